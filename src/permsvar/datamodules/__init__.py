@@ -1,0 +1,1 @@
+"""LightningDataModules for the benchmarks, a user's files and simulated data."""

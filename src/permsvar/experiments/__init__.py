@@ -1,0 +1,1 @@
+"""Metrics, tracking, sweeps and benchmark tables."""

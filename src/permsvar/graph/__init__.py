@@ -1,0 +1,1 @@
+"""The result: edges, effects, forecasts, saving and exports."""

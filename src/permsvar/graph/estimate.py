@@ -1,0 +1,30 @@
+"""What a method finds, as arrays. `build_graph` turns it into the graph that users see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Three-way arrays are indexed (lag, effect, cause), and matrices (effect, cause)."""
+
+    #: The selected edges, a variable's own past included.
+    selected: np.ndarray
+    #: Non-negative evidence for each pair, selected or not. The diagonal is ignored.
+    scores: np.ndarray
+    #: Linear weights on the scale of the problem's series, zero where not selected.
+    #: None has `build_graph` fit them by least squares.
+    weights: np.ndarray | None = None
+    #: Variable indices, causes first. None has `build_graph` derive one from `selected`.
+    order: np.ndarray | None = None
+    #: For each effect, the covariance of its weights, in the order of `np.nonzero(selected[:, effect])`.
+    covariances: list[np.ndarray] | None = None
+    #: The share of resamples that kept each edge.
+    stability: np.ndarray | None = None
+    #: Same-step edges whose direction the data does not decide.
+    undecided: np.ndarray | None = None
+    #: The arrays of a nonlinear model, as `graph.mechanism` evaluates them.
+    mechanism: dict[str, np.ndarray] | None = None
+    #: Sentences for the run's summary.
+    notes: tuple[str, ...] = ()

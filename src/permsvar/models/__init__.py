@@ -1,0 +1,1 @@
+"""The differentiable models, their losses and their penalties."""

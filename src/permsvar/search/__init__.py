@@ -1,0 +1,1 @@
+"""Order search, edge selection and confidence."""

@@ -1,0 +1,1 @@
+"""Series: reading, cleaning, windows, moments and simulators."""

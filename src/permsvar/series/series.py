@@ -1,0 +1,61 @@
+"""A clean multivariate series: what every reader returns and every method takes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+#: Values that one pass over a series holds at a time.
+CHUNK_VALUES = 1 << 22
+
+
+class Rows(Protocol):
+    """A (rows, variables) table that gives consecutive rows on request: an array, or a file too large to load."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Evenly spaced rows of numeric variables, none constant and none a multiple of another.
+
+    Short gaps are filled already. NaN marks a long gap, and there are no infinities.
+    """
+
+    values: Rows
+    names: tuple[str, ...]
+    #: Rows at which a new recording starts, or at which time jumps. No window crosses one.
+    breaks: tuple[int, ...] = ()
+    #: One sentence for each thing that was dropped, filled or changed on the way here.
+    notes: tuple[str, ...] = ()
+    step_seconds: float | None = None
+    #: (latitude, longitude) by name, for drawing only.
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def n_rows(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def n_vars(self) -> int:
+        return len(self.names)
+
+    @property
+    def recordings(self) -> list[tuple[int, int]]:
+        """The (start, stop) rows of each unbroken stretch."""
+        return list(pairwise((0, *self.breaks, self.n_rows)))
+
+    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Return rows as float64. The result may be a view: do not write to it."""
+        return np.asarray(self.values[start : self.n_rows if stop is None else stop], dtype=np.float64)
+
+    def chunks(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (first row, float64 rows) in pieces of bounded size."""
+        size = max(CHUNK_VALUES // self.n_vars, 1)
+        for start in range(0, self.n_rows, size):
+            yield start, self.read(start, min(start + size, self.n_rows))

@@ -1,0 +1,45 @@
+"""Lagged windows: the one place that decides which rows form one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from permsvar.series.series import Series
+
+
+def lagged_view(values: np.ndarray, max_lag: int) -> np.ndarray:
+    """Return a view w of shape (rows - max_lag, max_lag + 1, d) with w[t, lag] = values[t + max_lag - lag]."""
+    return sliding_window_view(values, max_lag + 1, axis=0).transpose(0, 2, 1)[:, ::-1]
+
+
+def true_runs(mask: np.ndarray) -> np.ndarray:
+    """Return the (start, stop) of each run of True, shape (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def stretches(series: Series, max_lag: int, usable: np.ndarray | None = None) -> list[tuple[int, int]]:
+    """Return the (start, stop) rows of each run that holds a window, crosses no break and has only usable rows.
+
+    By default a row is usable if it has no NaN.
+    """
+    if usable is None:
+        usable = np.concatenate([~np.isnan(rows).any(axis=1) for _, rows in series.chunks()])
+    return [
+        (int(first + start), int(first + stop))
+        for first, last in series.recordings
+        for start, stop in true_runs(usable[first:last])
+        if stop - start > max_lag
+    ]
+
+
+def window_starts(runs: list[tuple[int, int]], max_lag: int) -> np.ndarray:
+    """Return each window's first row, which is also its index in `lagged_view` of the whole series."""
+    return np.concatenate([np.empty(0, np.int64), *(np.arange(start, stop - max_lag) for start, stop in runs)])
+
+
+def pieces(runs: list[tuple[int, int]], max_lag: int, size: int) -> Iterator[tuple[int, int]]:
+    """Cut runs into (start, stop) rows of at most `size` windows each. Every window is in exactly one."""
+    for start, stop in runs:
+        for first in range(start, stop - max_lag, size):
+            yield first, min(first + size + max_lag, stop)

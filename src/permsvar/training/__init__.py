@@ -1,0 +1,1 @@
+"""Running a LightningModule: the Trainer, checkpoints and devices."""
