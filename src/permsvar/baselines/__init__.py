@@ -1,1 +1,62 @@
-"""The paper's 12 comparison methods."""
+"""The paper's 12 comparison methods. Each is a function from a Problem to an Estimate, imported on first use."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, NamedTuple
+
+from permsvar.errors import InputError
+
+if TYPE_CHECKING:
+    from permsvar.graph.estimate import Estimate
+    from permsvar.problem import Problem
+
+
+class _Entry(NamedTuple):
+    #: The module of this package that defines `fit_<name>`.
+    module: str
+    #: What it imports from the `baselines` extra.
+    needs: tuple[str, ...] = ()
+    #: Whether its result depends on the seed.
+    seeded: bool = False
+    #: Whether it obeys forbidden edges. No baseline obeys required edges or signs.
+    forbids: bool = False
+
+
+REGISTRY = {
+    "var": _Entry("granger", ("statsmodels",), forbids=True),
+    "mvgc": _Entry("granger", ("statsmodels",), forbids=True),
+    "clstm": _Entry("neural_granger", seeded=True),
+    "cmlp": _Entry("neural_granger", seeded=True),
+    "crnn": _Entry("neural_granger", seeded=True),
+    "tcdf": _Entry("tcdf", seeded=True),
+    "pcmci_plus": _Entry("pcmci", ("tigramite",)),
+    "tsfci": _Entry("tsfci"),
+    "pcgce": _Entry("pcgce"),
+    "dynotears": _Entry("dynotears", forbids=True),
+    "varlingam": _Entry("varlingam", ("lingam",)),
+    "timino": _Entry("timino", ("statsmodels",)),
+}
+BASELINES = tuple(REGISTRY)
+
+
+def load_baseline(name: str) -> "Callable[[Problem], Estimate]":
+    """Import a baseline and its library, and return its function."""
+    if name not in REGISTRY:
+        raise InputError(f"There is no baseline {name!r}. Choose from {', '.join(BASELINES)}.")
+    for package in REGISTRY[name].needs:
+        if find_spec(package) is None:
+            raise InputError(f'{name} needs {package}. In a clone of permsvar, run: pip install ".[baselines]"')
+    return getattr(import_module(f"{__name__}.{REGISTRY[name].module}"), f"fit_{name}")
+
+
+def fit_baseline(name: str, problem: "Problem") -> "Estimate":
+    """Fit one of `BASELINES`, quietly and with the problem's seed."""
+    from permsvar.baselines.common import check_problem, quiet
+
+    fit = load_baseline(name)
+    check_problem(name, problem, REGISTRY[name].forbids)
+    with quiet(name) as notes:
+        estimate = fit(problem)
+    return replace(estimate, notes=(*estimate.notes, *notes))
