@@ -1,14 +1,15 @@
 """What a method is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from permsvar.constraints import Constraints
-from permsvar.runtime import Runtime
+from permsvar.runtime import Runtime, T
+from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.moments import Moments, compute_moments
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
-from permsvar.series.windows import stretches
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +31,27 @@ class Problem:
         return cls(series, max_lag, Constraints.free(series.n_vars, max_lag), seed)
 
     @cached_property
+    def gaps(self) -> GapPlan:
+        return self.shared("gaps", lambda: plan_gaps(self.series, self.max_lag))
+
+    @property
     def filled(self) -> Series:
         """The series to take windows from. It has no NaN within `runs`."""
-        return self.series
+        return self.gaps.filled
 
-    @cached_property
+    @property
     def runs(self) -> list[tuple[int, int]]:
         """The (start, stop) rows of `filled` within which windows lie."""
-        return stretches(self.filled, self.max_lag)
+        return self.gaps.runs
+
+    @property
+    def n_windows(self) -> int:
+        return sum(stop - start - self.max_lag for start, stop in self.runs)
 
     @cached_property
     def moments(self) -> Moments:
-        return compute_moments(self.filled, self.runs, self.max_lag, self.runtime)
+        return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.max_lag, self.runtime))
+
+    def shared(self, name: str, compute: Callable[[], T]) -> T:
+        """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""
+        return self.runtime.cached((name, self.series, self.max_lag), compute)

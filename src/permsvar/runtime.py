@@ -1,6 +1,6 @@
 """What a fit may use of its surroundings: someone who watches, other processes, a place to resume from."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -67,3 +67,11 @@ class Runtime:
     checkpoint_dir: Path | None = None
     #: Kept between fits, as by a sweep, so that equal series share their moments.
     cache: dict[Any, Any] | None = None
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Return `compute()`, or what it returned for `key` before if there is a cache."""
+        if self.cache is None:
+            return compute()
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]

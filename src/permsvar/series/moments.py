@@ -6,7 +6,7 @@ import numpy as np
 
 from permsvar.runtime import Runtime
 from permsvar.series.series import CHUNK_VALUES, Series
-from permsvar.series.windows import lagged_view, pieces
+from permsvar.series.windows import pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +29,25 @@ class Moments:
     def max_lag(self) -> int:
         return len(self.mean) // self.n_vars - 1
 
+    def covariance(self) -> np.ndarray:
+        """Return the covariance of z, as a new array."""
+        covariance = np.outer(self.mean, -self.mean)
+        covariance += self.gram
+        return covariance
+
 
 def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's mean and standard deviation over its observed rows."""
     count, mean, squares = np.zeros((3, series.n_vars))
     for _, rows in series.chunks():
-        seen = ~np.isnan(rows)
-        size = seen.sum(axis=0)
-        part = rows.sum(axis=0, where=seen) / np.maximum(size, 1)
+        absent = np.isnan(rows)
+        size = len(rows) - absent.sum(axis=0)
+        work = np.where(absent, 0.0, rows)
+        part = work.sum(axis=0) / np.maximum(size, 1)
+        work -= part
+        work[absent] = 0.0
         share = size / np.maximum(count + size, 1)
-        squares += np.square(rows - part).sum(axis=0, where=seen) + count * share * (part - mean) ** 2
+        squares += np.einsum("ij,ij->j", work, work) + count * share * (part - mean) ** 2
         mean += share * (part - mean)
         count += size
     scale = np.sqrt(squares / np.maximum(count, 1))
@@ -46,15 +55,49 @@ def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
 
 
 def compute_moments(series: Series, runs: list[tuple[int, int]], max_lag: int, runtime: Runtime) -> Moments:
-    """Accumulate the moments of the windows in `runs`. Each team member reads its own share of the rows."""
+    """Accumulate the moments of the windows in `runs`. Each team member multiplies its own share of the rows.
+
+    Only the first block row takes products over all rows. The rest follows from the ends of the runs.
+    """
     d, team = series.n_vars, runtime.team
     center, scale = column_statistics(series)
-    parts = list(pieces(runs, max_lag, max(CHUNK_VALUES // d, 1)))
-    size = (max_lag + 1) * d
-    gram, total = np.zeros((size, size)), np.zeros(size)
-    for index in team.share(len(parts)):
-        flat = lagged_view((series.read(*parts[index]) - center) / scale, max_lag).reshape(-1, size)
-        gram += flat.T @ flat
-        total += flat.sum(axis=0)
     count = sum(stop - start - max_lag for start, stop in runs)
-    return Moments(team.sum(gram) / count, team.sum(total) / count, count, center, scale)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        rows = series.read(start, stop) - center
+        rows /= scale
+        return rows
+
+    parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // team.size)), 1)))
+    products, total = np.zeros((max_lag + 1, d, d)), np.zeros(d)
+    with runtime.observer.stage("moments", len(team.share(len(parts)))) as advance:
+        for index in team.share(len(parts)):
+            rows = read(*parts[index])
+            total += rows[max_lag:].sum(axis=0)
+            for lag in range(max_lag + 1):
+                products[lag] += rows[max_lag:].T @ rows[max_lag - lag : len(rows) - lag]
+            advance(1)
+    heads = np.stack([read(start, start + max_lag + 1)[:-1][::-1] for start, _ in runs], axis=1)
+    tails = np.stack([read(stop - max_lag - 1, stop)[1:][::-1] for _, stop in runs], axis=1)
+    gram, sums = _complete(team.sum(products), team.sum(total), heads, tails)
+    gram /= count
+    return Moments(gram, sums / count, count, center, scale)
+
+
+def _complete(
+    products: np.ndarray, total: np.ndarray, heads: np.ndarray, tails: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sums of z zᵀ and z from their lag-0 parts.
+
+    Going back one lag gains a row at the head of each run and loses one at its tail. Both have shape
+    (max_lag, runs, d), latest row first.
+    """
+    lags, d = len(products), len(total)
+    gram = np.empty((lags, d, lags, d))
+    for offset, block in enumerate(products):
+        for a, b in enumerate(range(offset, lags)):
+            if a:
+                block = block + heads[a - 1].T @ heads[b - 1] - tails[a - 1].T @ tails[b - 1]
+            gram[a, :, b], gram[b, :, a] = block, block.T
+    sums = np.cumsum([total, *(heads - tails).sum(axis=1)], axis=0)
+    return gram.reshape(lags * d, lags * d), sums.ravel()

@@ -1,6 +1,7 @@
 """The scale that a model works on, and the way back to the data's units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,15 +28,16 @@ class Scale:
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Apply `transform` to values of shape (..., d). Resampling and differencing are the caller's."""
         if self.transform == "rank":
-            return np.stack([np.interp(values[..., i], *pair) for i, pair in enumerate(self._curves())], axis=-1)
+            return np.stack([np.interp(values[..., i], *pair) for i, pair in enumerate(self._curves)], axis=-1)
         return np.log(values) if self.transform == "log" else values
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """Undo `forward`. On the rank scale the result stays within the range that was seen."""
         if self.transform == "rank":
-            return np.stack([np.interp(values[..., i], z, x) for i, (x, z) in enumerate(self._curves())], axis=-1)
+            return np.stack([np.interp(values[..., i], z, x) for i, (x, z) in enumerate(self._curves)], axis=-1)
         return np.exp(values) if self.transform == "log" else values
 
+    @cached_property
     def _curves(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each column's distinct knots and the normal scores of their mid-ranks."""
         assert self.knots is not None

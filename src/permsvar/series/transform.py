@@ -1,0 +1,137 @@
+"""Changes of scale that the user asks for: coarser steps, logarithms or ranks, and differences."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveInt, field_validator
+
+from permsvar.errors import InputError
+from permsvar.options import Options
+from permsvar.series.derived import derive
+from permsvar.series.scale import Scale
+from permsvar.series.series import CHUNK_VALUES, Series
+
+#: Quantiles kept for the rank scale, and the rows that they are taken from.
+KNOTS = 1024
+KNOT_ROWS = 32768
+
+
+class ScaleOptions(Options):
+    """The `data.*` keys that change the scale. They apply in this order: resample, transform, difference."""
+
+    resample: PositiveInt | str = Field(1, description="average over this many rows, or over a duration such as 3h")
+    transform: Literal["none", "log", "rank"] = Field("none", description="model logarithms or normal scores of ranks")
+    difference: bool = Field(False, description="model the changes from one step to the next")
+
+    @field_validator("resample")
+    @classmethod
+    def _rows_or_duration(cls, value: int | str) -> int | str:
+        if isinstance(value, int):
+            return value
+        if value.strip().isdecimal() and int(value) > 0:
+            return int(value)
+        try:
+            if any(map(str.isalpha, value)) and pd.Timedelta(value) > pd.Timedelta(0):
+                return value
+        except ValueError:
+            pass
+        raise ValueError("give a number of rows, or a duration such as 15min or 3h")
+
+
+def rescale(series: Series, options: ScaleOptions) -> tuple[Series, Scale, Series | None]:
+    """Return the series on the model's scale, that scale, and the resampled series if that is another one."""
+    factor = _factor(series, options.resample)
+    if factor > 1:
+        series = _resample(series, factor)
+    if options.transform == "log":
+        _refuse_non_positive(series)
+    scale = Scale(options.transform, options.difference, factor, knots(series) if options.transform == "rank" else None)
+    if options.transform == "none" and not options.difference:
+        return series, scale, None
+    result = transformed(series, scale)
+    return _difference(result) if options.difference else result, scale, series
+
+
+def transformed(series: Series, scale: Scale) -> Series:
+    """Return the series with `scale.forward` applied to every value."""
+    if scale.transform == "none":
+        return series
+    return replace(series, values=derive(series, lambda start, stop: scale.forward(series.read(start, stop))))
+
+
+def knots(series: Series) -> np.ndarray:
+    """Return evenly spaced quantiles of each column, from its least value to its greatest."""
+    stride = -(-series.n_rows // KNOT_ROWS)
+    parts, low, high = [], np.full(series.n_vars, np.inf), np.full(series.n_vars, -np.inf)
+    for start, rows in series.chunks():
+        parts.append(rows[-start % stride :: stride].copy())
+        low, high = np.fmin(low, np.fmin.reduce(rows)), np.fmax(high, np.fmax.reduce(rows))
+    ordered = np.ascontiguousarray(np.concatenate([*parts, [low, high]] if stride > 1 else parts).T)
+    ordered.sort()  # NaN goes last
+    last = (~np.isnan(ordered)).sum(axis=1) - 1
+    positions = np.rint(np.linspace(0, last, min(KNOTS, ordered.shape[1]), axis=1)).astype(int)
+    return np.take_along_axis(ordered, positions, axis=1).T
+
+
+def _factor(series: Series, resample: int | str) -> int:
+    if isinstance(resample, int):
+        return resample
+    if series.step_seconds is None:
+        raise InputError(f"resample={resample} needs a time column with dates: give a number of rows instead")
+    factor = pd.Timedelta(resample).total_seconds() / series.step_seconds
+    if factor < 1 or abs(factor - round(factor)) > 1e-6:
+        raise InputError(
+            f"resample={resample} is no whole number of the series' {series.step_seconds:g} s steps: give a multiple"
+        )
+    return round(factor)
+
+
+def _resample(series: Series, factor: int) -> Series:
+    """Average each `factor` rows within a recording. A mean over part of a gap is missing."""
+    groups = [np.arange(start, stop - factor + 1, factor) for start, stop in series.recordings]
+    groups = [group for group in groups if len(group)]
+    if not groups:
+        raise InputError(f"no recording has the {factor} rows that resample averages over: lower resample")
+    firsts = np.concatenate(groups)
+    size = max(CHUNK_VALUES // (factor * series.n_vars), 1)
+
+    def means(start: int, stop: int) -> np.ndarray:
+        result = np.empty((stop - start, series.n_vars))
+        for done in range(0, stop - start, size):
+            part = firsts[start:stop][done : done + size]
+            rows = series.read(part[0], part[-1] + factor)
+            result[done : done + size] = rows[(part - part[0])[:, None] + np.arange(factor)].mean(axis=1)
+        return result
+
+    left = series.n_rows - factor * len(firsts)
+    note = f"Averaged every {factor} rows into one step" + (f"; {left} trailing rows were left over." if left else ".")
+    return replace(
+        series,
+        values=derive(series, means, len(firsts)),
+        breaks=tuple(np.cumsum([len(group) for group in groups])[:-1].tolist()),
+        step_seconds=series.step_seconds and series.step_seconds * factor,
+        notes=(*series.notes, note),
+    )
+
+
+def _difference(series: Series) -> Series:
+    """Return x_t - x_(t-1), row for row. The first row of each recording has none, and is missing."""
+    firsts = np.array([0, *series.breaks])
+
+    def changes(start: int, stop: int) -> np.ndarray:
+        rows = series.read(max(start - 1, 0), stop)
+        result = np.diff(rows, axis=0, prepend=rows[: 0 if start else 1])
+        result[firsts[(firsts >= start) & (firsts < stop)] - start] = np.nan
+        return result
+
+    return replace(series, values=derive(series, changes))
+
+
+def _refuse_non_positive(series: Series) -> None:
+    bad = np.any([(rows <= 0).any(axis=0) for _, rows in series.chunks()], axis=0)
+    if bad.any():
+        names = [repr(series.names[i]) for i in np.flatnonzero(bad)]
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        raise InputError(f"transform=log needs positive values, and {listed} reach zero or below: use transform=rank")
