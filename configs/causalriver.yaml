@@ -1,0 +1,11 @@
+# CausalRivers (Stein et al. 2025): discharge at river gauges in Germany, every 15 minutes.
+# The files download into PERMSVAR_DATA on first use.
+version: 1
+seed_everything: 0
+data:
+  name: causalriver
+  subset: flood       # or bavaria, east_germany
+  max_lag: 3
+model:
+  method: refined     # or paper, nonlinear, or a baseline's name
+  polish_steps: 20    # refined: steps of Lightning training after the search

@@ -1,0 +1,20 @@
+#!/bin/bash
+# One run on several nodes: sbatch configs/cluster.sbatch [--KEY VALUE ...]
+# Activate the environment first, and submit from a folder that all nodes share.
+# A job that is requeued, or submitted again, resumes from its checkpoint.
+#SBATCH --job-name=permsvar
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=4
+#SBATCH --gpus-per-node=4
+#SBATCH --cpus-per-task=8
+#SBATCH --mem=64G
+#SBATCH --time=01:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+export OMP_NUM_THREADS="$SLURM_CPUS_PER_TASK" NUMBA_NUM_THREADS="$SLURM_CPUS_PER_TASK"
+
+# Lightning wants one task for each device.
+srun --kill-on-bad-exit=1 permsvar train --config gpu \
+    --trainer.num_nodes "$SLURM_JOB_NUM_NODES" --trainer.devices "$SLURM_NTASKS_PER_NODE" "$@"

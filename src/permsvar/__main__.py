@@ -1,0 +1,5 @@
+"""`python -m permsvar`, the same as `permsvar`."""
+
+from permsvar.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,88 @@
+"""Doing one run from the command line, and saying what it found."""
+
+import math
+import os
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+import pandas as pd
+
+from permsvar.config import Config
+from permsvar.experiments.observers import Progress
+from permsvar.experiments.run import Loader, Result, run
+from permsvar.runtime import Runtime, Team
+from permsvar.training.options import TrainerOptions
+
+SHOWN_EDGES = 10
+
+
+def _team(options: TrainerOptions) -> AbstractContextManager[Team]:
+    if options == TrainerOptions(max_steps=options.max_steps):  # one CPU process, which needs no Lightning
+        return nullcontext(Team())
+    from permsvar.training.team import launch
+
+    return launch(options)
+
+
+def run_and_show(config: Config, load: Loader) -> int:
+    with _team(config.trainer) as team:
+        result = run(config, Runtime(observer=Progress(), team=team), load=load)
+        if team.rank == 0:
+            print("\n" + describe(result), flush=True)
+    return 0
+
+
+def _printable(text: str) -> str:
+    """Spell out control characters, so that a column name cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _strongest(result: Result) -> list[str]:
+    """List the pairs with the highest scores, each with its largest weight."""
+    graph, truth = result.graph, result.dataset.truth
+    pairs = graph.summary[graph.summary["selected"]]
+    size = f"{len(graph.names)} variables, {result.dataset.series.n_rows:,} rows, lag {graph.max_lag}"
+    heading = f"{result.dataset.label}: {size}. {graph.method} took {result.metrics['fit_seconds']:.1f} s and found"
+    if pairs.empty:
+        return [f"{heading} no edges between variables."]
+    top = pairs.nlargest(SHOWN_EDGES, "score")[["cause", "effect"]].merge(graph.edges, on=["cause", "effect"])
+    top = top.loc[top["weight"].abs().fillna(0).groupby([top["cause"], top["effect"]], sort=False).idxmax()]
+    table = pd.DataFrame({"cause": top["cause"].map(_printable), "effect": top["effect"].map(_printable)})
+    table["lag"] = top["lag"]
+    for column, layout in (("weight", "+.3g"), ("stability", ".0%")):
+        if column in top and top[column].notna().any():
+            table[column] = ["" if math.isnan(value) else format(value, layout) for value in top[column]]
+    if truth is not None:
+        table["in truth"] = ["yes" if pair in truth else "no" for pair in zip(top["cause"], top["effect"], strict=True)]
+    if "undecided" in top and top["undecided"].any():
+        table["direction"] = ["undecided" if undecided else "" for undecided in top["undecided"]]
+    count = f"{len(pairs):,} linked pair{'s' * (len(pairs) > 1)}"
+    return [f"{heading} {count}. The strongest edges:", "", table.to_string(index=False)]
+
+
+def _scores(result: Result) -> list[str]:
+    if result.dataset.truth is None:
+        return []
+    shown = {name: "undefined" if value is None else f"{value:.3f}" for name, value in result.metrics.items()}
+    return [
+        "",
+        "F1 {f1} (predicting all edges: {f1_all_edges}), precision {precision}, recall {recall}".format(**shown),
+        "AUROC {auroc}, average precision {average_precision}".format(**shown) + f", SHD {result.metrics['shd']}",
+    ]
+
+
+def short_path(path: Path) -> str:
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def describe(result: Result) -> str:
+    """Return the summary of a run: edges, scores, what was changed on the way, and reasons for doubt."""
+    lines = _strongest(result) + _scores(result)
+    warnings = [finding.message for finding in result.graph.diagnostics if finding.warning]
+    for title, sentences in (("Notes", result.graph.notes), ("Warnings", warnings)):
+        if sentences:
+            lines += ["", f"{title}:", *(f"  - {_printable(sentence)}" for sentence in sentences)]
+    lines += ["", f"Report: {short_path(result.output / 'report.html')} (the tables and the graph are beside it)"]
+    if result.run_id:
+        lines.append(f"MLflow run {result.run_id}: see it with `permsvar ui`")
+    return "\n".join(lines)

@@ -1,0 +1,99 @@
+"""Command-line flags made from the config's fields, so that the two cannot drift apart."""
+
+import argparse
+import csv
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import yaml
+from pydantic_core import to_jsonable_python
+
+from permsvar.config import KEYS, parse_value
+from permsvar.yamlfile import parse_yaml
+
+
+def _members(annotation: Any) -> Iterator[Any]:
+    """Yield the types that a union admits."""
+    if get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _members(member)
+    elif get_origin(annotation) is Annotated:
+        yield from _members(get_args(annotation)[0])
+    else:
+        yield annotation
+
+
+def _depth(annotation: Any) -> int:
+    """Return 0 for a single value, 1 for a list and 2 for a list of lists."""
+    members = _members(annotation)
+    return max(1 + _depth(get_args(m)[0]) if get_origin(m) in (list, tuple) else 0 for m in members)
+
+
+def choices_of(key: str) -> list[str]:
+    """Return the fixed words that a key takes."""
+    members = _members(KEYS[key].annotation)
+    return [str(word) for member in members if get_origin(member) is Literal for word in get_args(member)]
+
+
+def default_of(key: str) -> str:
+    """Return a key's default as a user would write it."""
+    value = to_jsonable_python(KEYS[key].get_default(call_default_factory=True))
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def add_flag(group: Any, key: str, *names: str, default: str | None = None, hidden: bool = False) -> None:
+    """Add the flag that sets a key. A switch may stand alone, and the flag of a list may be repeated."""
+    field, default = KEYS[key], default or default_of(key)
+    parts = [(field.description or "").rstrip(".")]
+    if not all(word in parts[0] for word in choices_of(key)):
+        parts.append(" | ".join(choices_of(key)))
+    parts.append("" if default in ("null", "[]", "{}") else f"default: {default}")
+    switch = {"nargs": "?", "const": "true"} if field.annotation is bool else {}
+    group.add_argument(
+        *names,
+        dest=key,
+        action="append",
+        metavar="true|false" if switch else ("VALUE", "A,B", "A,B")[key != "data.path" and _depth(field.annotation)],
+        help=argparse.SUPPRESS if hidden else "; ".join(filter(None, parts)).replace("%", "%%"),
+        **switch,
+    )
+
+
+def add_dotted_flags(parser: argparse.ArgumentParser, hidden: bool = False) -> None:
+    """Add a flag like `--data.max_lag` for each key that has none by that name."""
+    groups: dict[str, Any] = {"": parser}
+    for key in KEYS:
+        section = "" if hidden else key.rpartition(".")[0]
+        if key != "version" and f"--{key}" not in parser._option_string_actions:
+            if section not in groups:
+                groups[section] = parser.add_argument_group(section)
+            add_flag(groups[section], key, f"--{key}", hidden=hidden)
+
+
+def split_list(text: str) -> list[Any]:
+    """Return the items of `a,b`, `"a,1",b` or `[a, b]`."""
+    if text.startswith("["):
+        with suppress(yaml.YAMLError):
+            if isinstance(items := parse_yaml(text), list):
+                return items
+    return next(csv.reader([text], skipinitialspace=True))
+
+
+def _value(key: str, texts: list[str]) -> Any:
+    depth = _depth(KEYS[key].annotation)
+    if key == "data.path" and len(texts) > 1:
+        return texts
+    if depth == 0 or key in ("data.path", "trainer.devices"):  # one value, or a list in brackets
+        return parse_value(key, texts[-1])
+    values = []
+    for items in map(split_list, texts):
+        values += [items] if depth == 2 and items and not isinstance(items[0], list) else items
+    return values
+
+
+def overrides_of(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the values that the flags set, by dotted key."""
+    return {key: _value(key, texts) for key, texts in vars(args).items() if key in KEYS and texts is not None}

@@ -1,0 +1,92 @@
+"""`permsvar`: choose the command, and turn whatever stops it into one line and an exit code."""
+
+import argparse
+import difflib
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from permsvar import __version__
+from permsvar.errors import InputError
+from permsvar.experiments.signals import Terminated, raising_on_sigterm
+
+#: Each has a module here with `add_arguments(parser)` and `run(args)`, imported only when it is chosen.
+COMMANDS = {
+    "discover": "find the graph of your own files",
+    "train": "run a config: a benchmark, a simulation or your own files",
+    "ui": "browse and compare runs in MLflow",
+    "sweep": "run a grid over config keys",
+    "benchmark": "compare methods across data sets, lags and seeds",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+    def parse_strictly(self, arguments: Sequence[str]) -> argparse.Namespace:
+        """Parse, and answer an unknown flag with the likeliest known one."""
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        args, unknown = self.parse_known_intermixed_args(arguments)
+        if not unknown:
+            return args
+        word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
+        leaf = word.lstrip("-").rpartition(".")[2].replace("-", "_")
+        close = [flag for flag in flags if flag.lstrip("-").rpartition(".")[2].replace("-", "_") == leaf]
+        close = close or difflib.get_close_matches(word, flags, n=1, cutoff=0.7)
+        if close and word.startswith("-"):
+            raise InputError(f"Unknown option {word}. Did you mean {close[0]}?")
+        self.error(f"unknown option {word}" if word.startswith("-") else f"unexpected argument {word!r}")
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    top = Parser(prog="permsvar", description="Find what drives what in a multivariate time series.")
+    top.add_argument("--version", action="version", version=f"permsvar {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    name = top.parse_args(arguments[:1] or ["--help"]).command
+    module = import_module(f"permsvar.cli.{name}")
+    parser = Parser(prog=f"permsvar {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
+    module.add_arguments(parser)
+    args = parser.parse_strictly(arguments[1:])
+    try:
+        return module.run(args)
+    except SystemExit as error:  # how a Trainer stops on SIGTERM, with any exit code
+        raise Terminated from error
+
+
+def _fail(message: str, code: int) -> int:
+    if rank := int(os.environ.get("LOCAL_RANK") or 0):
+        time.sleep(2)  # if rank 0 has the same fault, it says so and ends this process
+        message = f"rank {rank}: {message}"
+    print(f"permsvar: {' '.join(message.splitlines())}", file=sys.stderr)
+    return code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code: 2 for bad input, and 128 plus the number of a signal."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a column name need not fit the terminal's encoding
+    log, handler = logging.getLogger("permsvar"), logging.StreamHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with raising_on_sigterm():
+            return _dispatch(sys.argv[1:] if arguments is None else arguments)
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except MemoryError:
+        return _fail("error: Out of memory. Use fewer variables or a shorter lag.", 1)
+    except (Terminated, KeyboardInterrupt) as error:
+        number = signal.SIGTERM if isinstance(error, Terminated) else signal.SIGINT
+        return _fail(f"stopped by {number.name}. Run the same command to resume.", 128 + number)
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,26 @@
+"""`permsvar train`: run a config."""
+
+import argparse
+
+from permsvar.cli.flags import add_dotted_flags, overrides_of
+from permsvar.config import load_config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s --config FILE [--KEY VALUE ...]"
+    parser.add_argument(
+        "--config",
+        required=True,
+        metavar="FILE",
+        help="a YAML file, or a bundled config: synthetic, causalriver, it_monitoring, swat, table or gpu",
+    )
+    add_dotted_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load_config(args.config, overrides_of(args))
+
+    from permsvar.cli.console import run_and_show
+    from permsvar.experiments.run import load_with_datamodule
+
+    return run_and_show(config, load_with_datamodule)

@@ -1,0 +1,100 @@
+"""How close a summary graph is to the truth. Every method is scored here, and no score counts the diagonal."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import torch
+from torchmetrics.functional.classification import binary_auroc, binary_average_precision, binary_stat_scores
+
+if TYPE_CHECKING:
+    from permsvar.graph.graph import CausalGraph
+
+Pairs = Iterable[tuple[str, str]]
+
+
+def pair_matrix(pairs: Pairs, names: Sequence[str]) -> np.ndarray:
+    """Return (cause, effect) pairs as an (effect, cause) mask. A pair with an unknown name is left out."""
+    index = {name: i for i, name in enumerate(names)}
+    mask = np.zeros((len(names), len(names)), bool)
+    for cause, effect in pairs:
+        if cause in index and effect in index:
+            mask[index[effect], index[cause]] = True
+    return mask
+
+
+def _off_diagonal(matrix: np.ndarray) -> np.ndarray:
+    return matrix[~np.eye(len(matrix), dtype=bool)]
+
+
+def _flat(mask: np.ndarray) -> torch.Tensor:
+    return torch.from_numpy(_off_diagonal(mask).astype(np.int64))
+
+
+def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """Return F1, precision and recall of one mask against another.
+
+    A ratio with nothing to divide by is 0, except that finding nothing where there is nothing scores 1.
+    """
+    hits, extra, _, missed, _ = binary_stat_scores(_flat(selected), _flat(truth), validate_args=False).tolist()
+    if hits + extra + missed == 0:
+        return {"f1": 1.0, "precision": 1.0, "recall": 1.0}
+    return {
+        "f1": 2 * hits / (2 * hits + extra + missed),
+        "precision": hits / max(hits + extra, 1),
+        "recall": hits / max(hits + missed, 1),
+    }
+
+
+def score_ranking(scores: np.ndarray, truth: np.ndarray) -> dict[str, float | None]:
+    """Return AUROC and average precision, each None where the truth leaves it undefined."""
+    # torchmetrics passes values above 1 through a sigmoid, which would tie the large ones. Ranks keep their order.
+    distinct, ranks = np.unique(_off_diagonal(scores), return_inverse=True)
+    ranking, target = torch.from_numpy(ranks / len(distinct)), _flat(truth)
+    return {
+        "auroc": float(binary_auroc(ranking, target)) if target.any() and not target.all() else None,
+        "average_precision": float(binary_average_precision(ranking, target)) if target.any() else None,
+    }
+
+
+def score_matrices(scores: np.ndarray, selected: np.ndarray, truth: np.ndarray) -> dict[str, float | None]:
+    """Return every metric for (effect, cause) matrices.
+
+    SHD counts the unordered pairs whose edges differ from the truth's, so a reversed edge counts once.
+    """
+    wrong = selected != truth
+    return {
+        **score_selection(selected, truth),
+        **score_ranking(scores, truth),
+        "shd": int(np.triu(wrong | wrong.T, 1).sum()),
+        "f1_all_edges": score_selection(np.ones_like(truth), truth)["f1"],
+    }
+
+
+def _table_matrix(table: pd.DataFrame, values: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    index = pd.Index(names)
+    matrix = np.zeros((len(names), len(names)), values.dtype)
+    matrix[index.get_indexer(table["effect"]), index.get_indexer(table["cause"])] = values
+    return matrix
+
+
+def score_graph(graph: "CausalGraph", truth: Pairs) -> dict[str, float | None]:
+    """Score the summary graph against the true (cause, effect) pairs among the graph's variables."""
+    summary, names = graph.summary, graph.names
+    return score_matrices(
+        _table_matrix(summary, summary["score"].to_numpy(float), names),
+        _table_matrix(summary, summary["selected"].to_numpy(bool), names),
+        pair_matrix(truth, names),
+    )
+
+
+def score_lags(graph: "CausalGraph", truth: Pairs) -> dict[str, float]:
+    """Return the F1 of each lag's edges alone against the whole truth, as `f1_lag0`, `f1_lag1` and so on."""
+    edges, true = graph.edges, pair_matrix(truth, graph.names)
+    return {
+        f"f1_lag{lag}": score_selection(
+            _table_matrix(part := edges[edges["lag"] == lag], np.ones(len(part), bool), graph.names), true
+        )["f1"]
+        for lag in range(graph.max_lag + 1)
+    }

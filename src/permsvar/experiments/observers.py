@@ -1,0 +1,96 @@
+"""The observers of a run: one shows progress, and one also passes what it sees to MLflow."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+from tqdm import tqdm
+
+from permsvar.experiments.tracking import Tracker
+from permsvar.runtime import Observer
+
+#: Seconds between a stage's lines in a log.
+LINE_SECONDS = 10.0
+
+
+class Progress(Observer):
+    """Shows a bar for each stage on a terminal. Elsewhere it prints plain lines, few enough for a log."""
+
+    def __init__(self) -> None:
+        self._latest = ""
+        self._depth = 0
+
+    def log(self, metrics: Mapping[str, float], step: int = 0) -> None:
+        for name, value in metrics.items():
+            if name.endswith("/loss"):
+                self._latest = f"loss {value:.4g}"
+
+    @contextmanager
+    def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+        start, self._latest = time.perf_counter(), ""
+        label = "  " * self._depth + name
+        self._depth += 1
+        try:
+            with (self._bar if sys.stderr.isatty() else self._lines)(label, total) as advance:
+                yield advance
+        finally:
+            self._depth -= 1
+        tqdm.write(f"{label}: done in {time.perf_counter() - start:.1f} s{self._latest and ', '}{self._latest}")
+        sys.stdout.flush()
+        self._latest = ""
+
+    @contextmanager
+    def _bar(self, label: str, total: int | None) -> Iterator[Callable[[int], object]]:
+        layout = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}" if total else "{desc} ... {elapsed}"
+        with tqdm(desc=label, total=total, leave=False, dynamic_ncols=True, bar_format=layout) as bar:
+
+            def advance(done: int) -> None:
+                bar.set_postfix_str(self._latest, refresh=False)
+                bar.update(done)
+
+            yield advance
+
+    @contextmanager
+    def _lines(self, label: str, total: int | None) -> Iterator[Callable[[int], object]]:
+        print(f"{label} ...", flush=True)
+        count, due = 0, time.perf_counter() + LINE_SECONDS
+
+        def advance(done: int) -> None:
+            nonlocal count, due
+            count += done
+            if time.perf_counter() >= due:
+                due = time.perf_counter() + LINE_SECONDS
+                share = f"{count / total:.0%}" if total else f"{count:,} so far"
+                print(f"{label}: {share}{self._latest and ', '}{self._latest}", flush=True)
+
+        yield advance
+
+
+class Recorder(Observer):
+    """Logs each stage's time and curves, and scores interim graphs if there is a truth."""
+
+    def __init__(self, inner: Observer, tracker: Tracker, truth: np.ndarray | None) -> None:
+        self._inner, self._tracker, self._truth = inner, tracker, truth
+        self._seconds: dict[str, float] = {}
+        self.wants_graphs = truth is not None and tracker.run_id is not None
+
+    @contextmanager
+    def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+        start = time.perf_counter()
+        with self._inner.stage(name, total) as advance:
+            yield advance
+        self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
+        self._tracker.log({f"{name}/seconds": self._seconds[name]})
+
+    def log(self, metrics: Mapping[str, float], step: int = 0) -> None:
+        self._inner.log(metrics, step)
+        self._tracker.log(metrics, step)
+
+    def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:
+        if self._truth is not None and selected.shape == self._truth.shape:
+            from permsvar.experiments.metrics import score_selection
+
+            found = score_selection(selected, self._truth)
+            self._tracker.log({f"{stage}/{name}": value for name, value in found.items()}, step)

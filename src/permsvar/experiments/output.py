@@ -1,0 +1,160 @@
+"""A run's output folder: who may write to it, what an unfinished run left there, and what must not be lost."""
+
+import hashlib
+import itertools
+import json
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from permsvar.errors import InputError
+from permsvar.files import write_text
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+FILES = ("graph.npz", "edges.csv", "summary.csv", "config.yaml", "report.html", "graph.png", "metrics.json")
+#: The folder within an output folder that holds its lock and its record.
+PRIVATE = ".permsvar"
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turn a failure to write into one line."""
+    try:
+        yield
+    except OSError as error:
+        reason = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
+        raise InputError(f"Cannot write to the output folder {path}: {reason}. Choose another with --output.") from None
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Return what `write_record` wrote. A missing or corrupt record is an empty one."""
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["version"] > VERSION
+    except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
+        return {}
+    if newer:
+        raise InputError(f"{path} was written by a newer permsvar. Upgrade, or choose another folder with --output.")
+    return record
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    write_text(path, json.dumps({**record, "version": VERSION}, indent=2) + "\n")
+
+
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class OutputFolder:
+    """A folder that this process has claimed. A `key` stands for a run's data and settings together.
+
+    The record's `attempt` names an unfinished run, and its `result` the run that wrote the files, with their digests.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.checkpoints = path / "checkpoints"
+        self._record_path = path / PRIVATE / "run.json"
+        self._record = read_record(self._record_path)
+
+    def _update(self, **entries: Any) -> None:
+        self._record |= entries
+        write_record(self._record_path, self._record)
+
+    def _present(self) -> list[str]:
+        return [name for name in FILES if (self.path / name).exists() or (self.path / name).is_symlink()]
+
+    def check_not_foreign(self) -> None:
+        """Refuse to go on if the run would write over something that no run wrote."""
+        foreign = [] if self._record.get("result") else self._present()
+        if self.checkpoints.exists() and not self._record.get("attempt"):
+            foreign.append(self.checkpoints.name)
+        if foreign:
+            raise InputError(
+                f"The output folder {self.path} holds {', '.join(foreign)}, which no permsvar run is known to have "
+                "written. Move that away, or choose another folder with --output."
+            )
+
+    def _holds_only(self, key: str) -> bool:
+        """Say whether every file present is as the run with this key wrote it."""
+        result = self._record.get("result") or {}
+        digests = result.get("digests")  # None while the files are being written
+        return result.get("key") == key and (
+            digests is None or all(digests.get(name) == _digest(self.path / name) for name in self._present())
+        )
+
+    def finished(self, key: str) -> bool:
+        """Say whether the folder holds the whole result of this run."""
+        digests = (self._record.get("result") or {}).get("digests")
+        return bool(digests) and self._holds_only(key) and set(digests or ()) == set(self._present())
+
+    def begin(self, key: str) -> str | None:
+        """Start an attempt. Return the MLflow run of an unfinished one with this key, whose checkpoints stay."""
+        attempt = self._record.get("attempt") or {}
+        if attempt.get("key") == key:
+            log.info("Resuming the unfinished run in %s.", self.path)
+            return attempt.get("run_id")
+        if self.checkpoints.exists():
+            log.warning("Dropping the checkpoints in %s: they are of a run with other data or settings.", self.path)
+            shutil.rmtree(self.checkpoints)
+        self._update(attempt={"key": key})
+        return None
+
+    def remember(self, run_id: str | None) -> None:
+        if run_id:
+            self._update(attempt={**self._record["attempt"], "run_id": run_id})
+
+    @contextmanager
+    def publishing(self, key: str) -> Iterator[None]:
+        """Enclose the writing of the files. Any other result, or an edited one, is moved aside first."""
+        with writing_to(self.path):
+            if (present := self._present()) and not self._holds_only(key):
+                aside = next(p for n in itertools.count(1) if not (p := self.path / f"previous-{n}").exists())
+                aside.mkdir()
+                for name in reversed(present):
+                    (self.path / name).rename(aside / name)
+                log.warning("%s held a different result, which is now in %s.", self.path, aside)
+            self._update(result={"key": key})
+            yield
+            shutil.rmtree(self.checkpoints, ignore_errors=True)
+            digests = {name: _digest(self.path / name) for name in self._present()}
+            self._update(result={"key": key, "digests": digests}, attempt=None)
+
+    def files(self) -> list[Path]:
+        return [self.path / name for name in self._present()]
+
+
+@contextmanager
+def claim(path: Path) -> Iterator[OutputFolder]:
+    """Create and lock an output folder, having made sure that the run can write there and will destroy nothing."""
+    lock = FileLock(path / PRIVATE / "lock")
+    with writing_to(path):
+        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            log.warning("Another run is writing to %s. Waiting for it to end.", path)
+            lock.acquire()
+    try:
+        with writing_to(path):
+            folder = OutputFolder(path)
+            folder.check_not_foreign()
+            for leftover in path.glob(".????????????.partial*"):  # `atomic_path`'s, after SIGKILL
+                with suppress(FileNotFoundError):
+                    leftover.unlink()
+            write_text(probe := path / f"{PRIVATE}.probe", "probe")
+            probe.unlink()
+        yield folder
+    finally:
+        lock.release()

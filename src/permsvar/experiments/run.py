@@ -1,0 +1,145 @@
+"""One run: load the data, fit, score, write the output folder, and track it all."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from permsvar.config import Config
+from permsvar.datamodules.sources import Dataset, load_dataset
+from permsvar.experiments import identity
+from permsvar.experiments.observers import Recorder
+from permsvar.experiments.output import OutputFolder, claim
+from permsvar.experiments.tracking import Tracker
+from permsvar.files import write_text
+from permsvar.fitting import fit_graph
+from permsvar.graph.graph import CausalGraph
+from permsvar.graph.tables import write_tables
+from permsvar.runtime import Observer, Runtime
+from permsvar.yamlfile import dump_yaml
+
+Metrics = dict[str, float | None]
+Loader = Callable[[Config, Observer], Dataset]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run found, and where it put it."""
+
+    graph: CausalGraph
+    metrics: Metrics
+    dataset: Dataset
+    output: Path
+    #: None if this call tracked nothing.
+    run_id: str | None = None
+
+
+def load_directly(config: Config, observer: Observer) -> Dataset:
+    """Load the data without Lightning."""
+    return load_dataset(config.data, config.seed_everything, observer)
+
+
+def load_with_datamodule(config: Config, observer: Observer) -> Dataset:
+    """Load the data through its LightningDataModule."""
+    from permsvar.datamodules import make_datamodule
+
+    module = make_datamodule(config.data, config.data.max_lag, config.seed_everything, observer=observer)
+    module.prepare_data()
+    module.setup("fit")
+    return module.dataset
+
+
+def run(
+    config: Config,
+    runtime: Runtime | None = None,
+    *,
+    load: Loader = load_directly,
+    parent_run_id: str | None = None,
+    name: str | None = None,
+    report: bool = True,
+    reuse: bool = False,
+) -> Result:
+    """Do the run, or resume it if the output folder holds an unfinished one with the same data and settings.
+
+    `runtime` gives the observer, the team and the cache; of a team, rank 0 alone tracks and writes. `report=False`
+    leaves out report.html and graph.png. `reuse=True` returns a finished result that is there already.
+    """
+    config = identity.portable(config)
+    runtime = replace(runtime or Runtime(), trainer=config.trainer)
+    path, name = identity.output_path(config), name or identity.run_name(config)
+    if runtime.team.rank:
+        return _assist(config, runtime, load)
+    with claim(path) as folder:
+        dataset = load(config, runtime.observer)
+        with runtime.observer.stage("fingerprint"):
+            fingerprint = identity.fingerprint(dataset.series)
+        key = identity.run_key(config, fingerprint, dataset.truth)
+        if reuse and folder.finished(key):
+            metrics = json.loads((path / "metrics.json").read_bytes())
+            return Result(CausalGraph.load(path / "graph.npz"), metrics, dataset, path)
+        shape = {"data.rows": dataset.series.n_rows, "data.variables": dataset.series.n_vars}
+        with Tracker(
+            name,
+            experiment=config.tracking.experiment,
+            params={**identity.settings_of(config), **shape, "data.fingerprint": fingerprint},
+            tags={"permsvar.data": dataset.label, "permsvar.output": str(path)},
+            parent_run_id=parent_run_id,
+            resume_run_id=folder.begin(key),
+            enabled=config.tracking.enabled,
+        ) as tracker:
+            folder.remember(tracker.run_id)
+            graph, metrics = _fit_and_score(
+                config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker
+            )
+            result = Result(graph, metrics, dataset, path, tracker.run_id)
+            with runtime.observer.stage("write"), folder.publishing(key):
+                _write(folder, config, result, name if report else None)
+            tracker.log_files(folder.files())
+    return result
+
+
+def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
+    """Take part in the fit as a rank other than 0."""
+    checkpoints = runtime.team.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
+    dataset = load(config, Observer())
+    graph = fit_graph(
+        dataset.series, config.fit_settings(), replace(runtime, observer=Observer(), checkpoint_dir=checkpoints)
+    )
+    return Result(graph, {}, dataset, checkpoints.parent)
+
+
+def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker) -> tuple[CausalGraph, Metrics]:
+    runtime.team.gather(runtime.checkpoint_dir)
+    truth = None
+    if dataset.truth is not None:
+        from permsvar.experiments import metrics as scoring  # imports torch
+
+        truth = scoring.pair_matrix(dataset.truth, dataset.series.names)
+    recorder = Recorder(runtime.observer, tracker, truth)
+    start = time.perf_counter()
+    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=recorder))
+    metrics: Metrics = {
+        "fit_seconds": time.perf_counter() - start,
+        "max_lag": int(graph.max_lag),
+        "selected_pairs": int(graph.summary["selected"].sum()),
+    }
+    if dataset.truth is not None:
+        metrics |= scoring.score_graph(graph, dataset.truth) | scoring.score_lags(graph, dataset.truth)
+    tracker.log(metrics)
+    return graph, metrics
+
+
+def _write(folder: OutputFolder, config: Config, result: Result, title: str | None) -> None:
+    """Write the graph first, as the costliest to lose, and metrics.json last, as the sign that all is there."""
+    graph, path, truth = result.graph, folder.path, result.dataset.truth
+    graph.save(path / "graph.npz")
+    write_tables(graph, path)
+    write_text(path / "config.yaml", dump_yaml(config.model_dump(mode="json", exclude={"output"})))
+    if title is not None:
+        from permsvar.report.figure import save_picture
+        from permsvar.report.page import render_report
+
+        write_text(path / "report.html", render_report(graph, truth, result.metrics, title))
+        save_picture(graph, path / "graph.png", truth)
+    write_text(path / "metrics.json", json.dumps({"version": 1, **result.metrics}, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,35 @@
+"""SIGTERM as an exception, so that a stopped run is marked as killed and exits non-zero."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class Terminated(BaseException):
+    """The process received SIGTERM."""
+
+
+def is_kill(error: BaseException) -> bool:
+    """Say whether the error means that someone stopped the run. Lightning turns both signals into SystemExit."""
+    return isinstance(error, Terminated | KeyboardInterrupt | SystemExit)
+
+
+@contextmanager
+def raising_on_sigterm() -> Iterator[None]:
+    """Raise `Terminated` within the block when SIGTERM arrives."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        # A running Trainer wraps this handler in its own, and stops by itself once the step is whole.
+        if signal.getsignal(signal.SIGTERM) is handle:
+            raise Terminated("stopped by SIGTERM")
+
+    previous = signal.signal(signal.SIGTERM, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

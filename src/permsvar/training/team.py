@@ -1,0 +1,88 @@
+"""Several processes that share a fit: launched by Lightning, talking through torch.distributed."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TypeVar
+
+import numpy as np
+import torch
+import torch.distributed as dist
+from lightning.fabric import Fabric
+
+from permsvar.errors import InputError
+from permsvar.runtime import Team
+from permsvar.training.options import TrainerOptions
+
+T = TypeVar("T")
+#: Ranks wait this long while rank 0 downloads or parses. One that dies is noticed at once, by its closed socket.
+TIMEOUT = timedelta(hours=6)
+
+
+class RankLost(InputError):
+    """Another process of the team has ended."""
+
+
+class DistributedTeam(Team):
+    """The processes of torch.distributed's default group.
+
+    They talk over a gloo group of their own. The arrays are in host memory, so their sums stay float64 whatever the
+    accelerator, its backend and the Trainer's precision are.
+    """
+
+    def __init__(self) -> None:
+        self.rank, self.size = dist.get_rank(), dist.get_world_size()
+        self._group = dist.new_group(backend="gloo", timeout=TIMEOUT)
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            raise RankLost("Another process of this run has stopped. Run the same command to resume.") from error
+
+    def sum(self, array: np.ndarray) -> np.ndarray:
+        total = np.require(array, np.float64, ["C", "W"])
+        with self._talking():
+            dist.all_reduce(torch.from_numpy(total), group=self._group)
+        return total
+
+    def gather(self, item: T) -> list[T]:
+        items = [item] * self.size
+        with self._talking():
+            dist.all_gather_object(items, item, group=self._group)
+        return items
+
+
+@contextmanager
+def launch(options: TrainerOptions) -> Iterator[Team]:
+    """Yield this process's place in the team that the options ask for.
+
+    Unless SLURM or torchrun has started the other ranks, Lightning starts them by running this command again. The
+    process group then exists before the moments are built, and a Trainer joins it.
+    """
+    from permsvar.training.trainer import check_trainer
+
+    check_trainer(options)
+    if "spawn" in options.strategy or "fork" in options.strategy or "notebook" in options.strategy:
+        raise InputError(f"trainer.strategy {options.strategy!r} is not supported. Use 'ddp' or 'auto'.")
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    fabric = Fabric(accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes)
+    launcher = fabric.strategy.launcher
+    if launcher is None:
+        yield Team()
+        return
+    if options.num_nodes == 1 and sys.platform == "linux":
+        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
+    try:
+        fabric.launch()
+        yield DistributedTeam()
+    except BaseException:
+        for child in getattr(launcher, "procs", ()):
+            child.kill()
+        raise
+    for child in getattr(launcher, "procs", ()):
+        child.wait()
