@@ -1,0 +1,59 @@
+"""Early stopping that ends on the best state."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+from torch import Tensor
+
+from permsvar.errors import InputError
+
+
+class StopAtBest(Callback):
+    """Stops after `patience` steps with no new lowest loss, and restores the parameters that gave the lowest.
+
+    The loss is the training step's, or `measure()` at every `every`-th step. Either is taken before the optimiser moves
+    the parameters, so the state that is kept is the state that was measured.
+    """
+
+    def __init__(self, patience: int, measure: Callable[[], Tensor] | None = None, every: int = 1):
+        self.patience, self.measure, self.every = patience, measure, every
+        self.best_loss, self.best_step = math.inf, 0
+        self.best: list[Tensor] = []
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if trainer.global_step == 0:
+            self.best_loss, self.best_step, self.best = math.inf, 0, []
+        self.live = [parameter.detach() for parameter in module.parameters()]
+        self.before = [tensor.clone() for tensor in self.live]
+        self.best = [best.to(live, copy=True) for best, live in zip(self.best or self.live, self.live, strict=True)]
+
+    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
+        self.step = trainer.global_step
+        if self.step % self.every == 0:
+            torch._foreach_copy_(self.before, self.live)
+            self.measured = self.measure() if self.measure else None
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        if self.step % self.every:
+            return
+        loss = outputs["loss"] if self.measured is None else self.measured
+        loss = float(trainer.strategy.reduce(loss.clone()) if trainer.world_size > 1 else loss)
+        if not math.isfinite(loss):
+            raise InputError(f"the loss became {loss} at step {self.step}: lower the learning rate or rescale the data")
+        if loss < self.best_loss:
+            self.best_loss, self.best_step = loss, self.step
+            self.best, self.before = self.before, self.best
+        elif self.step - self.best_step >= self.patience:
+            trainer.should_stop = True
+
+    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+        torch._foreach_copy_(self.live, self.best)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"best_loss": self.best_loss, "best_step": self.best_step, "best": self.best}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.best_loss, self.best_step, self.best = state["best_loss"], state["best_step"], state["best"]

@@ -1,0 +1,87 @@
+"""A causal order that gradients can move."""
+
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from scipy.optimize import linear_sum_assignment
+from torch import Tensor, nn
+
+from permsvar.models.sinkhorn import sinkhorn
+
+Rule = Literal["assignment", "argmax"]
+
+
+def seeded_generator(seed: int, stream: int) -> torch.Generator:
+    """Return a CPU generator of its own, so that a seed means the same on every device and no one else's RNG moves."""
+    return torch.Generator().manual_seed(int(np.random.SeedSequence([seed, stream]).generate_state(1)[0]))
+
+
+def respect(order: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return `order`, with variables put off just as long as the acyclic (effect, cause) `edges` demand."""
+    waiting, result = list(order), []
+    unplaced = edges.sum(axis=1)
+    while waiting:
+        result.append(next(variable for variable in waiting if not unplaced[variable]))
+        waiting.remove(result[-1])
+        unplaced -= edges[:, result[-1]]
+    return np.array(result)
+
+
+def precedence(order: np.ndarray) -> np.ndarray:
+    """Return the (effect, cause) mask of the same-step edges that `order` allows."""
+    position = np.argsort(order)
+    return position[:, None] > position
+
+
+class SoftOrder(nn.Module):
+    """The logits Λ, indexed (position, variable), and the Gumbel–Sinkhorn relaxation of their permutation."""
+
+    def __init__(self, n_vars: int, seed: int = 0, temperature: float = 1.0, noise: float = 1.0, iterations: int = 20):
+        super().__init__()
+        self.logits = nn.Parameter(torch.zeros(n_vars, n_vars))
+        self.temperature, self.noise, self.iterations = temperature, noise, iterations
+        self.generator = seeded_generator(seed, stream=0)
+        #: Same-step (effect, cause) edges that a hard order must allow.
+        self.required = np.zeros((n_vars, n_vars), bool)
+        #: The variables, causes first, once `ExtractOrder` has fixed them.
+        self.hard: np.ndarray | None = None
+
+    def forward(self) -> Tensor:
+        """Return P: hard once extracted, else soft, with fresh Gumbel noise while training."""
+        scores: Tensor = self.logits
+        if self.hard is not None:
+            return torch.eye(len(scores))[self.hard].to(scores)
+        if self.training and self.noise:
+            uniform = torch.rand(scores.shape, generator=self.generator, dtype=torch.float32).to(scores)
+            scores = scores.sub(uniform.clamp_(min=1e-20).log_().neg_().log_(), alpha=self.noise)
+        return sinkhorn(scores / self.temperature, self.iterations)
+
+    def nearest(self, rule: Rule = "assignment") -> np.ndarray:
+        """Return the hard order that the logits stand for, causes first.
+
+        Row and column maxima need not form a permutation. "argmax" takes them where they agree, and assigns the rest.
+        """
+        logits = self.logits.detach().cpu().double()
+        order = np.full(len(logits), -1)
+        if rule == "argmax":
+            soft = sinkhorn(logits / self.temperature, self.iterations).numpy()
+            choice = soft.argmax(axis=1)
+            order = np.where(soft.argmax(axis=0)[choice] == np.arange(len(order)), choice, -1)
+        positions, variables = np.flatnonzero(order < 0), np.setdiff1d(np.arange(len(order)), order)
+        _, chosen = linear_sum_assignment(logits.numpy()[np.ix_(positions, variables)], maximize=True)
+        order[positions] = variables[chosen]
+        return respect(order, self.required)
+
+    def current(self) -> np.ndarray:
+        """Return the extracted order, or before that the nearest one."""
+        return self.nearest() if self.hard is None else self.hard
+
+    def get_extra_state(self) -> dict[str, Any]:
+        hard = None if self.hard is None else self.hard.tolist()
+        return {"generator": self.generator.get_state(), "temperature": self.temperature, "hard": hard}
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        self.generator.set_state(state["generator"].cpu())
+        self.temperature = state["temperature"]
+        self.hard = None if state["hard"] is None else np.array(state["hard"])

@@ -1,0 +1,60 @@
+"""Checkpoint files: versioned, atomic, free of pickled code, and tied to the fit that wrote them."""
+
+import hashlib
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+
+from permsvar.errors import InputError
+from permsvar.files import atomic_path
+
+FORMAT = 1
+
+
+def fingerprint(*parts: object) -> str:
+    """Return a digest of arrays and settings, to tell one fit's checkpoint from another's."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()
+
+
+class CheckpointFile(TorchCheckpointIO):
+    """Lightning's checkpoint of the fit that `key` identifies."""
+
+    def __init__(self, key: str):
+        super().__init__()
+        self.key = key
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        try:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            with atomic_path(path) as scratch, scratch.open("wb") as file:
+                torch.save(checkpoint | {"permsvar": {"format": FORMAT, "key": self.key}}, file)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"cannot write the checkpoint {path} ({error}): free space or change folder") from error
+
+    def inspect(self, path: Path) -> tuple[int, tuple[str, ...]]:
+        """Return the step that `path` can resume from, or 0 and a note on why it cannot."""
+        if not path.exists():
+            return 0, ()
+        try:
+            with zipfile.ZipFile(path) as archive:  # torch.load does not verify checksums
+                if archive.testzip():
+                    raise ValueError("bad checksum")
+            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+            version = int(checkpoint["permsvar"]["format"])
+            key, step = checkpoint["permsvar"].get("key"), checkpoint.get("global_step", 0)
+        except Exception:  # damage can surface as almost any error of zipfile, pickle or torch
+            return 0, (f"The checkpoint {path.name} was corrupt, so training started again from its first step.",)
+        if version > FORMAT:
+            raise InputError(
+                f"{path} has checkpoint format {version}, newer than {FORMAT}: upgrade permsvar or delete it"
+            )
+        if key != self.key:
+            return 0, (f"The checkpoint {path.name} was for other data or settings, so training started again.",)
+        return step, ()

@@ -1,0 +1,68 @@
+"""From the `trainer.*` keys and the team to a Trainer's hardware arguments."""
+
+from typing import Any
+
+import torch
+from lightning.pytorch.accelerators import AcceleratorRegistry
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.strategies import DDPStrategy
+
+from permsvar.errors import InputError
+from permsvar.runtime import Runtime
+from permsvar.training.options import TrainerOptions
+
+PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
+STRATEGIES = ("auto", "ddp")
+
+
+def check_trainer(options: TrainerOptions) -> None:
+    """Refuse settings that this machine or these models cannot run."""
+    known = sorted({"auto", "gpu", *AcceleratorRegistry.available_accelerators()})
+    if options.accelerator not in known:
+        raise InputError(f"trainer.accelerator must be one of {', '.join(known)}, not {options.accelerator!r}")
+    kinds = {"auto": ["cpu"], "gpu": ["cuda", "mps"]}.get(options.accelerator, [options.accelerator])
+    if not any(AcceleratorRegistry[kind]["accelerator"].is_available() for kind in kinds):
+        raise InputError(
+            f"trainer.accelerator is {options.accelerator}, but PyTorch finds no such device: set it to cpu"
+        )
+    if options.precision not in PRECISIONS:
+        raise InputError(f"trainer.precision must be one of {', '.join(PRECISIONS[:4])}, not {options.precision!r}")
+    if options.strategy not in STRATEGIES:
+        raise InputError(f"trainer.strategy must be one of {', '.join(STRATEGIES)}, not {options.strategy!r}")
+
+
+class _RunningGroup(LightningEnvironment):
+    """The ranks that exist already. The Trainer must neither launch them again nor dissolve them."""
+
+    def __init__(self, per_node: int):
+        super().__init__()
+        self.per_node = per_node
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return torch.distributed.get_rank() % self.per_node
+
+    def node_rank(self) -> int:
+        return torch.distributed.get_rank() // self.per_node
+
+    def teardown(self) -> None:
+        pass
+
+
+def hardware_arguments(runtime: Runtime) -> dict[str, Any]:
+    """Return the Trainer arguments that put one process on each device of the team."""
+    options, size = runtime.trainer, runtime.team.size
+    check_trainer(options)
+    per_node = max(size // options.num_nodes, 1)
+    devices = per_node if options.devices in ("auto", "-1") else options.devices
+    arguments = {"accelerator": options.accelerator, "precision": options.precision, "devices": devices}
+    if size == 1:
+        # Naming the environment keeps Lightning from taking a SLURM array task or an MPI job for a team.
+        return arguments | {"num_nodes": options.num_nodes, "plugins": [LightningEnvironment()]}
+    # Buffers are constant, and the same on every rank.
+    strategy = DDPStrategy(cluster_environment=_RunningGroup(per_node), broadcast_buffers=False)
+    devices = per_node if isinstance(devices, int) else devices
+    return arguments | {"devices": devices, "num_nodes": options.num_nodes, "strategy": strategy, "plugins": []}
