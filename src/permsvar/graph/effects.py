@@ -1,0 +1,151 @@
+"""Impulse responses and total effects of a linear model, with delta-method intervals."""
+
+from collections.abc import Iterator
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from permsvar.errors import InputError
+from permsvar.graph.frames import name_column
+from permsvar.graph.model import Z95, Model
+from permsvar.graph.system import System, adjacency, restrict, spectral_radius
+
+#: With more weights than this downstream of a cause, the variance is estimated from as many random directions.
+MOST_DIRECTIONS = 600
+
+
+def check_count(name: str, value: object, lowest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
+        raise InputError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
+
+
+def covariance_root(model: Model) -> sparse.csr_matrix | None:
+    """Return R with R Rᵀ the covariance of all the weights. Different effects' weights are independent."""
+    blocks = model.covariance_blocks()
+    if blocks is None:
+        return None
+    roots = []
+    for block in blocks:
+        # Through the correlations, as the weights' units may differ by many orders of magnitude.
+        error = np.sqrt(np.diag(block).clip(1e-300))
+        values, vectors = np.linalg.eigh(np.nan_to_num(block / error / error[:, None]))
+        roots.append(error[:, None] * vectors * np.sqrt(values.clip(0)))
+    return sparse.block_diag(roots, format="csr")
+
+
+class Downstream:
+    """The part of a model that one cause can reach, the cause first. `hold` cuts the edges into the cause."""
+
+    def __init__(self, model: Model, cause: int, root: sparse.csr_matrix | None, hold: bool = False) -> None:
+        d, self.name = model.n_vars, model.names[cause]
+        self.members = csgraph.breadth_first_order(adjacency(model.links, d), cause, return_predecessors=False)
+        self.links, kept = restrict(model.links, self.members, d)
+        if hold:
+            self.links, kept = self.links.take(self.links.effect != 0), kept[self.links.effect != 0]
+        self.units = model.slope[self.members] / model.slope[cause]
+        self.directions = None if root is None else _directions(root[kept])
+
+    def responses(self, horizon: int, cumulative: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the responses and their standard errors in the data's units, each (horizon + 1, members)."""
+        system = System(self.links, len(self.members))
+        impulse = np.zeros((horizon + 1, len(self.members)))
+        impulse[0, 0] = 1.0
+        path = np.array(list(system.run(impulse)))
+        errors = np.full_like(path, np.nan)
+        if self.directions is not None:
+            total = np.zeros(())
+            for step, change in enumerate(system.run(self._nudges(path))):
+                total = total + change if cumulative else change
+                errors[step] = np.linalg.norm(total, axis=1)
+        return (path.cumsum(axis=0) if cumulative else path) * self.units, errors * self.units
+
+    def long_run(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sum of all responses, (I − Σ B)⁻¹ e, and its standard error."""
+        if spectral_radius(self.links, len(self.members)) >= 1 - 1e-9:
+            raise InputError(
+                f"The responses to {self.name} never die out, so they have no long-run total; give a horizon."
+            )
+        system = System(self.links._replace(lag=np.zeros_like(self.links.lag)), len(self.members))
+        total = system.settle(np.eye(1, len(self.members))[0])
+        if self.directions is None:
+            return total * self.units, np.full_like(total, np.nan)
+        change = system.settle(self._nudge(total[self.links.cause]))
+        return total * self.units, np.linalg.norm(change, axis=1) * self.units
+
+    def _nudges(self, path: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield Σ dBτ x_(t−τ): the path's derivative obeys the same system, with this as its input."""
+        lag, cause = self.links.lag, self.links.cause
+        for step in range(len(path)):
+            yield self._nudge(np.where(lag <= step, path[np.maximum(step - lag, 0), cause], 0.0))
+
+    def _nudge(self, causes: np.ndarray) -> np.ndarray:
+        shape = (len(self.members), len(causes))
+        return sparse.csr_matrix((causes, (self.links.effect, np.arange(len(causes)))), shape=shape) @ self.directions
+
+
+def _directions(root: sparse.csr_matrix) -> np.ndarray:
+    """Return columns whose outer products sum to the covariance R Rᵀ, on average if there would be too many."""
+    used = root[:, np.unique(root.indices)]
+    if used.shape[1] <= MOST_DIRECTIONS:
+        return used.toarray() if used.shape[1] else np.zeros((used.shape[0], 1))
+    return used @ np.random.default_rng(0).choice([-1.0, 1.0], (used.shape[1], MOST_DIRECTIONS)) / MOST_DIRECTIONS**0.5
+
+
+def impulse_response(model: Model, cause: object, effect: object, horizon: int) -> pd.DataFrame:
+    _check_linear(model, "Impulse responses")
+    check_count("horizon", horizon, 0)
+    root, effects, frames = covariance_root(model), _chosen(model, effect), []
+    for source in _chosen(model, cause):
+        part = Downstream(model, source, root)
+        # The sum of the differences' responses is the level's.
+        values, errors = _spread_out(model, part, part.responses(horizon, cumulative=model.scale.difference))
+        columns = {
+            "cause": model.names[source],
+            "effect": name_column(model, effects.repeat(horizon + 1)),
+            "step": np.tile(np.arange(horizon + 1), len(effects)),
+        }
+        frames.append(_frame(columns, "response", values[:, effects].T.ravel(), errors[:, effects].T.ravel()))
+    return pd.concat(frames, ignore_index=True)
+
+
+def total_effects(model: Model, cause: object, effect: object, horizon: int | None, hold: bool) -> pd.DataFrame:
+    _check_linear(model, "Total effects")
+    if horizon is not None:
+        check_count("horizon", horizon, 0)
+    root, effects, frames = covariance_root(model), _chosen(model, effect), []
+    for source in _chosen(model, cause):
+        part = Downstream(model, source, root, hold)
+        found = part.long_run() if horizon is None else [rows[-1] for rows in part.responses(horizon, cumulative=True)]
+        values, errors = _spread_out(model, part, (found[0], found[1]))
+        others = effects if cause is not None and effect is not None else effects[effects != source]
+        columns = {"cause": model.names[source], "effect": name_column(model, others)}
+        frames.append(_frame(columns, "total_effect", values[others], errors[others]))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _check_linear(model: Model, what: str) -> None:
+    if model.mechanism is not None:
+        raise InputError(
+            f"{what} hold only for linear models: in a nonlinear one they depend on the state and on the size of "
+            "the change. Use what_if instead."
+        )
+
+
+def _chosen(model: Model, name: object) -> np.ndarray:
+    return np.arange(model.n_vars) if name is None else np.array([model.index(name)])
+
+
+def _spread_out(model: Model, part: Downstream, found: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Widen values and errors from the reachable variables to all of them."""
+    values = np.zeros((*found[0].shape[:-1], model.n_vars))
+    errors = np.full_like(values, np.nan if model.covariances is None else 0.0)
+    values[..., part.members], errors[..., part.members] = found
+    return values, errors
+
+
+def _frame(columns: dict[str, object], name: str, values: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
+    interval = {"std_error": errors, "ci_low": values - Z95 * errors, "ci_high": values + Z95 * errors}
+    return pd.DataFrame({**columns, name: values, **interval})

@@ -1,0 +1,59 @@
+"""A model's edges and pairs as DataFrames."""
+
+import numpy as np
+import pandas as pd
+
+from permsvar.graph.model import Z95, Model
+
+#: Above this many variables, the summary leaves out pairs that are neither selected nor scored.
+ALL_PAIRS_UP_TO = 200
+
+
+def name_column(model: Model, indices: np.ndarray) -> pd.Index:
+    """Return the variables' names, as text even when there are none."""
+    return pd.Index(model.names).take(indices)
+
+
+def edge_frame(model: Model) -> pd.DataFrame:
+    """Return the selected edges: those between variables first, strongest first, then each variable's own past."""
+    links, blocks = model.links, model.covariance_blocks()
+    unknown = np.full(len(links.lag), np.nan)
+    error = unknown if blocks is None else np.sqrt(np.concatenate([np.diag(block) for block in blocks]).clip(0))
+    strength = np.abs(links.weight) * model.spread[links.cause] / model.spread[links.effect]
+    frame = pd.DataFrame(
+        {
+            "cause": name_column(model, links.cause),
+            "effect": name_column(model, links.effect),
+            "lag": links.lag,
+            "weight": links.weight,
+            "strength": strength,
+            "std_error": error,
+            "ci_low": links.weight - Z95 * error,
+            "ci_high": links.weight + Z95 * error,
+            "stability": unknown if model.stability is None else model.stability,
+            "undecided": model.undecided,
+            "scale": model.scale.label,
+        }
+    )
+    # A strong curved response can have no slope at all, so there the method's own score ranks the edges.
+    rank = strength if model.mechanism is None else model.scores[links.effect, links.cause]
+    return frame.take(np.lexsort((-strength, -rank, links.cause == links.effect))).reset_index(drop=True)
+
+
+def summary_frame(model: Model) -> pd.DataFrame:
+    """Return ordered pairs of different variables: the selected first, then by score."""
+    selected = np.zeros(model.scores.shape, bool)
+    selected[model.links.effect, model.links.cause] = True
+    listed = selected | (model.scores != 0) | (model.n_vars <= ALL_PAIRS_UP_TO)
+    np.fill_diagonal(listed, False)
+    cause, effect = np.nonzero(listed.T)
+    rank = np.lexsort((-model.scores[effect, cause], ~selected[effect, cause]))
+    cause, effect = cause[rank], effect[rank]
+    return pd.DataFrame(
+        {
+            "cause": name_column(model, cause),
+            "effect": name_column(model, effect),
+            "score": model.scores[effect, cause],
+            "selected": selected[effect, cause],
+        }
+    )

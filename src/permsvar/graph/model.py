@@ -1,0 +1,103 @@
+"""Everything that a fitted graph knows, as plain arrays. `CausalGraph` is its public face."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from permsvar.errors import InputError
+from permsvar.series.scale import Scale
+
+if TYPE_CHECKING:
+    from permsvar.graph.mechanism import Mechanism
+
+#: Half the width of a 95% normal interval, in standard errors.
+Z95 = 1.959963984540054
+
+
+class Links(NamedTuple):
+    """The selected edges as parallel arrays, sorted by effect, then lag, then cause."""
+
+    effect: np.ndarray
+    lag: np.ndarray
+    cause: np.ndarray
+    weight: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Links":
+        return Links(*(column[which] for column in self))
+
+
+class Diagnostic(NamedTuple):
+    """The outcome of one check of the model's assumptions."""
+
+    check: str
+    passed: bool
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Vectors have one entry per variable and are on the model's scale, unless a comment says otherwise."""
+
+    names: tuple[str, ...]
+    method: str
+    max_lag: int
+    n_windows: int
+    scale: Scale
+    links: Links
+    #: One entry per link.
+    undecided: np.ndarray
+    #: (effect, cause).
+    scores: np.ndarray
+    order: np.ndarray
+    intercept: np.ndarray
+    #: Standard deviations of the residuals and of the variables.
+    noise: np.ndarray
+    spread: np.ndarray
+    #: Data units per unit of the transformed variable, near its median.
+    slope: np.ndarray
+    #: The last rows in the data's units, oldest first.
+    history: np.ndarray
+    #: One entry per link.
+    stability: np.ndarray | None = None
+    #: Each effect's covariance matrix of its links, flattened and joined.
+    covariances: np.ndarray | None = None
+    mechanism: Mapping[str, np.ndarray] | None = None
+    step_seconds: float | None = None
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def n_vars(self) -> int:
+        return len(self.names)
+
+    def index(self, name: object) -> int:
+        """Return a variable's position, or say which names there are."""
+        if str(name) not in self.names:
+            from difflib import get_close_matches
+
+            close = get_close_matches(str(name), self.names, n=3) or self.names[:3]
+            raise InputError(f"The graph has no variable {name!r}; use one of graph.names, such as {list(close)}.")
+        return self.names.index(str(name))
+
+    def covariance_blocks(self) -> list[np.ndarray] | None:
+        """Return each effect's covariance matrix, or None if the method gave none."""
+        if self.covariances is None:
+            return None
+        sizes = np.bincount(self.links.effect, minlength=self.n_vars)
+        parts = np.split(self.covariances, np.cumsum(sizes**2)[:-1])
+        return [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
+
+
+def open_mechanism(arrays: Mapping[str, np.ndarray]) -> "Mechanism":
+    """Return the nonlinear model that the arrays describe."""
+    from permsvar.graph.mechanism import Mechanism
+
+    return Mechanism(dict(arrays))
+
+
+def history_length(max_lag: int, scale: Scale) -> int:
+    """Return the number of past steps that a forecast starts from."""
+    return max(max_lag + scale.difference, 1)

@@ -1,0 +1,126 @@
+"""The graph file: a NumPy archive of plain arrays and one JSON header, with no pickle."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from permsvar import __version__
+from permsvar.errors import InputError
+from permsvar.files import atomic_path
+from permsvar.graph.model import Diagnostic, Links, Model, history_length
+from permsvar.series.scale import Scale
+
+KIND, FORMAT = "permsvar graph", 1
+_PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
+_REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
+_OPTIONAL = ("stability", "covariances")
+_PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
+_MECHANISM = "mechanism."
+_DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def to_arrays(model: Model) -> dict[str, np.ndarray]:
+    """Return the members of the archive."""
+    scale = model.scale
+    header = {
+        "kind": KIND,
+        "format": FORMAT,
+        "written_by": __version__,
+        "scale": {"transform": scale.transform, "difference": bool(scale.difference), "resample": int(scale.resample)},
+        "coordinates": dict(model.coordinates),
+        **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
+    }
+    arrays = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "knots": scale.knots,
+        **model.links._asdict(),
+        **{key: getattr(model, key) for key in (*_REQUIRED, *_OPTIONAL)},
+        **{_MECHANISM + key: value for key, value in (model.mechanism or {}).items()},
+    }
+    return {key: np.asarray(value) for key, value in arrays.items() if value is not None}
+
+
+def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
+    """Undo `to_arrays`. `source` names the arrays in messages."""
+    header: dict[str, Any] = json.loads(arrays["header"].tobytes())
+    if header["kind"] != KIND:
+        raise ValueError("it holds something else")
+    if header["format"] > FORMAT:
+        raise InputError(
+            f"{source} has graph format {header['format']}, and permsvar {__version__} reads up to format {FORMAT}; "
+            "upgrade permsvar."
+        )
+    mechanism = {key.removeprefix(_MECHANISM): arrays[key] for key in arrays if key.startswith(_MECHANISM)}
+    fields: dict[str, Any] = {
+        **{key: header[key] for key in _PLAIN},
+        **{key: arrays[key] for key in _REQUIRED},
+        **{key: arrays.get(key) for key in _OPTIONAL},
+    }
+    model = Model(
+        names=tuple(header["names"]),
+        notes=tuple(header["notes"]),
+        diagnostics=tuple(Diagnostic(*row) for row in header["diagnostics"]),
+        coordinates={name: (north, east) for name, (north, east) in header["coordinates"].items()},
+        scale=Scale(**header["scale"], knots=arrays.get("knots")),
+        links=Links(*(arrays[key] for key in Links._fields)),
+        mechanism=mechanism or None,
+        **fields,
+    )
+    if not _is_consistent(model):
+        raise ValueError("its arrays do not fit together")
+    return model
+
+
+def _is_consistent(model: Model) -> bool:
+    d, links = model.n_vars, model.links
+    per_link = [array for array in (*links, model.undecided, model.stability) if array is not None]
+    ranges = ((links.effect, d), (links.cause, d), (links.lag, model.max_lag + 1), (model.order, d))
+    return (
+        all(getattr(model, key).shape == (d,) for key in _PER_VARIABLE)
+        and all(array.shape == (len(links.lag),) for array in per_link)
+        and all(array.dtype.kind == "i" and ((array >= 0) & (array < stop)).all() for array, stop in ranges)
+        and model.scores.shape == (d, d)
+        and model.history.shape == (history_length(model.max_lag, model.scale), d)
+        and (model.covariances is None or model.covariances.shape == ((np.bincount(links.effect) ** 2).sum(),))
+        and (model.scale.transform in ("none", "log") or model.scale.knots is not None)
+    )
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Like `atomic_path`, for a path that a user gave."""
+    try:
+        with atomic_path(path) as scratch:
+            yield scratch
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}; name a file in a folder you can write to.") from error
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    arrays: dict[str, Any] = to_arrays(model)
+    # Given a name and not a file, NumPy would append ".npz" to it.
+    with writing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    try:
+        with open(path, "rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ValueError("it is not a whole .npz archive")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                return from_arrays(archive, str(path))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}; give the path of a saved graph.npz.") from error
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged or is not a permsvar graph; copy it again, or refit and save.") from error
