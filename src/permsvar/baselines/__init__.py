@@ -18,8 +18,6 @@ class _Entry(NamedTuple):
     module: str
     #: What it imports from the `baselines` extra.
     needs: tuple[str, ...] = ()
-    #: Whether its result depends on the seed.
-    seeded: bool = False
     #: Whether it obeys forbidden edges. No baseline obeys required edges or signs.
     forbids: bool = False
 
@@ -27,16 +25,16 @@ class _Entry(NamedTuple):
 REGISTRY = {
     "var": _Entry("granger", ("statsmodels",), forbids=True),
     "mvgc": _Entry("granger", ("statsmodels",), forbids=True),
-    "clstm": _Entry("neural_granger", seeded=True),
-    "cmlp": _Entry("neural_granger", seeded=True),
-    "crnn": _Entry("neural_granger", seeded=True),
-    "tcdf": _Entry("tcdf", seeded=True),
-    "pcmci_plus": _Entry("pcmci", ("tigramite",)),
+    "clstm": _Entry("neural_granger"),
+    "cmlp": _Entry("neural_granger"),
+    "crnn": _Entry("neural_granger"),
+    "tcdf": _Entry("tcdf"),
+    "pcmci_plus": _Entry("pcmci", ("tigramite",), forbids=True),
     "tsfci": _Entry("tsfci"),
     "pcgce": _Entry("pcgce"),
     "dynotears": _Entry("dynotears", forbids=True),
-    "varlingam": _Entry("varlingam", ("lingam",)),
-    "timino": _Entry("timino", ("statsmodels",)),
+    "varlingam": _Entry("varlingam", ("lingam", "statsmodels")),
+    "timino": _Entry("timino"),
 }
 BASELINES = tuple(REGISTRY)
 
@@ -52,7 +50,7 @@ def load_baseline(name: str) -> "Callable[[Problem], Estimate]":
 
 
 def fit_baseline(name: str, problem: "Problem") -> "Estimate":
-    """Fit one of `BASELINES`, quietly and with the problem's seed."""
+    """Fit one of `BASELINES`, quietly and with the problem's seed. Weights are left to a least-squares refit."""
     from permsvar.baselines.common import check_problem, quiet
 
     fit = load_baseline(name)

@@ -1,0 +1,31 @@
+"""Starting and training the neural baselines."""
+
+import numpy as np
+import torch
+from lightning import LightningModule
+from torch import nn
+
+from permsvar.problem import Problem
+from permsvar.training.trainer import train
+
+
+class Initialiser:
+    """Draws parameters from its own generator, so that the caller's is left alone."""
+
+    def __init__(self, seed: int) -> None:
+        self.generator = torch.Generator().manual_seed(seed)
+
+    def uniform(self, shape: tuple[int, ...], fan_in: int) -> nn.Parameter:
+        """PyTorch's default for linear, convolutional and recurrent layers."""
+        return nn.Parameter((2 * torch.rand(shape, generator=self.generator) - 1) / fan_in**0.5)
+
+    def normal(self, shape: tuple[int, ...], deviation: float) -> nn.Parameter:
+        return nn.Parameter(deviation * torch.randn(shape, generator=self.generator))
+
+
+def fit_module(module: LightningModule, windows: np.ndarray, problem: Problem, stage: str, steps: int) -> None:
+    """Train on all windows in every step, as the originals do. `trainer.max_steps` overrides `steps`."""
+    batch = torch.as_tensor(windows, dtype=torch.float32)
+    steps = problem.runtime.trainer.max_steps or steps
+    train(module, lambda step: batch, problem.runtime, stage=stage, max_steps=steps)
+    module.cpu().float()
