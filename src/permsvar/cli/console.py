@@ -78,7 +78,7 @@ def short_path(path: Path) -> str:
 def describe(result: Result) -> str:
     """Return the summary of a run: edges, scores, what was changed on the way, and reasons for doubt."""
     lines = _strongest(result) + _scores(result)
-    warnings = [finding.message for finding in result.graph.diagnostics if finding.warning]
+    warnings = list(result.graph.diagnostics.query("not passed")["message"])
     for title, sentences in (("Notes", result.graph.notes), ("Warnings", warnings)):
         if sentences:
             lines += ["", f"{title}:", *(f"  - {_printable(sentence)}" for sentence in sentences)]

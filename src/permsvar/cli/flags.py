@@ -48,7 +48,7 @@ def add_flag(group: Any, key: str, *names: str, default: str | None = None, hidd
     """Add the flag that sets a key. A switch may stand alone, and the flag of a list may be repeated."""
     field, default = KEYS[key], default or default_of(key)
     parts = [(field.description or "").rstrip(".")]
-    if not all(word in parts[0] for word in choices_of(key)):
+    if not all(word in parts[0] for word in choices_of(key) if word != "auto"):
         parts.append(" | ".join(choices_of(key)))
     parts.append("" if default in ("null", "[]", "{}") else f"default: {default}")
     switch = {"nargs": "?", "const": "true"} if field.annotation is bool else {}

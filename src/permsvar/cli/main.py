@@ -57,10 +57,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
     parser = Parser(prog=f"permsvar {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
     module.add_arguments(parser)
     args = parser.parse_strictly(arguments[1:])
-    try:
-        return module.run(args)
-    except SystemExit as error:  # how a Trainer stops on SIGTERM, with any exit code
-        raise Terminated from error
+    return module.run(args)
 
 
 def _fail(message: str, code: int) -> int:

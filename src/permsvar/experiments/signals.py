@@ -12,7 +12,7 @@ class Terminated(BaseException):
 
 
 def is_kill(error: BaseException) -> bool:
-    """Say whether the error means that someone stopped the run. Lightning turns both signals into SystemExit."""
+    """Say whether the error means that someone stopped the run."""
     return isinstance(error, Terminated | KeyboardInterrupt | SystemExit)
 
 
@@ -24,9 +24,7 @@ def raising_on_sigterm() -> Iterator[None]:
         return
 
     def handle(number: int, frame: FrameType | None) -> None:
-        # A running Trainer wraps this handler in its own, and stops by itself once the step is whole.
-        if signal.getsignal(signal.SIGTERM) is handle:
-            raise Terminated("stopped by SIGTERM")
+        raise Terminated("stopped by SIGTERM")
 
     previous = signal.signal(signal.SIGTERM, handle)
     try:

@@ -12,18 +12,16 @@ import numpy as np
 import torch
 import torch.distributed as dist
 from lightning.fabric import Fabric
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 
 from permsvar.errors import InputError
 from permsvar.runtime import Team
+from permsvar.training.devices import check_trainer
 from permsvar.training.options import TrainerOptions
 
 T = TypeVar("T")
 #: Ranks wait this long while rank 0 downloads or parses. One that dies is noticed at once, by its closed socket.
 TIMEOUT = timedelta(hours=6)
-
-
-class RankLost(InputError):
-    """Another process of the team has ended."""
 
 
 class DistributedTeam(Team):
@@ -42,7 +40,7 @@ class DistributedTeam(Team):
         try:
             yield
         except RuntimeError as error:
-            raise RankLost("Another process of this run has stopped. Run the same command to resume.") from error
+            raise InputError("Another process of this run has stopped. Run the same command to resume.") from error
 
     def sum(self, array: np.ndarray) -> np.ndarray:
         total = np.require(array, np.float64, ["C", "W"])
@@ -64,13 +62,12 @@ def launch(options: TrainerOptions) -> Iterator[Team]:
     Unless SLURM or torchrun has started the other ranks, Lightning starts them by running this command again. The
     process group then exists before the moments are built, and a Trainer joins it.
     """
-    from permsvar.training.trainer import check_trainer
-
     check_trainer(options)
-    if "spawn" in options.strategy or "fork" in options.strategy or "notebook" in options.strategy:
-        raise InputError(f"trainer.strategy {options.strategy!r} is not supported. Use 'ddp' or 'auto'.")
     logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
-    fabric = Fabric(accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes)
+    try:
+        fabric = Fabric(accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes)
+    except (MisconfigurationException, ValueError, TypeError) as error:
+        raise InputError(f"trainer.devices or trainer.num_nodes does not work here: {error}") from None
     launcher = fabric.strategy.launcher
     if launcher is None:
         yield Team()

@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from permsvar import CausalGraph
+from permsvar.experiments.output import FILES
+
+SCORES = {"f1", "precision", "recall", "auroc", "average_precision", "shd", "f1_all_edges", "fit_seconds"}
+
+
+def metrics(folder):
+    return json.loads(Path(folder, "metrics.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_the_demo_prints_writes_and_tracks(cli, client, runs):
+    printed = cli("train --config configs/synthetic.yaml").out
+    (folder,), (run,) = Path("outputs").iterdir(), runs()
+    found, edges = metrics(folder), CausalGraph.load(folder / "graph.npz").edges
+    assert sorted(path.name for path in folder.glob("[!.]*")) == sorted(FILES)
+    assert found["f1"] > 2 * found["f1_all_edges"]
+    assert f"F1 {found['f1']:.3f} (predicting all edges: {found['f1_all_edges']:.3f})" in printed
+    assert edges["cause"].iloc[0] in printed
+    assert "polish: done" in printed
+    assert (run.info.status, run.info.run_name) == ("FINISHED", "simulated-rivers-refined-lag3-seed0")
+    assert {name: run.data.metrics[name] for name in SCORES} == {name: found[name] for name in SCORES}
+    assert {"data.fingerprint", "model.method"} <= set(run.data.params)
+    assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(FILES)
+    for curve in ("loss", "temperature", "f1"):
+        assert len(client.get_metric_history(run.info.run_id, f"polish/{curve}")) > 2
+
+
+def test_scores_are_those_of_the_written_tables(cli, table):
+    cli("discover plant.csv --truth truth.csv --method paper --max-lag 2 --trainer.max_steps 300 --output out")
+    edges, summary = pd.read_csv("out/edges.csv").query("cause != effect"), pd.read_csv("out/summary.csv")
+
+    def f1(rows):
+        pairs = set(zip(rows["cause"], rows["effect"], strict=True))
+        return pytest.approx(2 * len(pairs & table.truth) / (len(pairs) + len(table.truth)))
+
+    assert metrics("out")["f1"] == f1(summary[summary["selected"]])
+    assert metrics("out")["f1_lag2"] == f1(edges[edges["lag"] == 2])
+
+
+def test_the_written_config_reruns_it_from_another_directory(cli, table, tmp_path, monkeypatch, runs):
+    cause, effect = min(table.truth)
+    cli(f"discover plant.csv --truth truth.csv --forbid {cause},{effect} --seed 3 --output first")
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    cli("train --config ../first/config.yaml --output second")
+    assert Path("second/edges.csv").read_text() == Path("../first/edges.csv").read_text()
+    assert pd.read_csv("second/edges.csv").query(f"cause == '{cause}' and effect == '{effect}'").empty
+    assert len({run.data.params["data.fingerprint"] for run in runs()}) == 1
+
+
+def test_changed_data_is_another_run(cli, table, runs):
+    cli("discover plant.csv --output out")
+    before = Path("out/edges.csv").read_text()
+    frame = pd.read_csv("plant.csv")
+    frame.iloc[400, 2] += 1
+    frame.assign(still=1.0).to_csv("plant.csv", index=False)
+    printed = cli("discover plant.csv --output out")
+    assert Path("out/previous-1/edges.csv").read_text() == before
+    assert "previous-1" in printed.err
+    assert "still" in printed.out.partition("Notes:")[2]
+    assert len({run.data.params["data.fingerprint"] for run in runs()}) == 2
+
+
+def test_discover_needs_no_torch_and_can_leave_mlflow_out(start, table):
+    code, out, imports = start("discover plant.csv --no-tracking --output out", "-X", "importtime").finish()
+    modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert (code, modules & {"numba", "torch", "lightning", "mlflow"}) == (0, {"numba"})
+    assert "Chose max_lag" in out
+    assert "f1" not in metrics("out")
+
+
+def test_a_failed_run_is_marked_and_writes_no_result(cli, table, runs):
+    cli("discover plant.csv --max-lag 900 --output out", code=2)
+    assert [run.info.status for run in runs()] == ["FAILED"]
+    assert not list(Path("out").glob("[!.]*"))
+
+
+def test_foreign_content_stops_the_run_before_any_work(cli, table, runs):
+    Path("edges.csv").write_text("mine")
+    assert cli("discover plant.csv --output .", code=2).out == ""
+    assert (Path("edges.csv").read_text(), runs()) == ("mine", [])
+
+
+def test_flood_runs_from_its_config_and_reruns_without_the_variable(cli, data_root, monkeypatch):
+    monkeypatch.setenv("PERMSVAR_DATA", str(data_root))
+    assert "flood: 42 variables" in cli("train --config causalriver --output out").out
+    assert metrics("out")["f1"] > 3 * metrics("out")["f1_all_edges"]
+    assert str(data_root) in Path("out/config.yaml").read_text()
