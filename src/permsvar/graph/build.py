@@ -10,7 +10,7 @@ from permsvar.graph.diagnostics import diagnose
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.graph import CausalGraph
 from permsvar.graph.model import Links, Model, history_length, open_mechanism
-from permsvar.graph.sample import Sample, count_windows, draw_sample
+from permsvar.graph.sample import Sample, draw_sample
 from permsvar.graph.system import has_same_step_cycle, lag_matrices
 from permsvar.graph.words import listing
 from permsvar.problem import Problem
@@ -37,14 +37,14 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         names=series.names,
         method=method,
         max_lag=int(problem.max_lag),
-        n_windows=int(count_windows(problem)),
+        n_windows=int(problem.n_windows),
         scale=problem.scale,
         links=links,
         undecided=np.zeros(len(links.lag), bool) if estimate.undecided is None else _undecided(estimate, links),
         scores=np.where(np.eye(series.n_vars, dtype=bool), 0.0, np.asarray(estimate.scores, float)),
         order=_derive_order(links, series.n_vars) if estimate.order is None else np.asarray(estimate.order, int),
         intercept=intercept,
-        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(sample, links, count_windows(problem))),
+        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(sample, links, problem.n_windows)),
         spread=np.where(spread > 0, spread, 1.0),
         slope=_slopes(problem, sample),
         history=history,

@@ -1,6 +1,7 @@
 """A bounded sample of a problem's rows, from which intercepts, noise scales and diagnostics come."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Sample:
 
     #: (rows, d), with no NaN.
     rows: np.ndarray
-    #: The last row of each window. Two windows are k steps apart in one piece if `ends` and their indices differ by k.
+    #: The last row of each window.
     ends: np.ndarray
     #: (windows, d): whether the value in the last row was measured, and not filled in.
     observed: np.ndarray
@@ -27,21 +28,17 @@ class Sample:
     spans: list[tuple[int, int]]
 
 
-def count_windows(problem: Problem) -> int:
-    return sum(stop - start - problem.max_lag for start, stop in problem.runs)
-
-
 def draw_sample(problem: Problem) -> Sample:
     """Read every window of a small problem, or evenly spread pieces of a large one."""
     max_lag, spans = problem.max_lag, problem.runs
     budget = int(np.clip(SAMPLE_VALUES // problem.series.n_vars, FEWEST_WINDOWS, MOST_WINDOWS))
-    share = budget / count_windows(problem)
+    share = budget / problem.n_windows
     if share < 1:
         spans = list(pieces(spans, max_lag, max(budget // PIECES, 2 * max_lag + 40)))
         spans = [spans[i] for i in np.linspace(0, len(spans) - 1, int(np.ceil(share * len(spans)))).astype(int)]
     rows = np.concatenate([problem.filled.read(*span) for span in spans])
     bounds = np.cumsum([0, *(stop - start for start, stop in spans)])
-    ends = window_starts(list(zip(bounds[:-1], bounds[1:], strict=True)), max_lag) + max_lag
+    ends = window_starts(list(pairwise(bounds)), max_lag) + max_lag
     if problem.filled is problem.series:
         observed = np.ones((len(ends), rows.shape[1]), bool)
     else:

@@ -1,0 +1,97 @@
+// The side panel, the table of weights by lag, and the response charts.
+function variableButton(variable, remark, kind = "") {
+  const parts = [html("span", {}, names[variable]), html("small", { class: kind }, remark)];
+  return html("button", { "data-variable": variable }, ...parts);
+}
+
+function ranking(pairs, end) {
+  const counts = new Map();
+  for (const pair of pairs) if (!pair.undecided) counts.set(pair[end], (counts.get(pair[end]) ?? 0) + 1);
+  const best = [...counts].sort((a, b) => b[1] - a[1]).slice(0, names.length <= 15 ? 5 : 8);
+  return best.map(([variable, n]) => variableButton(variable, `${n} ${end === "cause" ? "effect" : "cause"}${n > 1 ? "s" : ""}`));
+}
+
+function neighbour(pair) {
+  const [edge] = pair.edges;
+  const remark = data.linear ? `${number(edge.weight, 2)} at lag ${edge.lag}` : `lag ${edge.lag}`;
+  return variableButton(pair.cause === state.focus ? pair.effect : pair.cause, remark, signOf(edge.weight));
+}
+
+function drawSide(pairs) {
+  const group = (title, items) => [html("h3", {}, title), ...(items.length ? items : [html("p", { class: "hint" }, "None")])];
+  if (state.focus === null) {
+    byId("side").replaceChildren(...group("Drives most", ranking(pairs, "cause")), ...group("Most driven", ranking(pairs, "effect")));
+    return;
+  }
+  const decided = (end) => pairs.filter((pair) => !pair.undecided && pair[end] === state.focus).map(neighbour);
+  const unsure = pairs.filter((pair) => pair.undecided).map(neighbour);
+  byId("side").replaceChildren(
+    html("b", {}, names[state.focus]),
+    ...group("Driven by", decided("effect")),
+    ...group("Drives", decided("cause")),
+    ...(unsure.length ? group("Direction undecided", unsure) : []),
+  );
+}
+
+function offerMore(id, shown, total) {
+  byId(id).hidden = shown >= total;
+  byId(id).textContent = `Show more (${count(total - shown)} left)`;
+}
+
+function weightCell(edge) {
+  if (!edge) return html("td");
+  const style = `--depth: ${8 + 47 * Math.min(edge.strength, 1)}%`;
+  const look = { class: edge.weight > 0 ? "raises" : "lowers", style, title: describeEdge(edge) };
+  return html("td", look, number(edge.weight) + (edge.undecided ? " ?" : ""));
+}
+
+function drawWeights(pairs) {
+  const lags = [...Array(data.maxLag + 1).keys()];
+  const headings = ["Cause → effect", ...lags.map((lag) => (lag ? `Lag ${lag}` : "Same step")), "Confidence"];
+  const rows = pairs.slice(0, state.rows).map((pair) => {
+    const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
+    return html("tr", {}, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, percent(pair.confidence)));
+  });
+  const head = html("tr", {}, ...headings.map((text) => html("th", { scope: "col" }, text)));
+  byId("lags").replaceChildren(html("thead", {}, head), html("tbody", {}, ...rows));
+  offerMore("more-lags", state.rows, pairs.length);
+}
+
+// Return a function from values to pixels, and a few round values within their range.
+function axis(values, from, to) {
+  const low = Math.min(...values);
+  const span = Math.max(...values) - low || 1;
+  const step = roundStep(span / 2);
+  const first = Math.ceil(low / step - 1e-9);
+  const ticks = Array.from({ length: Math.floor((low + span) / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
+  return [(value) => from + ((value - low) / span) * (to - from), ticks];
+}
+
+function chart(curve) {
+  const bounds = [-1, 1].map((side) => curve.y.map((value, i) => value + side * (curve.reach?.[i] ?? 0)));
+  const [x, xTicks] = axis(curve.x, 46, 240);
+  const [y, yTicks] = axis([0, ...bounds.flat()], 118, 10);
+  const trace = (values) => values.map((value, i) => `${x(curve.x[i])},${y(value)}`);
+  const peak = curve.y.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a));
+  const title = pairName(data.pairs[curve.pair]) + (curve.lag === null ? "" : `, lag ${curve.lag}`);
+  const drawing = svg(
+    "svg",
+    { viewBox: "0 0 250 138", class: signOf(peak), role: "img", "aria-label": title },
+    ...yTicks.map((tick) => svg("path", { class: tick ? "rule" : "rule zero", d: `M46,${y(tick)}H240` })),
+    ...yTicks.map((tick) => svg("text", { class: "tick", x: 41, y: y(tick) + 4, "text-anchor": "end" }, number(tick))),
+    ...xTicks.map((tick) => svg("text", { class: "tick", x: x(tick), y: 134, "text-anchor": "middle" }, number(tick, 6))),
+    svg("polygon", { class: "band", points: [...trace(bounds[0]), ...trace(bounds[1]).reverse()].join(" ") }),
+    svg("polyline", { class: "curve", points: trace(curve.y).join(" ") }),
+  );
+  return html("figure", {}, html("figcaption", {}, title), drawing);
+}
+
+function drawCurves(pairs) {
+  const wanted = new Set(pairs);
+  const curves = data.curves.filter((curve) => wanted.has(data.pairs[curve.pair]));
+  const lacking = pairs.length - new Set(curves.map((curve) => curve.pair)).size;
+  const remark = `${count(lacking)} more: not stored in this page. The saved graph gives them all.`;
+  const ending = lacking && state.charts >= curves.length ? [html("p", { class: "hint" }, remark)] : [];
+  byId("curves").replaceChildren(...curves.slice(0, state.charts).map(chart), ...ending);
+  offerMore("more-curves", state.charts, curves.length);
+}

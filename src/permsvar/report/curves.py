@@ -1,0 +1,68 @@
+"""The small charts of the page: impulse responses of a linear model, learned responses of a nonlinear one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from permsvar.errors import InputError
+from permsvar.graph.effects import Downstream, covariance_root
+from permsvar.graph.model import Z95, Model, open_mechanism
+from permsvar.report.pairs import Pair
+
+MOST_IMPULSE_RESPONSES = 300
+#: Causes are taken, strongest first, until their responses have cost this many multiplications a step.
+WORK = 3e7
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One chart. `pair` is an index into the pairs, and `reach` half the height of the 95% band."""
+
+    pair: int
+    lag: int | None
+    x: list[float]
+    y: list[float]
+    reach: list[float] | None = None
+
+
+def draw_curves(model: Model, pairs: list[Pair]) -> list[Curve]:
+    if model.mechanism is not None:
+        return _learned(model, pairs)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _impulses(model, pairs[:MOST_IMPULSE_RESPONSES])
+    except InputError:  # A same-step loop with no solution, which the stability check reports.
+        return []
+
+
+def _impulses(model: Model, pairs: list[Pair]) -> list[Curve]:
+    horizon, root, curves, work = max(20, 2 * model.max_lag), covariance_root(model), [], 0.0
+    for cause in dict.fromkeys(pair.cause for pair in pairs):
+        part = Downstream(model, cause, root)
+        values, errors = part.responses(horizon, cumulative=model.scale.difference)
+        for index in (index for index, pair in enumerate(pairs) if pair.cause == cause):
+            column = part.members.tolist().index(pairs[index].effect)
+            if np.isfinite(values[:, column]).all():
+                reach = _short(Z95 * errors[:, column]) if np.isfinite(errors[:, column]).all() else None
+                curves.append(Curve(index, None, list(range(horizon + 1)), _short(values[:, column]), reach))
+        work += len(part.links.lag) * (10 if part.directions is None else part.directions.shape[1])
+        if work > WORK:
+            break
+    return sorted(curves, key=lambda curve: curve.pair)
+
+
+def _learned(model: Model, pairs: list[Pair]) -> list[Curve]:
+    assert model.mechanism is not None
+    mechanism = open_mechanism(model.mechanism)
+    return [
+        Curve(index, edge.lag, _short(x), _short(y))
+        for index, pair in enumerate(pairs)
+        for edge in pair.edges
+        for x, y in [mechanism.response(pair.cause, pair.effect, edge.lag)]
+    ]
+
+
+def _short(values: np.ndarray) -> list[float]:
+    """Keep the digits that a chart of this range can show, and no more, so that the page stays small."""
+    span = float(np.ptp(values)) or float(np.abs(values).max()) or 1.0
+    return [round(float(value), 3 - int(np.floor(np.log10(span)))) for value in values]

@@ -1,0 +1,56 @@
+"""A pair's edges in plain sentences."""
+
+from dataclasses import dataclass
+
+from permsvar.graph.model import Model
+from permsvar.graph.words import duration, listing
+from permsvar.report.pairs import Edge, Pair
+
+#: What a push to the cause is, and the unit of the answer, by transform.
+_WORDING = {"none": ("A rise of 1", ""), "log": ("A rise of 1%", "%"), "rank": ("A rise of 1 normal score", "")}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Reads "cause verb effect when. detail"."""
+
+    cause: str
+    verb: str
+    effect: str
+    when: str
+    detail: str
+    pair: Pair
+
+
+def describe(model: Model, pair: Pair) -> Finding:
+    """Put the pair's strongest edge into words."""
+    edge, linear = pair.edges[0], model.mechanism is None
+    if edge.undecided:
+        verb = "moves against" if linear and edge.weight < 0 else "moves with"
+    else:
+        verb = "drives" if not linear else "raises" if edge.weight > 0 else "lowers"
+    when = f"{duration(edge.lag, model.step_seconds)} later" if edge.lag else "within the same step"
+    sentences = [_amount(model, edge) if linear else "The learned response is plotted below."]
+    if edge.undecided:
+        sentences.append("The data does not decide which of the two drives the other.")
+    if others := sorted(other.lag for other in pair.edges[1:]):
+        lags = f"lag{'s' if len(others) > 1 else ''} {listing([str(lag) for lag in others], 4)}"
+        net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if linear else ""
+        sentences.append(f"It also acts at {lags}{net}.")
+    if edge.stability is not None:
+        sentences.append(f"Found in {edge.stability:.0%} of resamples.")
+    return Finding(model.names[pair.cause], verb, model.names[pair.effect], when, " ".join(sentences), pair)
+
+
+def _amount(model: Model, edge: Edge) -> str:
+    push, unit = _WORDING[model.scale.transform]
+    push += " from one step to the next" if model.scale.difference else ""
+    interval = ""
+    if edge.low is not None and edge.high is not None:
+        interval = f" (95% interval {number(edge.low)} to {number(edge.high)})"
+    return f"{push} goes with a change of {'+' if edge.weight > 0 else ''}{number(edge.weight)}{unit}{interval}."
+
+
+def number(value: float) -> str:
+    """Return three significant digits, with a real minus sign."""
+    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}").replace("-", "−")
