@@ -10,7 +10,7 @@ from permsvar.runtime import Observer
 
 LOG_EVERY = 25
 #: A graph costs a linear assignment and the observer's scoring, so a run has about this many.
-GRAPHS = 24
+GRAPHS = 20
 
 
 class Report(Callback):
@@ -22,11 +22,12 @@ class Report(Callback):
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.last_step = trainer.max_steps - 1
-        self.graph_every = LOG_EVERY * max(trainer.max_steps // (GRAPHS * LOG_EVERY), 1)
+        self.log_every = min(max(trainer.max_steps // GRAPHS, 1), LOG_EVERY)
+        self.graph_every = self.log_every * max(trainer.max_steps // (GRAPHS * self.log_every), 1)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
         step = trainer.global_step - 1
-        if step % LOG_EVERY and step != self.last_step and not trainer.should_stop:
+        if step % self.log_every and step != self.last_step and not trainer.should_stop:
             return
         self.advance(step + 1 - self.reported)
         self.reported = step + 1

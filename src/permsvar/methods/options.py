@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from permsvar.options import Options
 
@@ -10,41 +10,38 @@ from permsvar.options import Options
 class PaperOptions(Options):
     """The `model.*` keys of `method: paper`. The defaults are those of the authors' program."""
 
-    #: False centres the columns but leaves their units.
-    standardize: bool = True
-    #: Over the variables. Rows are always averaged.
-    squared_error: Literal["mean", "sum"] = "mean"
-    #: Whether λ0 weighs B0 before or after the triangular mask.
-    l1_on: Literal["unmasked", "masked"] = "unmasked"
-    temperature_start: PositiveFloat = 5.0
-    temperature_end: PositiveFloat = 0.1
-    gumbel_noise: NonNegativeFloat = 1.0
-    sinkhorn_iterations: PositiveInt = 20
-    start: Literal["random", "zero"] = "random"
-    #: Steps with no new lowest loss before training stops. None runs every step and keeps the last state.
-    patience: PositiveInt | None = 200
-    hard_order: Literal["assignment", "argmax"] = "assignment"
-    #: "signed" takes the plain maximum over lags, and so drops negative weights.
-    summary: Literal["absolute", "signed"] = "absolute"
-    threshold: NonNegativeFloat = 0.01
-    learning_rate: PositiveFloat = 0.002
-    lambda_0: NonNegativeFloat = 0.001
-    lambda_lag: NonNegativeFloat = 0.001
-    penalty: Literal["l1", "lag", "group"] = "l1"
-    #: With `penalty: lag`, lag τ pays lambda_lag * τ ** lag_growth.
-    lag_growth: NonNegativeFloat = 1.0
-    loss: Literal["squared", "student_t"] = "squared"
-    degrees_of_freedom: PositiveFloat = 4.0
+    standardize: bool = Field(True, description="scale each column to variance 1; false only centres it")
+    squared_error: Literal["mean", "sum"] = Field("mean", description="how the variables' errors are combined")
+    l1_on: Literal["unmasked", "masked"] = Field("unmasked", description="penalise B0 before or after the mask")
+    temperature_start: PositiveFloat = Field(5.0, description="the Sinkhorn temperature at the first step")
+    temperature_end: PositiveFloat = Field(0.1, description="the Sinkhorn temperature at the last step")
+    gumbel_noise: NonNegativeFloat = Field(1.0, description="the scale of the noise on the logits; 0 turns it off")
+    sinkhorn_iterations: PositiveInt = Field(20, description="row and column normalisations in a step")
+    start: Literal["random", "zero"] = Field("random", description="the starting logits and weights")
+    patience: PositiveInt | None = Field(
+        200, description="steps with no new lowest loss before stopping; null runs every step and keeps the last state"
+    )
+    hard_order: Literal["assignment", "argmax"] = Field("assignment", description="how the logits become an order")
+    summary: Literal["absolute", "signed"] = Field(
+        "absolute", description="the maximum over lags that scores a pair; signed drops negative weights"
+    )
+    threshold: NonNegativeFloat = Field(0.01, description="a trained weight above this is an edge")
+    learning_rate: PositiveFloat = Field(0.002, description="Adam's step size for the linear model")
+    lambda_0: NonNegativeFloat = Field(0.001, description="the penalty on same-step weights")
+    lambda_lag: NonNegativeFloat = Field(0.001, description="the penalty on lagged weights")
+    penalty: Literal["l1", "lag", "group"] = Field(
+        "l1", description="L1, L1 that grows with the lag, or a group norm over each pair's lags"
+    )
+    lag_growth: NonNegativeFloat = Field(1.0, description="with penalty lag, a weight pays its lag to this power")
+    loss: Literal["squared", "student_t"] = Field("squared", description="student_t suits bursty data, and needs rows")
+    degrees_of_freedom: PositiveFloat = Field(4.0, description="of loss student_t; fewer means heavier tails")
 
 
 class NonlinearOptions(Options):
-    """The `model.*` keys of `method: nonlinear`."""
+    """The `model.*` keys of `method: nonlinear`, which also obeys `sparsity`."""
 
-    hidden_units: PositiveInt = 16
-    batch_size: PositiveInt = 128
-    network_learning_rate: PositiveFloat = 0.01
-    #: The most (cause, lag) inputs that the search gives one variable, beside those that are required.
-    max_parents: PositiveInt = 16
-    #: Above 1 gives fewer edges, and below 1 more.
-    nonlinear_sparsity: PositiveFloat = 1.0
-    order_from: Literal["search", "sinkhorn"] = "search"
+    hidden_units: PositiveInt = Field(16, description="the width of each variable's network")
+    batch_size: PositiveInt = Field(128, description="windows in a minibatch of the networks")
+    network_learning_rate: PositiveFloat = Field(0.01, description="Adam's step size for the networks")
+    max_parents: PositiveInt = Field(16, description="the most (cause, lag) inputs that the search gives a variable")
+    order_from: Literal["search", "sinkhorn"] = Field("search", description="what orders the nonlinear model")

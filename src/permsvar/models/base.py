@@ -31,6 +31,19 @@ class CausalModule(LightningModule):
         #: The last step's "loss" and its parts. The dict is updated in place: setting a module's attribute is slow.
         self.parts: dict[str, Tensor] = {}
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The Trainer sets this string 40 times a step, and Module's checks for it cost as much as our forward pass.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
+    def optimizer_zero_grad(self, epoch: int, batch_idx: int, optimizer: torch.optim.Optimizer) -> None:
+        """Drop the gradients without the profiler and compiler wrappers of `Optimizer.zero_grad`."""
+        for group in optimizer.param_groups:
+            for parameter in group["params"]:
+                parameter.grad = None
+
     @property
     def order(self) -> SoftOrder:
         raise NotImplementedError

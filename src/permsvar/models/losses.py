@@ -1,4 +1,4 @@
-"""Losses of the linear model. Each takes the filter A, of shape (D, d), whose residuals are e = zᵀA for a window z."""
+"""Losses of the linear model. Each takes the filter A, of shape (d, D), whose residuals are e = A z for a window z."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from permsvar.models.triangular import lower_times, upper_times
 class MomentFactor:
     """The batch that stands for every window at once: the lower-triangular L with L Lᵀ = G, the moment matrix.
 
-    Near a unit root, tr(AᵀGA) is a small difference of large terms, and float32 loses it. ‖LᵀA‖² is a sum of squares
+    Near a unit root, tr(AGAᵀ) is a small difference of large terms, and float32 loses it. ‖AL‖² is a sum of squares
     and needs half the digits. So float64 is used once, here on the host, and never on the device.
     """
 
@@ -38,18 +38,18 @@ class MomentFactor:
 
 
 class _FactorSquares(torch.autograd.Function):
-    """weight * ‖LᵀA‖², at the cost of one full product for both passes."""
+    """weight * ‖AL‖², at the cost of one full product for both passes."""
 
     @staticmethod
     def forward(ctx: Any, filter_: Tensor, lower: Tensor, weight: float) -> Tensor:
-        residuals = upper_times(lower.T, filter_)
+        residuals = upper_times(lower.T, filter_.T)
         ctx.save_for_backward(lower, residuals)
         ctx.weight = weight
         return residuals.square().sum() * weight
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        return lower_times(*ctx.saved_tensors).mul_(gradient * (2 * ctx.weight)), None, None
+        return lower_times(*ctx.saved_tensors).mul_(gradient * (2 * ctx.weight)).T, None, None
 
 
 class SquaredError(nn.Module):
@@ -62,7 +62,7 @@ class SquaredError(nn.Module):
     def forward(self, filter_: Tensor, batch: Tensor | MomentFactor) -> Tensor:
         if isinstance(batch, MomentFactor):
             return _FactorSquares.apply(filter_, batch.lower, self.weight)
-        return (batch.flatten(1) @ filter_).square().sum() * (self.weight / len(batch))
+        return (batch.flatten(1) @ filter_.T).square().sum() * (self.weight / len(batch))
 
 
 class StudentT(nn.Module):
@@ -84,5 +84,5 @@ class StudentT(nn.Module):
         if isinstance(batch, MomentFactor):
             raise InputError("loss student_t needs the rows, not their moments: give it batches of windows")
         nu, scale = self.degrees_of_freedom, self.log_scale.exp() + self.MIN_SCALE
-        residuals = (batch.flatten(1) @ filter_ - self.location) / (scale * nu**0.5)
+        residuals = (batch.flatten(1) @ filter_.T - self.location) / (scale * nu**0.5)
         return ((nu + 1) * residuals.square().log1p().mean(dim=0) + 2 * scale.log()).sum() * self.weight

@@ -1,9 +1,15 @@
-"""Penalties of the linear model. Each takes B0 as (effect, cause) and the stacked Bτᵀ as (max_lag * cause, effect)."""
+"""Penalties of the linear model. Each takes B0, indexed (effect, cause), and [B1 … Bk] side by side."""
 
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+
+
+def _by_lag(lagged: Tensor) -> Tensor:
+    """Return a view indexed (effect, lag - 1, cause)."""
+    d, columns = lagged.shape
+    return lagged.view(d, columns // d, d)
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class GrowingWithLag:
     growth: float
 
     def __call__(self, instant: Tensor, lagged: Tensor) -> Tensor:
-        norms = lagged.abs().view(-1, instant.numel()).sum(dim=1)
+        norms = _by_lag(lagged).abs().sum(dim=(0, 2))
         lags = torch.arange(1, len(norms) + 1, device=norms.device, dtype=norms.dtype)
         return self.lambda_0 * instant.abs().sum() + self.lambda_lag * norms @ lags**self.growth
 
@@ -42,6 +48,6 @@ class GroupOverLags:
     lambda_lag: float
 
     def __call__(self, instant: Tensor, lagged: Tensor) -> Tensor:
-        by_lag = lagged.view(-1, *instant.shape)
-        squares = self.lambda_0**2 * instant.T.square() + self.lambda_lag**2 * by_lag.square().sum(dim=0)
-        return (len(by_lag) + 1) ** 0.5 * squares.clamp(min=1e-30).sqrt().sum()  # the root has no slope at zero
+        by_lag = _by_lag(lagged)
+        squares = self.lambda_0**2 * instant.square() + self.lambda_lag**2 * by_lag.square().sum(dim=1)
+        return (by_lag.shape[1] + 1) ** 0.5 * squares.clamp(min=1e-30).sqrt().sum()  # the root has no slope at zero

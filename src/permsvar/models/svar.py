@@ -14,9 +14,9 @@ def required_same_step(constraints: Constraints) -> np.ndarray:
     return constraints.required[0] | (constraints.required_pairs & ~constraints.allowed[1:].any(axis=0))
 
 
-def _stacked(lagged: np.ndarray) -> Tensor:
-    """Turn (lag, effect, cause) into the (lag * cause, effect) of `LinearSVAR.lagged`."""
-    return torch.tensor(lagged.transpose(0, 2, 1).reshape(-1, lagged.shape[1]), dtype=torch.float32)
+def _side_by_side(by_lag: np.ndarray) -> Tensor:
+    """Turn (lag, effect, cause) into (effect, lag * d + cause)."""
+    return torch.tensor(np.hstack(list(by_lag)), dtype=torch.float32)
 
 
 class LinearSVAR(nn.Module):
@@ -32,23 +32,23 @@ class LinearSVAR(nn.Module):
         self.order = order
         #: B0, indexed (effect, cause).
         self.instant = nn.Parameter(torch.zeros(d, d))
-        #: B1ᵀ above B2ᵀ and so on, which is how a flat window multiplies them.
-        self.lagged = nn.Parameter(torch.zeros(max_lag * d, d))
+        #: [B1 … Bk] side by side.
+        self.lagged = nn.Parameter(torch.zeros(d, max_lag * d))
         self.register_buffer("eye", torch.eye(d), persistent=False)
         self.register_buffer("limits", None, persistent=False)
         self.register_buffer("gates", None, persistent=False)
 
     def forward(self) -> tuple[Tensor, Tensor]:
-        """Return B̃0, and the filter A of shape (D, d) that takes a flat window z to its residuals zᵀA."""
+        """Return B̃0, and the filter A of shape (d, D) that takes a flat window z to its residuals A z."""
         masked = triangular_mask(self.order(), self.instant)
         if self.gates is not None:
             masked = masked * self.gates[0] + self.instant * self.gates[1]
-        return masked, torch.cat([self.eye - masked.T, -self.lagged])
+        return masked, torch.cat([self.eye - masked, -self.lagged], dim=1)
 
     @torch.no_grad()
     def randomize(self, seed: int) -> None:
         """Start as the authors' program does: Λ and B0 standard normal, Bτ uniform in ±1/√(dk)."""
-        generator, bound = seeded_generator(seed, stream=1), max(len(self.lagged), 1) ** -0.5
+        generator, bound = seeded_generator(seed, stream=1), max(self.lagged.shape[1], 1) ** -0.5
         self.order.logits.normal_(generator=generator)
         self.instant.normal_(generator=generator)
         self.lagged.uniform_(-bound, bound, generator=generator)
@@ -57,13 +57,13 @@ class LinearSVAR(nn.Module):
     def set_weights(self, weights: np.ndarray) -> None:
         """Take weights indexed (lag, effect, cause)."""
         self.instant.copy_(torch.tensor(weights[0]))
-        self.lagged.copy_(_stacked(weights[1:]))
+        self.lagged.copy_(_side_by_side(weights)[:, len(self.eye) :])
         self.project()
 
     def weights(self) -> np.ndarray:
         """Return the weights as (lag, effect, cause), with B0 masked by the hard order and so acyclic."""
         instant, lagged = (p.detach().cpu().double().numpy() for p in (self.instant, self.lagged))
-        by_lag = lagged.reshape(-1, *instant.shape).transpose(0, 2, 1)
+        by_lag = lagged.reshape(len(instant), -1, len(instant)).transpose(1, 0, 2)
         return np.concatenate([np.where(precedence(self.order.current()), instant, 0.0)[None], by_lag])
 
     def constrain(self, constraints: Constraints) -> None:
@@ -76,12 +76,12 @@ class LinearSVAR(nn.Module):
         self.gates = torch.tensor(np.stack([allowed[0] & ~required, required]), dtype=torch.float32)
         low = np.where(allowed & (constraints.sign <= 0), -np.inf, 0.0)
         high = np.where(allowed & (constraints.sign >= 0), np.inf, 0.0)
-        self.limits = torch.stack([_stacked(low), _stacked(high)])
+        self.limits = torch.stack([_side_by_side(low), _side_by_side(high)])
         self.project()
 
     @torch.no_grad()
     def project(self) -> None:
         """Put the weights back within the constraints, as after an optimiser's step."""
         if self.limits is not None:
-            self.instant.clamp_(*self.limits[:, : len(self.eye)].mT)
-            self.lagged.clamp_(*self.limits[:, len(self.eye) :])
+            self.instant.clamp_(*self.limits[..., : len(self.eye)])
+            self.lagged.clamp_(*self.limits[..., len(self.eye) :])

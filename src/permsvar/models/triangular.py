@@ -9,7 +9,7 @@ from torch import Tensor
 
 #: Narrower panels skip more zeros, but BLAS runs slower on them.
 PANEL_ROWS = 112
-MAX_PANELS = 16
+MAX_PANELS = 24
 
 
 @cache
@@ -22,7 +22,7 @@ def lower_times(lower: Tensor, other: Tensor) -> Tensor:
     """Return lower @ other for a lower-triangular matrix."""
     if len(panels := _panels(lower.shape[0])) == 1:
         return lower @ other
-    result = other.new_empty(other.shape)
+    result = torch.empty_like(other)
     for start, stop in panels:
         torch.mm(lower[start:stop, :stop], other[:stop], out=result[start:stop])
     return result
@@ -32,7 +32,7 @@ def upper_times(upper: Tensor, other: Tensor) -> Tensor:
     """Return upper @ other for an upper-triangular matrix."""
     if len(panels := _panels(upper.shape[0])) == 1:
         return upper @ other
-    result = other.new_empty(other.shape)
+    result = torch.empty_like(other)
     for start, stop in panels:
         torch.mm(upper[start:stop, start:], other[start:], out=result[start:stop])
     return result

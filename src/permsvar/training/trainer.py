@@ -5,12 +5,13 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import count
 from typing import Any
 
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.profilers import PassThroughProfiler
 from lightning.pytorch.utilities.seed import isolate_rng
 
 from permsvar.callbacks.checkpointing import Preserve
@@ -64,6 +65,15 @@ class _ByStep:
         yield from map(self.batch, count(self.trainer.global_step))
 
 
+class _NoProfiler(PassThroughProfiler):
+    """The default profiler records nothing too, but builds a generator around each of a step's 50 hooks."""
+
+    _nothing = nullcontext()
+
+    def profile(self, action_name: str) -> Any:
+        return self._nothing
+
+
 def _trainer(runtime: Runtime, max_steps: int, callbacks: list[Callback], file: CheckpointFile) -> Trainer:
     hardware = hardware_arguments(runtime)
     hardware["plugins"].append(file)
@@ -74,6 +84,7 @@ def _trainer(runtime: Runtime, max_steps: int, callbacks: list[Callback], file: 
             max_steps=max_steps,
             max_epochs=-1,
             logger=False,
+            profiler=_NoProfiler(),
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,

@@ -1,0 +1,80 @@
+"""Time a training step of `method: paper` against the plain row-by-row version, on simulated data of each size.
+
+    python benchmarks/step.py [web1 flood swat east_germany]
+
+Our side is a whole `fit_paper` with Trainer, callbacks, checkpoints and MLflow-ready curves, timed between two of its
+reports. The plain side is the bare loop. Both take the median of several rounds.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from plain import PlainFit
+
+from permsvar.methods.options import PaperOptions
+from permsvar.methods.paper import fit_paper
+from permsvar.problem import Problem
+from permsvar.runtime import Observer, Runtime
+from permsvar.series.series import Series
+from permsvar.training.options import TrainerOptions
+
+#: rows, variables, lag, target ratio, our steps, plain steps, rounds
+SIZES = {
+    "web1": (7500, 10, 3, 2, 501, 100, 3),
+    "flood": (3004, 42, 3, 2, 501, 100, 3),
+    "swat": (99_000, 40, 15, 50, 501, 4, 3),
+    "east_germany": (175_000, 666, 3, 80, 51, 1, 1),
+}
+
+
+class Stopwatch(Observer):
+    def __init__(self, clock):
+        self.clock, self.times = clock, []
+
+    def log(self, metrics, step=0):
+        self.times.append((step, self.clock()))
+
+
+def our_step(problem, steps, clock):
+    watch = Stopwatch(clock)
+    with tempfile.TemporaryDirectory() as folder:
+        runtime = Runtime(watch, trainer=TrainerOptions(max_steps=steps), checkpoint_dir=Path(folder))
+        fit_paper(replace(problem, runtime=runtime), PaperOptions(patience=steps))
+    (first, start), (last, stop) = watch.times[0], watch.times[-1]
+    return (stop - start) / (last - first)
+
+
+def plain_step(fit, steps, clock):
+    start = clock()
+    for temperature in np.linspace(5.0, 0.1, steps):
+        fit.step(temperature)
+    return (clock() - start) / steps
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sizes", nargs="*", default=list(SIZES))
+    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; set OMP_NUM_THREADS=1 too")
+    arguments = parser.parse_args()
+    clock = time.process_time if arguments.cpu_time else time.perf_counter
+    print("| Size | Plain step | Our step | Ratio | Target |\n|---|---|---|---|---|")
+    for name in arguments.sizes:
+        rows, d, lag, target, steps, plain_steps, rounds = SIZES[name]
+        shocks = np.random.default_rng(0).standard_normal((rows, d))
+        values = shocks.cumsum(axis=0) if name in ("flood", "east_germany") else shocks
+        problem = Problem.of(Series(values, tuple(map(str, range(d)))), lag)
+        fit = PlainFit(values, lag)
+        if plain_steps > 1:
+            fit.step(5.0)
+        times = [(plain_step(fit, plain_steps, clock), our_step(problem, steps, clock)) for _ in range(rounds)]
+        plain, ours = np.median(times, axis=0) * 1e3
+        size = f"{rows:,} × {d}, lag {lag}"
+        print(f"| {size} | {plain:,.2f} ms | {ours:,.2f} ms | {plain / ours:.1f}× | {target}× |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
