@@ -1,6 +1,5 @@
 """The paper's 12 comparison methods. Each is a function from a Problem to an Estimate, imported on first use."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -39,21 +38,21 @@ REGISTRY = {
 BASELINES = tuple(REGISTRY)
 
 
-def load_baseline(name: str) -> "Callable[[Problem], Estimate]":
-    """Import a baseline and its library, and return its function."""
+def baseline_module(name: str) -> str:
+    """Return the name of a baseline's module, having checked that its libraries are installed."""
     if name not in REGISTRY:
         raise InputError(f"There is no baseline {name!r}. Choose from {', '.join(BASELINES)}.")
     for package in REGISTRY[name].needs:
         if find_spec(package) is None:
             raise InputError(f'{name} needs {package}. In a clone of permsvar, run: pip install ".[baselines]"')
-    return getattr(import_module(f"{__name__}.{REGISTRY[name].module}"), f"fit_{name}")
+    return f"{__name__}.{REGISTRY[name].module}"
 
 
 def fit_baseline(name: str, problem: "Problem") -> "Estimate":
     """Fit one of `BASELINES`, quietly and with the problem's seed. Weights are left to a least-squares refit."""
     from permsvar.baselines.common import check_problem, quiet
 
-    fit = load_baseline(name)
+    fit = getattr(import_module(baseline_module(name)), f"fit_{name}")
     check_problem(name, problem, REGISTRY[name].forbids)
     with quiet(name) as notes:
         estimate = fit(problem)

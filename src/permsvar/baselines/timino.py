@@ -1,4 +1,4 @@
-"""Linear TiMINo (Peters, Janzing and Schölkopf 2013): peel off variables whose residuals are independent of the rest."""
+"""Linear TiMINo (Peters, Janzing and Schölkopf 2013): peel off variables whose residuals are independent."""
 
 import numpy as np
 from scipy.special import log_ndtr
