@@ -1,30 +1,19 @@
-"""From files and frames as people have them to a clean `Series`."""
+"""From files and frames as people have them to a clean `Series`.
 
-from dataclasses import dataclass
+The readers are imported on first use, so that `options` alone does not import pandas or Arrow.
+"""
 
-import numpy as np
-import pandas as pd
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from permsvar.runtime import Observer
-from permsvar.series.reading.options import ReadOptions
-from permsvar.series.series import Series
+if TYPE_CHECKING:
+    from permsvar.series.reading.reader import read_series
+    from permsvar.series.reading.truth import Truth, read_truth
 
-
-@dataclass(frozen=True)
-class Truth:
-    pairs: frozenset
-    notes: tuple = ()
+__all__ = ["Truth", "read_series", "read_truth"]
 
 
-def read_series(source, options=ReadOptions(), observer=Observer()):
-    if isinstance(source, list | tuple):
-        source = source[0]
-    frame = pd.DataFrame(source) if isinstance(source, np.ndarray | pd.DataFrame) else pd.read_csv(source)
-    frame = frame.drop(columns=["timestamp", "datetime", "Unnamed: 0"], errors="ignore").select_dtypes("number")
-    frame = frame.loc[:, frame.std() > 0].interpolate(limit_area="inside")
-    return Series(frame.to_numpy(float), tuple(map(str, frame.columns)))
-
-
-def read_truth(path, names):
-    pairs = [tuple(line.replace(",", " ").split()) for line in open(path) if line.strip()]
-    return Truth(frozenset(p for p in pairs if set(p) <= set(names) and p[0] != p[1]))
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{'reader' if name == 'read_series' else 'truth'}"), name)

@@ -54,9 +54,3 @@ class ReadOptions(Options):
     date_format: str | None = Field(
         None, description="How times are spelt: 'day_first', 'month_first' or a strptime pattern. Default: detect it."
     )
-
-
-def hint(key: str, value: object) -> str:
-    """Spell an option for the command line, and for a config or Python."""
-    shown = f"'{value}'" if set(str(value)) & set(" ,;|") else value
-    return f"--{key.replace('_', '-')} {shown} (data.{key} in a config, {key} in Python)"

@@ -1,0 +1,34 @@
+"""Wording for notes and messages."""
+
+from collections.abc import Iterable
+
+#: Names that one sentence lists before it counts the rest.
+LISTED = 20
+
+
+def listing(names: Iterable[object], limit: int = LISTED) -> str:
+    """Join names with commas, and count those beyond the limit."""
+    items = [str(name) for name in names]
+    return ", ".join(items[:limit]) + (f" and {len(items) - limit:,} more" if len(items) > limit else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return '1 row' or '2 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object, limit: int = 50) -> str:
+    """Quote a cell or a line, on one line and at most `limit` characters long."""
+    text = " ".join(str(text).split())
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+def first_line(error: BaseException) -> str:
+    """Return as much of a library's error as fits a one-line message."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[0][:160].rstrip(".")
+
+
+def hint(key: str, value: object) -> str:
+    """Spell a reading option for the command line, a config and Python."""
+    shown = f"'{value}'" if set(str(value)) & set(" ,;|%") else value
+    return f"--{key.replace('_', '-')} {shown} (data.{key} in a config, {key} in Python)"
