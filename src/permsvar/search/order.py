@@ -29,7 +29,7 @@ def fit_variable(space: Space, v: int, position: np.ndarray) -> tuple[float, np.
             extra += VIOLATION if role[i] == FORCED else 0.0
             role[i] = BARRED
     cov = space.cov[space.cov_start[v] : space.cov_start[v + 1]].reshape(m, m)
-    score, parents = choose_parents(
+    score, parents, _ = choose_parents(
         cov, m - 1, role, space.sign[first:last], space.partner[first:last], space.count, space.penalty
     )
     return score + extra, parents
@@ -76,8 +76,8 @@ def _place(v: int, at: int, position: np.ndarray) -> None:
 
 
 @compiled
-def _move(space: Space, v: int, position: np.ndarray, memo: Memo, drift: bool) -> float:
-    """Move v to its best position and return the change in score. With `drift`, take one of the equal best at random.
+def _move(space: Space, v: int, position: np.ndarray, memo: Memo) -> float:
+    """Move v to one of its best positions, at random, and return the change in score.
 
     Positions are even, so that v can be tried in the odd one after each neighbour.
     """
@@ -95,14 +95,13 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo, drift: bool) -
         current += position[u] < old
     position[v] = old
     bar, best, equal = totals.min() + TIE * space.penalty, current, 0
-    if drift or totals[current] > bar:
-        for slot in range(len(totals)):
-            if totals[slot] <= bar:
-                equal += 1
-                best = slot if np.random.random() * equal < 1 else best  # noqa: NPY002
-        low = position[neighbours[best - 1]] if best else -2
-        high = position[neighbours[best]] if best < len(neighbours) else 2 * len(position)
-        _place(v, low + 1 + 2 * np.random.randint(0, (high - low) // 2), position)  # noqa: NPY002
+    for slot in range(len(totals)):
+        if totals[slot] <= bar:
+            equal += 1
+            best = slot if np.random.random() * equal < 1 else best  # noqa: NPY002
+    low = position[neighbours[best - 1]] if best else -2
+    high = position[neighbours[best]] if best < len(neighbours) else 2 * len(position)
+    _place(v, low + 1 + 2 * np.random.randint(0, (high - low) // 2), position)  # noqa: NPY002
     return totals[best] - totals[current]
 
 
@@ -110,7 +109,7 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo, drift: bool) -
 def improve(space: Space, position: np.ndarray, memo: Memo, seed: int, kicks: int, patience: int) -> float:
     """Move `kicks` variables at random, descend until `patience` sweeps in a row gain nothing, and return the score.
 
-    The order drifts among equal scores in all but the last sweep, which is how it leaves a plateau.
+    The order drifts among equal scores, which is how it leaves a plateau.
     """
     np.random.seed(seed)  # noqa: NPY002 (numba's generator, one to a thread)
     d, idle = len(position), 0
@@ -119,7 +118,7 @@ def improve(space: Space, position: np.ndarray, memo: Memo, seed: int, kicks: in
     for _ in range(100):
         change = 0.0
         for v in range(d):
-            change += _move(space, v, position, memo, patience > 1)
+            change += _move(space, v, position, memo)
         idle = idle + 1 if change > -TIE * space.penalty else 0
         if idle >= patience:
             break

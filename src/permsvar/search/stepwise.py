@@ -107,8 +107,8 @@ def _best_addition(
 @compiled
 def choose_parents(
     cov: np.ndarray, target: int, role: np.ndarray, sign: np.ndarray, partner: np.ndarray, n: float, penalty: float
-) -> tuple[float, np.ndarray]:
-    """Return the lowest score found and the parents that give it.
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the lowest score found, the parents that give it, and their weights.
 
     `role` and `sign` (of the weight; 0 for any) constrain each candidate. `partner[i]` is i itself where there is none.
     """
@@ -157,4 +157,5 @@ def choose_parents(
             _shift(residual, coef[size], -variance, target, partner)
             open_[new] = False
             size += 1
-    return n * np.log(max(residual[VARIANCE, target], TINY)) + penalty * size, parents[:size]
+    score = n * np.log(max(residual[VARIANCE, target], TINY)) + penalty * size
+    return score, parents[:size], coef[:size, target].copy()

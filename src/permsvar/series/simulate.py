@@ -83,8 +83,8 @@ def random_weights(n_vars: int, max_lag: int, density: float, rng: np.random.Gen
     weights[0] *= 1.6
     if max_lag:
         weights[1] += np.diag(rng.uniform(0.2, 0.6, n_vars))
-        # Scaling lag τ by c^τ scales every root by c.
-        weights *= min(1.0, 0.95 / _growth(weights, rng)) ** np.arange(max_lag + 1)[:, None, None]
+        while _growth(weights, rng) > 0.97:
+            weights[1:] *= 0.95
     return weights
 
 

@@ -1,0 +1,107 @@
+"""`method: refined`: search the order, check the model, select edges, and refit them with their uncertainty."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from permsvar.graph.estimate import Estimate
+from permsvar.problem import Problem
+from permsvar.search.checks import misfits
+from permsvar.search.confidence import gather, refit, stabilities
+from permsvar.search.evidence import weigh
+from permsvar.search.order import TIE, positions
+from permsvar.search.required import with_required_pairs
+from permsvar.search.sample import Sample
+from permsvar.search.selection import Selection, select_significant, select_strong
+from permsvar.search.space import Rules, unflatten
+from permsvar.search.structure import Structure, follow, search, sort_causes_first
+from permsvar.search.task import Task, edge_penalty
+from permsvar.search.views import sparse_view
+
+if TYPE_CHECKING:
+    from permsvar.settings import ModelOptions
+
+
+def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
+    """Fit the refined method. docs/refined.md describes each stage and what it adds."""
+    moments, observer = problem.moments, problem.runtime.observer
+    penalty = edge_penalty(moments.count, len(moments.mean))
+    task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), problem.runtime)
+    task = with_required_pairs(task, problem.constraints.required_pairs)
+    found = _search(problem, task, options)
+    with observer.stage("check"):
+        sample = Sample.of(problem)
+        faults = misfits(task, sample, found.parents)
+    observer.log({"check/faults": len(faults)})
+    evidence = weigh(task, sample, found.parents)
+    with observer.stage("select"):
+        if faults:
+            selection = select_strong(task, sample, found, evidence, options.sparsity, problem.seed)
+        else:
+            if options.sparsity != 1:
+                task = replace(task, penalty=penalty * options.sparsity)
+                found = search(task, options.restarts, problem.seed)[-1]
+            selection = select_significant(task, sample, found, evidence)
+    estimate = _finish(problem, sample, selection, options.resamples)
+    scores, pairs = evidence.scores / (1 + evidence.scores), estimate.selected.any(axis=0)
+    if not faults:
+        # Significance is the better evidence where the model holds.
+        scores = (scores + pairs) / 2
+    observer.graph("select", scores, pairs)
+    return replace(estimate, scores=scores, notes=(*_notes(faults), *estimate.notes))
+
+
+def _search(problem: Problem, task: Task, options: "ModelOptions") -> Structure:
+    """Search, let gradient training go on from the result if asked, and return the better-scoring of the two."""
+    observer, rounds = problem.runtime.observer, search(task, options.restarts, problem.seed)
+    for step, found in enumerate(rounds):
+        observer.log({"search/score": found.score, "search/edges": found.parents.sum()}, step)
+        if observer.wants_graphs:
+            observer.graph("search", sparse_view(task, found.parents), unflatten(found.parents).any(axis=0), step)
+    found = rounds[-1]
+    if not options.polish_steps:
+        return found
+    from permsvar.methods.paper import polish
+
+    order = polish(problem, found.order, unflatten(task.weights(found.parents)), options.polish_steps, options)
+    polished = follow(task, found.space, np.asarray(order))
+    observer.log({"polish/score": polished.score})
+    return polished if polished.score < found.score - TIE * task.penalty else found
+
+
+def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: int) -> Estimate:
+    """Refit the selection and return it in the data's units, with no scores yet."""
+    task, d, scale = selection.task, selection.task.n_vars, problem.moments.scale
+    order = sort_causes_first(selection.parents[:, :d])
+    rivals, position = selection.rivals.copy(), positions(order)
+    rivals[:, :d] &= position[:, None] > position
+    equations = gather(problem, task, selection.parents, rivals)
+    weights, covariances = refit(problem, task, sample, equations)
+    stability = None
+    if resamples:
+        stability = unflatten(stabilities(problem, task, equations, weights, selection.needed, resamples))
+    units = scale[:, None] / np.tile(scale, problem.max_lag + 1)
+    factors = [row[found] for row, found in zip(units, equations.parents, strict=True)]
+    undecided = np.zeros(problem.constraints.allowed.shape, bool)
+    undecided[0] = selection.undecided & equations.parents[:, :d]
+    notes = ("Each equation was refitted on its own observed rows: no bridged value enters a weight.",)
+    return Estimate(
+        selected=unflatten(equations.parents),
+        scores=np.zeros((d, d)),
+        weights=unflatten(weights * units),
+        order=order,
+        covariances=[cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)],
+        stability=stability,
+        undecided=undecided,
+        notes=notes if problem.gaps.bridged else (),
+    )
+
+
+def _notes(faults: list[str]) -> tuple[str, ...]:
+    if not faults:
+        return ()
+    return (
+        f"The residuals {' and '.join(faults)}, so significance alone would admit false edges. Only pairs that are "
+        "strong in several views of the data were kept; a lower sparsity keeps more.",
+    )

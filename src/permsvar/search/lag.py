@@ -1,0 +1,49 @@
+"""Choosing `max_lag` from the data."""
+
+import numpy as np
+
+from permsvar.constraints import Constraints
+from permsvar.limits import MIN_WINDOWS, check_memory
+from permsvar.problem import Problem
+from permsvar.runtime import Runtime
+from permsvar.search.space import Rules
+from permsvar.search.task import Task, edge_penalty
+from permsvar.series.series import Series
+
+LONGEST = 15
+#: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
+MAX_COLUMNS = 6000
+
+
+def choose_lag(series: Series, runtime: Runtime) -> int:
+    """Return the shortest lag beyond which a sparse VAR gains less than the price of one more edge."""
+    problem = _longest_trial(series, runtime)
+    if problem.max_lag == 1:
+        return 1
+    d, moments = series.n_vars, problem.moments
+    penalty = edge_penalty(moments.count, len(moments.mean))
+    task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), runtime)
+    gains = np.zeros(problem.max_lag + 1)
+    for v, row in enumerate(task.choose(False, "lag")):
+        columns = np.flatnonzero(row)
+        weights, left, inverse = task.regress(v, columns)
+        np.add.at(gains, columns // d, moments.count * np.log1p(weights**2 / np.diag(inverse) / left) - penalty)
+    worth = np.cumsum(gains[::-1])[::-1] > penalty
+    return max(int(worth.sum()) - 1, 1)
+
+
+def _longest_trial(series: Series, runtime: Runtime) -> Problem:
+    """Return the problem at the longest lag that keeps three quarters of the windows."""
+    d = series.n_vars
+
+    def at(lag: int) -> Problem:
+        return Problem(series, lag, Constraints.free(d, lag), runtime=runtime)
+
+    check_memory(d, 1)
+    shortest = at(1)
+    lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
+    for lag in range(min(LONGEST, max(MAX_COLUMNS // d - 1, 3)), 1, -1):
+        if np.maximum(lengths - lag, 0).sum() >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 4 * lag):
+            check_memory(d, lag)
+            return at(lag)
+    return shortest

@@ -1,0 +1,53 @@
+"""Every input's basis functions over the windows, and their moments."""
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from permsvar.constraints import Constraints
+from permsvar.graph.mechanism import BASIS, CLIP, MONOTONE, basis
+
+#: Added to the sum of squares of each curved column. It is worth about one row, and tames ranges that few rows reach.
+RIDGE = 0.1
+
+
+def flat(by_lag: np.ndarray) -> np.ndarray:
+    """Turn (lag, effect, cause) into (effect, input), where an input is lag * d + cause."""
+    return np.hstack(list(by_lag))
+
+
+def ridges(linear: np.ndarray, n_windows: int) -> np.ndarray:
+    """Return what to add to the moments' diagonal, given which columns are linear."""
+    return np.where(linear, 1e-10 * n_windows, RIDGE)
+
+
+class Features:
+    """Column `input * BASIS + b` is basis function b of an input, centred. Column `effect * BASIS` is the effect."""
+
+    def __init__(self, windows: np.ndarray, constraints: Constraints, sparsity: float, max_parents: int):
+        """Take standardised windows in time order, shape (n, max_lag + 1, d)."""
+        self.n, _, self.d = windows.shape
+        low, self.middle, high = np.quantile(windows[:, 0], [0.025, 0.5, 0.975], axis=0)
+        #: The squashing keeps its slope over the bulk of the values, however long the tails.
+        self.width = np.maximum((high - low) / 2, 0.1)
+        self.quantiles = np.quantile(windows[:, 0], np.linspace(0.01, 0.99, 50), axis=0).T
+        #: (column, window), so that a column is contiguous.
+        self.columns = np.ascontiguousarray(basis(windows, self.middle, self.width).reshape(self.n, -1).T)
+        self.clipped = self.columns[::BASIS].clip(-CLIP, CLIP)
+        self.means = self.columns.mean(axis=1)
+        self.columns -= self.means[:, None]
+        self.gram = self.columns @ self.columns.T
+        self.gram[np.diag_indices_from(self.gram)] += ridges(np.arange(len(self.gram)) % BASIS == 0, self.n)
+        self.allowed, self.required = flat(constraints.allowed), flat(constraints.required)
+        self.sign = flat(constraints.sign)
+        self.sparsity, self.max_parents = sparsity, max_parents
+        # One column costs 2 log n, as in the linear search. More cost what makes a false gain as unlikely, and a little
+        # for having chosen among lengths.
+        chance, lengths = chdtrc(1, 2 * np.log(max(self.n, 200))), np.arange(1, BASIS + 1)
+        #: The cost of a term by its number of columns, in units of n log(residual variance).
+        self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
+
+    def lengths(self, effect: int, same_step: np.ndarray) -> np.ndarray:
+        """Return how many basis functions each input may give `effect`, if only `same_step` may act at lag 0."""
+        lengths = np.where(self.sign[effect] == 0, BASIS, MONOTONE) * self.allowed[effect]
+        lengths[: self.d] *= same_step
+        return lengths

@@ -1,0 +1,184 @@
+"""Forward–backward selection of terms from a moment matrix, compiled.
+
+A term is a run of columns from simple to wiggly, and a model takes the first few of each, or none.
+"""
+
+import numpy as np
+from numba import njit
+
+compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+@compiled
+def _running_gains(block: np.ndarray, vector: np.ndarray, size: int, gains: np.ndarray) -> None:
+    """Set gains[q] to vᵀ B⁻¹ v over the first q + 1 entries, by elimination. Overwrites the block and the vector."""
+    total = 0.0
+    for a in range(size):
+        inverse = 1.0 / max(block[a, a], 1e-12)
+        total += vector[a] ** 2 * inverse
+        gains[a] = total
+        for b in range(a + 1, size):
+            factor = block[b, a] * inverse
+            vector[b] -= factor * vector[a]
+            for c in range(a + 1, b + 1):
+                block[b, c] -= factor * block[c, a]
+
+
+@compiled
+def _project_out(column: int, gram: np.ndarray, starts: np.ndarray, factor: np.ndarray, rank: int, blocks: np.ndarray):  # type: ignore[no-untyped-def]
+    """Write `column`'s row of the Cholesky factor, and take its share out of every term's own moments."""
+    row = factor[rank]
+    row[:] = gram[column]
+    for earlier in range(rank):
+        weight = factor[earlier, column]
+        for j in range(len(row)):
+            row[j] -= weight * factor[earlier, j]
+    row *= max(row[column], 1e-12) ** -0.5
+    for term in range(len(blocks)):
+        first = starts[term]
+        for a in range(starts[term + 1] - first):
+            for b in range(a + 1):
+                blocks[term, a, b] -= row[first + a] * row[first + b]
+
+
+@compiled
+def _restart(gram: np.ndarray, starts: np.ndarray, blocks: np.ndarray) -> None:
+    for term in range(len(blocks)):
+        first = starts[term]
+        for a in range(starts[term + 1] - first):
+            for b in range(a + 1):
+                blocks[term, a, b] = gram[first + a, first + b]
+
+
+@compiled
+def _best_growth(
+    blocks: np.ndarray,
+    cross: np.ndarray,
+    rss: float,
+    n: int,
+    starts: np.ndarray,
+    taken: np.ndarray,
+    most: np.ndarray,
+    costs: np.ndarray,
+    signs: np.ndarray,
+) -> tuple[int, int]:
+    """Return the term and the longer length that lower the score most, or term -1."""
+    width = blocks.shape[1]
+    block, vector, gains = np.empty((width, width)), np.empty(width), np.empty(width)
+    best, choice = 1e-6, (-1, 0)
+    for term in range(len(blocks)):
+        held, size = taken[term], most[term] - taken[term]
+        if size <= 0 or signs[term] * cross[starts[term] + held] < 0:
+            continue
+        for a in range(size):
+            vector[a] = cross[starts[term] + held + a]
+            for b in range(a + 1):
+                block[a, b] = blocks[term, held + a, held + b]
+        _running_gains(block, vector, size, gains)
+        for a in range(size):
+            cost, left = costs[term, held + a + 1] - costs[term, held], max(rss - gains[a], 1e-12 * n)
+            if n * gains[a] / left - cost > best and n * np.log(rss / left) - cost > best:  # the bound saves a log
+                best, choice = n * np.log(rss / left) - cost, (term, held + a + 1)
+    return choice
+
+
+@compiled
+def _best_cut(
+    inverse: np.ndarray,
+    weights: np.ndarray,
+    rss: float,
+    n: int,
+    taken: np.ndarray,
+    least: np.ndarray,
+    costs: np.ndarray,
+) -> tuple[int, int]:
+    """Return the term and the shorter length that lower the score most, or term -1. Columns are in term order."""
+    width = costs.shape[1]
+    block, vector, losses = np.empty((width, width)), np.empty(width), np.empty(width)
+    best, choice, last = 1e-6, (-1, 0), -1
+    for term in range(len(taken)):
+        held, size = taken[term], taken[term] - least[term]
+        last += held
+        for a in range(size):
+            vector[a] = weights[last - a]
+            for b in range(a + 1):
+                block[a, b] = inverse[last - a, last - b]
+        _running_gains(block, vector, size, losses)
+        for a in range(size):
+            gain = costs[term, held] - costs[term, held - a - 1] - n * np.log1p(losses[a] / rss)
+            if gain > best:
+                best, choice = gain, (term, held - a - 1)
+    return choice
+
+
+@compiled
+def grow(
+    gram: np.ndarray,
+    target: int,
+    n: int,
+    starts: np.ndarray,
+    taken: np.ndarray,
+    most: np.ndarray,
+    costs: np.ndarray,
+    signs: np.ndarray,
+    max_terms: int,
+) -> None:
+    """Lengthen terms in `taken`, best first, while that lowers the score."""
+    width = costs.shape[1] - 1
+    blocks = np.empty((len(taken), width, width))
+    _restart(gram, starts, blocks)
+    factor = np.empty((max(max_terms, np.count_nonzero(taken)) * width, len(gram)))
+    cross, done, rank = gram[target].copy(), np.zeros_like(taken), 0
+    while True:
+        for term in range(len(taken)):
+            for column in range(starts[term] + done[term], starts[term] + taken[term]):
+                _project_out(column, gram, starts, factor, rank, blocks)
+                for j in range(len(cross)):
+                    cross[j] -= factor[rank, target] * factor[rank, j]
+                rank += 1
+            done[term] = taken[term]
+        if 4 * rank >= n:
+            return
+        room = most if np.count_nonzero(taken) < max_terms else most * (taken > 0)
+        term, length = _best_growth(blocks, cross, max(cross[target], 1e-12 * n), n, starts, taken, room, costs, signs)
+        if term < 0:
+            return
+        taken[term] = length
+
+
+def columns_of(starts: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Return the columns that a model takes, in term order."""
+    return np.array([starts[t] + a for t in np.flatnonzero(taken) for a in range(taken[t])], dtype=np.int64)
+
+
+def select_terms(
+    gram: np.ndarray,
+    target: int,
+    n: int,
+    starts: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    costs: np.ndarray,
+    signs: np.ndarray,
+    max_terms: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lower n log(residual variance) + Σ costs[term, length]. Return each term's length, and the columns' weights.
+
+    Term t has the columns from starts[t] to starts[t + 1], and takes least[t] to most[t] of them. A term with a sign
+    grows only where its next column would enter with that sign.
+    """
+    taken = least.copy()
+    while True:
+        grow(gram, target, n, starts, taken, most, costs, signs, max_terms)
+        grown = taken.sum()
+        while True:
+            columns = columns_of(starts, taken)
+            inverse = np.linalg.inv(gram[columns[:, None], columns])
+            weights = inverse @ gram[target, columns]
+            rss = max(gram[target, target] - weights @ gram[target, columns], 1e-12 * n)
+            term, length = _best_cut(inverse, weights, rss, n, taken, least, costs)
+            if term < 0:
+                break
+            taken[term] = length
+        if taken.sum() == grown:
+            return taken, weights

@@ -1,0 +1,105 @@
+"""One variable's terms, given the order: curves of single inputs, and products of two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from permsvar.graph.mechanism import BASIS
+from permsvar.search.nonlinear.features import Features, ridges
+from permsvar.search.nonlinear.order import additive_fit
+from permsvar.search.nonlinear.stepwise import columns_of, select_terms
+
+#: Inputs among which products are sought, products tried in a round, and rounds.
+POOL, PRODUCTS, ROUNDS = 40, 40, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The regressors of one effect."""
+
+    #: (column, 2): the inputs that a column reads. A curve's two are the same.
+    reads: np.ndarray
+    #: Each column's basis function, or -1 for a product.
+    function: np.ndarray
+    #: (column, window), centred.
+    columns: np.ndarray
+    means: np.ndarray
+
+    def take(self, kept: np.ndarray) -> "Terms":
+        return Terms(self.reads[kept], self.function[kept], self.columns[kept], self.means[kept])
+
+    def join(self, other: "Terms") -> "Terms":
+        return Terms(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def fit(self, target: np.ndarray) -> np.ndarray:
+        """Return the least-squares weights for a centred target."""
+        gram = self.columns @ self.columns.T + np.diag(ridges(self.function == 0, len(target)))
+        return np.linalg.solve(gram, self.columns @ target)
+
+
+def curves(features: Features, columns: np.ndarray) -> Terms:
+    """Return the given columns of `features` as terms."""
+    inputs, function = np.divmod(columns, BASIS)
+    return Terms(np.column_stack([inputs, inputs]), function, features.columns[columns], features.means[columns])
+
+
+def products(features: Features, pairs: np.ndarray) -> Terms:
+    columns = features.clipped[pairs[:, 0]] * features.clipped[pairs[:, 1]]
+    means = columns.mean(axis=1)
+    return Terms(pairs, np.full(len(pairs), -1), columns - means[:, None], means)
+
+
+def leads(features: Features, residuals: np.ndarray) -> np.ndarray:
+    """Return how strongly each input predicts the residuals or their size.
+
+    An input that acts only together with another leaves the mean alone, but not the size.
+    """
+    both = np.stack([residuals, np.abs(residuals)], axis=1)
+    both = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-12)
+    return (np.square(features.columns @ both).sum(axis=1) / features.gram.diagonal()).reshape(-1, BASIS).max(axis=1)
+
+
+def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
+    """Select curves, then select again among them and the products that their residuals point to."""
+    taken, residuals = additive_fit(features, effect, same_step)
+    terms = curves(features, columns_of(np.arange(len(taken)) * BASIS, taken))
+    most, target = features.lengths(effect, same_step), features.columns[effect * BASIS]
+    for _ in range(ROUNDS):
+        merit = leads(features, residuals)
+        merit[terms.reads] = np.inf
+        pool = np.flatnonzero(most)
+        pool = np.sort(pool[np.argsort(-merit[pool], kind="stable")[: max(POOL, np.isinf(merit).sum())]])
+        pairs = _likely_pairs(features, pool[most[pool] == BASIS], residuals)
+        pairs = np.unique(np.concatenate([pairs, terms.reads[terms.function < 0]]), axis=0)
+        terms = _select(features, effect, pool, most[pool], products(features, pairs))
+        if (terms.function >= 0).all():
+            break
+        residuals = target - terms.fit(target) @ terms.columns
+    return terms
+
+
+def _likely_pairs(features: Features, pool: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Return the pairs whose product covaries most with the residuals, in standard errors that allow for bursts."""
+    clipped = features.clipped[pool]
+    weighted = clipped * residuals
+    evidence = np.square(weighted @ clipped.T) / (np.square(weighted) @ np.square(clipped).T + 1e-12)
+    first, second = np.triu_indices(len(pool), 1)
+    best = np.argsort(-evidence[first, second], kind="stable")[:PRODUCTS]
+    return np.column_stack([pool[first[best]], pool[second[best]]])
+
+
+def _select(features: Features, effect: int, pool: np.ndarray, most: np.ndarray, offered: Terms) -> Terms:
+    """Select among the curves of `pool` and the offered products. The effect itself is the first, unusable term."""
+    own = np.append(effect * BASIS, (pool[:, None] * BASIS + np.arange(BASIS)).ravel())
+    count, n = len(offered.means), features.n
+    between = features.columns[own] @ offered.columns.T
+    among = offered.columns @ offered.columns.T + np.diag(ridges(offered.function == 0, n))
+    gram = np.block([[features.gram[own[:, None], own], between], [between.T, among]])
+    starts = np.cumsum([0, 1, *[BASIS] * len(pool), *[1] * count])
+    costs = np.tile(features.costs, (len(starts) - 1, 1))
+    costs[len(pool) + 1 :, 1] += features.sparsity * 2 * np.log(max(len(pool), 1))  # each input has this many partners
+    least, signs = (np.pad(known[effect, pool], (1, count)) for known in (features.required, features.sign))
+    most = np.concatenate([[0], most, np.ones(count, int)])
+    taken, _ = select_terms(gram, 0, n, starts, least.astype(most.dtype), most, costs, signs, features.max_parents)
+    chosen = columns_of(starts, taken)
+    return curves(features, own[chosen[chosen < len(own)]]).join(offered.take(chosen[chosen >= len(own)] - len(own)))

@@ -1,0 +1,40 @@
+"""Giving a lag to the edges that are required without one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from permsvar.search.space import Rules
+from permsvar.search.stepwise import BARRED, FORCED
+from permsvar.search.structure import search, sort_causes_first
+from permsvar.search.task import Task
+
+
+def with_required_pairs(task: Task, pairs: np.ndarray) -> Task:
+    """Force each (effect, cause) pair at its best lag, given the parents that a first search finds for the effect."""
+    if not pairs.any():
+        return task
+    d, role = task.n_vars, task.rules.role.copy()
+    parents = search(task, 0, 0)[-1].parents
+    for v, u in np.argwhere(pairs):
+        if (role[v, u::d] == FORCED).any():
+            continue
+        others = np.flatnonzero(parents[v] & (np.arange(len(task.cov)) % d != u))
+        costs = {}
+        for column in u + d * np.flatnonzero(role[v, u::d] != BARRED):
+            weights, left, _ = task.regress(v, np.append(others, column))
+            costs[column] = (task.rules.sign[v, column] * weights[-1] < 0, left)
+        for column in sorted(costs, key=costs.__getitem__):
+            before, role[v, column] = role[v, column], FORCED
+            if _acyclic(role[:, :d] == FORCED):
+                break
+            role[v, column] = before
+    return replace(task, rules=Rules(role, task.rules.sign))
+
+
+def _acyclic(edges: np.ndarray) -> bool:
+    try:
+        sort_causes_first(edges)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,88 @@
+"""A bounded sample of windows, for what moments cannot show: the shape of residuals, ranks and outliers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from permsvar.problem import Problem
+from permsvar.series.series import Series
+from permsvar.series.windows import pieces, window_starts
+
+#: A sample has this many windows or this many values, whichever is more, and every window if there are fewer.
+WINDOWS, VALUES = 16_000, 2_000_000
+#: It is taken in about this many stretches, spread over the series.
+STRETCHES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Standardised rows, a variable to a line: shape (d, rows)."""
+
+    values: np.ndarray
+    #: False where a value bridges a gap.
+    observed: np.ndarray
+    runs: list[tuple[int, int]]
+    #: Each window's latest row.
+    ends: np.ndarray
+    max_lag: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Sample":
+        lag, wanted = problem.max_lag, max(WINDOWS, VALUES // problem.series.n_vars)
+        parts = problem.runs
+        if problem.n_windows > wanted:
+            parts = list(pieces(parts, lag, wanted // STRETCHES))
+            parts = [
+                parts[i]
+                for i in np.linspace(0, len(parts) - 1, -(-len(parts) * wanted // problem.n_windows), dtype=int)
+            ]
+        rows = np.concatenate([problem.filled.read(*part) for part in parts])
+        observed = np.ones(rows.shape, bool)
+        if problem.gaps.bridged:
+            observed = np.concatenate([~np.isnan(problem.series.read(*part)) for part in parts])
+        stops = np.cumsum([stop - start for start, stop in parts]).tolist()
+        runs = list(zip([0, *stops], stops, strict=False))
+        values = np.ascontiguousarray(((rows - problem.moments.center) / problem.moments.scale).T)
+        return cls(values, np.ascontiguousarray(observed.T), runs, window_starts(runs, lag) + lag, lag)
+
+    def columns(self, columns: np.ndarray) -> np.ndarray:
+        """Return the centred values of window columns, shape (columns, windows)."""
+        values = self._take(self.values, columns)
+        return values - values.mean(axis=1, keepdims=True)
+
+    def seen(self, columns: np.ndarray) -> np.ndarray:
+        """Return which windows have all of `columns` observed."""
+        return self._take(self.observed, columns).all(axis=0)
+
+    def residual(self, v: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.append(-weights, 1.0) @ self.columns(np.append(columns, v))
+
+    def ranked(self) -> Series:
+        """Return the sample as a series of normal scores."""
+        return Series(normal_scores(self.values).T, ("",) * len(self.values))
+
+    def _take(self, table: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        result = np.empty((len(columns), len(self.ends)), table.dtype)
+        for line, column in zip(result, columns, strict=True):
+            lag, variable = divmod(column, len(table))
+            table[variable].take(self.ends - lag, out=line, mode="clip")
+        return result
+
+
+def normal_scores(lines: np.ndarray) -> np.ndarray:
+    """Replace each line's values by the normal quantiles of their mid-ranks. Values apart by rounding alone tie."""
+    n = lines.shape[1]
+    quantiles, result = ndtri(np.arange(1, 2 * n) / (2 * n)), np.empty(lines.shape)
+    for line, scores in zip(lines, result, strict=True):
+        order = np.argsort(line)
+        bounds = np.append(np.flatnonzero(np.diff(line[order], prepend=-np.inf) > 1e-10), n)
+        scores[order] = np.repeat(quantiles[bounds[:-1] + bounds[1:] - 1], np.diff(bounds))
+    return result
+
+
+def standardised(lines: np.ndarray) -> np.ndarray:
+    """Give the last axis mean 0 and variance 1; a constant line becomes zeros."""
+    centred = lines - lines.mean(axis=-1, keepdims=True)
+    centred /= np.maximum(np.sqrt(np.einsum("...i,...i", centred, centred) / lines.shape[-1]), 1e-12)[..., None]
+    return centred

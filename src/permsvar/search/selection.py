@@ -1,0 +1,64 @@
+"""Which edges stand: all significant ones if the model holds, and only the strong ones if it does not."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from permsvar.search.checks import without_flukes
+from permsvar.search.evidence import Evidence
+from permsvar.search.orient import orient
+from permsvar.search.sample import Sample
+from permsvar.search.space import Rules, unflatten
+from permsvar.search.stepwise import BARRED, FORCED, FREE, TINY
+from permsvar.search.structure import Structure, search, sort_causes_first
+from permsvar.search.task import Task
+
+#: Where the model does not hold, a pair needs this share of the strongest pairs' score,
+CUT = 0.45
+#: and an edge the significance that keeps the false discovery rate at this level.
+FALSE_DISCOVERY_RATE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The chosen edges, and the task that they are the answer to."""
+
+    task: Task
+    #: (effect, column) masks of the chosen edges, and of the candidates that lost to them.
+    parents: np.ndarray
+    rivals: np.ndarray
+    #: (effect, cause) matrices: same-step edges that could point the other way, and the cut over each pair's score.
+    undecided: np.ndarray
+    needed: np.ndarray
+
+
+def select_significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
+    """Keep what the search found, and settle the directions that it could not."""
+    parents = without_flukes(task, sample, found.parents)
+    parents, undecided = orient(task, found.space, sample, parents, evidence.scores)
+    return Selection(task, parents, _rivals(task, found), undecided, np.zeros(undecided.shape))
+
+
+def select_strong(
+    task: Task, sample: Sample, found: Structure, evidence: Evidence, sparsity: float, seed: int
+) -> Selection:
+    """Search again among the pairs whose evidence passes the cut, with same-step edges in their likelier direction."""
+    d, role, scores = task.n_vars, task.rules.role.copy(), evidence.scores
+    own = np.tile(np.eye(d, dtype=bool), len(task.cov) // d)
+    discoveries = (without_flukes(task, sample, found.parents) & ~own).sum()
+    level = FALSE_DISCOVERY_RATE * discoveries / max(((role == FREE) & ~own).sum(), 1)
+    penalty = min(task.penalty, float(chdtri(1, min(level, FALSE_DISCOVERY_RATE))))
+    weak = np.tile(scores < CUT * sparsity, len(task.cov) // d) & ~own
+    one_way = (role[:, :d] == FORCED) | (role[:, :d].T == BARRED)
+    weak[:, :d] |= (scores < scores.T) & ~one_way
+    role[weak & (role == FREE)] = BARRED
+    strong = replace(task, rules=Rules(role, task.rules.sign), penalty=penalty * sparsity)
+    found = search(strong, 0, seed)[-1]
+    undecided = found.parents[:, :d] & ~(evidence.unanimous | one_way)
+    needed = np.minimum(CUT * sparsity / np.maximum(scores, TINY), 1.0) * ~unflatten(own | (role == FORCED)).any(axis=0)
+    return Selection(strong, found.parents, _rivals(strong, found), undecided, needed)
+
+
+def _rivals(task: Task, found: Structure) -> np.ndarray:
+    return task.mask([found.space.columns(v)[:-1] for v in range(task.n_vars)]) & (task.rules.role != BARRED)

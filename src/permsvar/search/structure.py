@@ -1,0 +1,81 @@
+"""From a covariance matrix to an order and each variable's parents."""
+
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from permsvar.search.order import TIE, fit_variable, improve, new_memo, positions
+from permsvar.search.space import Space, build_space
+from permsvar.search.stepwise import FORCED
+from permsvar.search.task import Task
+from permsvar.search.threads import spread
+
+#: Restarts run in this many independent chains, whatever the number of cores, so that the result is the same.
+CHAINS = 4
+#: Sweeps without gain that end a descent.
+PATIENCE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """An order, the (effect, column) mask of parents that goes with it, and the space it was found in."""
+
+    order: np.ndarray
+    parents: np.ndarray
+    score: float
+    space: Space
+
+
+def search(task: Task, restarts: int, seed: int) -> list[Structure]:
+    """Search over orders three times, each with more candidates, and return each result. The last stands.
+
+    A variable's parents are among its best predictors from all others, so those are the first candidates. What the
+    latest order suggests is added to them after each search.
+    """
+    candidates = task.choose(True, "search/screen", leniency=0.5) | task.choose(False, "search/screen")
+    order = sort_causes_first(task.rules.role[:, : task.n_vars] == FORCED)
+    found: list[Structure] = []
+    for tries in (0, restarts, 0):
+        if found:
+            position = positions(order)
+            candidates |= task.choose(position[:, None] > position, "search/widen")
+        space = build_space(task.cov, candidates, task.rules, task.count, task.penalty)
+        order = _restart(task, space, order, tries, seed)
+        found.append(follow(task, space, order))
+    return found
+
+
+def follow(task: Task, space: Space, order: np.ndarray) -> Structure:
+    """Return the parents that `order` gives within `space`."""
+    position = positions(order)
+    fits = [fit_variable(space, v, position) for v in range(len(order))]
+    parents = task.mask([space.columns(v)[places] for v, (_, places) in enumerate(fits)])
+    return Structure(order, parents, sum(score for score, _ in fits), space)
+
+
+def sort_causes_first(edges: np.ndarray) -> np.ndarray:
+    """Return an order that agrees with an acyclic (effect, cause) matrix."""
+    causes = {v: np.flatnonzero(row).tolist() for v, row in enumerate(edges)}
+    return np.array(list(TopologicalSorter(causes).static_order()))
+
+
+def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
+    """Descend from `order`, then from perturbations of the best order so far, and return the best."""
+    kicks = max(2, round(np.log(len(order))))
+
+    def chain(number: int) -> tuple[float, np.ndarray]:
+        seeds = np.random.default_rng([seed, number]).integers(2**31, size=restarts + 1)
+        memo, best = new_memo(space), positions(order)
+        lowest = improve(space, best, memo, seeds[-1], 0, PATIENCE)
+        for restart in range(number, restarts, CHAINS):
+            trial = best.copy()
+            score = improve(space, trial, memo, seeds[restart], kicks, PATIENCE)
+            if score < lowest + TIE * space.penalty:
+                lowest, best = score, trial
+        return lowest, best
+
+    results = spread(chain, CHAINS, task.runtime, "search/order")
+    # The first of the equal best, so that rounding does not choose.
+    bar = min(score for score, _ in results) + TIE * space.penalty
+    return np.argsort(next(position for score, position in results if score <= bar))
