@@ -8,8 +8,6 @@ grid:
   - model.method: paper
     model.lambda_0+model.lambda_lag: [0.0001, 0.001, 0.002]
     data.density: &densities [0.005, 0.01, 0.02, 0.03, 0.05, 0.08]
-    seed_everything: &seeds [0, 1]
   - model.method: refined
     model.sparsity: [0.5, 1, 2]
     data.density: *densities
-    seed_everything: *seeds

@@ -8,4 +8,3 @@ grid:
   model.method: [paper, refined]
   data.true_lag: [3, 5, 10]
   data.max_lag: [3, 5, 10]
-  seed_everything: [0, 1]

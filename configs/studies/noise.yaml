@@ -7,4 +7,4 @@ set:
 grid:
   model.method: [paper, refined]
   data.noise: [gaussian, laplace, student_t, uniform, mixture, skewed]
-  seed_everything: [0, 1, 2]
+  seed_everything: [0, 1]

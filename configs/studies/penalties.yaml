@@ -7,7 +7,7 @@ set:
 grid:
   - model.method: paper
     data.subset: &sets [mom1, web1]
-    model.lambda_0+model.lambda_lag: &values [0, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.05, 0.1, 0.5]
+    model.lambda_0+model.lambda_lag: &values [0, 0.0005, 0.001, 0.005, 0.05]
   - model.method: paper
     data.subset: *sets
     model.lambda_0: 0.001

@@ -4,10 +4,10 @@ import difflib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Self, TypeVar
 
 import yaml
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from permsvar.datamodules.options import SourceOptions
@@ -28,6 +28,13 @@ class DataOptions(ScaleOptions, SourceOptions):
 
     max_lag: MaxLag = Field(3, description="the longest delay, in rows; auto chooses it from the data")
 
+    @model_validator(mode="after")
+    def _never_simulate_by_mistake(self) -> Self:
+        if self.name == "synthetic" and (self.path or self.subset):
+            given, cure = ("path", "table") if self.path else ("subset", "the benchmark's name")
+            raise ValueError(f"data.{given} is set, but data.name is synthetic; set data.name to {cure}")
+        return self
+
 
 class TrackingOptions(Options):
     """The `tracking.*` keys."""
@@ -39,7 +46,7 @@ class TrackingOptions(Options):
 class Config(Options):
     """Everything that decides a run."""
 
-    version: Literal[1] = 1
+    version: int = Field(VERSION, ge=1, le=VERSION, description="the format of the file")
     seed_everything: int = Field(0, ge=0, lt=2**32, description="the seed of every random choice")
     data: DataOptions = Field(default_factory=DataOptions)
     model: ModelOptions = Field(default_factory=ModelOptions)

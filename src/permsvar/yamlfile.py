@@ -68,7 +68,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
         values = parse_yaml(text)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        problem = "YAML takes spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        problem = error.problem
+        if "'\\t'" in str(problem):
+            problem = "use spaces, not tabs"
+        elif re.search(r"(^ *|:)\xa0", text, flags=re.MULTILINE):
+            problem = "the file has no-break spaces where it needs plain ones"
         raise InputError(f"{path}, line {line}, is not valid YAML: {problem}.") from None
     except yaml.YAMLError:
         raise InputError(f"{path} holds control characters. Save it as UTF-8 text.") from None

@@ -10,8 +10,8 @@ import pytest
 
 from permsvar.experiments import store
 
-PAPER = "discover plant.csv --max-lag 2 --method paper --trainer.max_steps 1500 --model.patience 1500"
-CHECKPOINT = Path("out/checkpoints/paper.ckpt")
+PAPER = "discover plant.csv --max-lag 2 --method paper --trainer.max_steps 1200 --model.patience 1200"
+CHECKPOINT = Path("out/checkpoints/train.ckpt")
 
 
 def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, start, table, client, runs):
@@ -34,7 +34,7 @@ def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, sta
     assert "Resuming" in cli(f"{PAPER} --output out").err
     assert Path("out/edges.csv").read_text() == Path("unbroken/edges.csv").read_text()
     assert [run.info.status for run in runs()] == ["FINISHED", "FINISHED"]
-    steps = [point.step for point in client.get_metric_history(broken.info.run_id, "paper/loss")]
+    steps = [point.step for point in client.get_metric_history(broken.info.run_id, "train/loss")]
     assert len(steps) == len(set(steps))
     assert not CHECKPOINT.parent.exists()
 
@@ -56,7 +56,7 @@ def test_a_server_that_is_down_does_not_cost_the_result(cli, table, monkeypatch)
 
 
 @pytest.mark.parametrize(
-    "method", ["refined --model.polish_steps 5", "paper --trainer.max_steps 300 --trainer.precision 64-true"]
+    "method", ["refined --model.polish_steps 5", "paper --trainer.max_steps 100 --trainer.precision 64-true"]
 )
 def test_two_ranks_give_one_ranks_graph_one_run_and_one_folder(method, cli, start, table, runs):
     command = f"train --config table --data.path plant.csv --data.truth truth.csv --model.method {method}"

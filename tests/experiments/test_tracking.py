@@ -25,13 +25,13 @@ def test_a_run_holds_what_was_logged_and_stays_under_mlruns(client, project, tmp
     (tmp_path / "note.txt").write_text("text")
     with Tracker("named", params={"long": "x" * 300, "list": [1, "a"]}) as tracker:
         for step in range(1200):  # more than MLflow takes in one batch
-            tracker.log({"paper/loss": 1 / (step + 1), "auroc": None}, step)
+            tracker.log({"train/loss": 1 / (step + 1), "auroc": None}, step)
         tracker.log_files([tmp_path / "note.txt"])
     run = client.get_run(tracker.run_id)
     assert (run.info.status, run.info.run_name) == ("FINISHED", "named")
     assert run.data.params == {"long": "x" * 300, "list": '[1, "a"]'}
-    assert run.data.metrics == {"paper/loss": 1 / 1200}
-    assert len(client.get_metric_history(tracker.run_id, "paper/loss")) == 1200
+    assert run.data.metrics == {"train/loss": 1 / 1200}
+    assert len(client.get_metric_history(tracker.run_id, "train/loss")) == 1200
     assert [path.name for path in project.parent.iterdir()] == [project.name]
     assert [path.read_text() for path in (project / "mlruns").rglob("note.txt")] == ["text"]
 
@@ -41,17 +41,17 @@ def test_a_run_holds_what_was_logged_and_stays_under_mlruns(client, project, tmp
 )
 def test_a_broken_run_is_marked_and_resumes_without_doubled_points(error, status, client):
     with pytest.raises(type(error)), Tracker("broken") as first:  # noqa: PT012
-        first.log({"paper/loss": 3}, 0)
+        first.log({"train/loss": 3}, 0)
         raise error
     assert client.get_run(first.run_id).info.status == status
     with Tracker("broken", resume_run_id=first.run_id) as second:
         assert client.get_run(first.run_id).info.status == "RUNNING"
-        second.log({"paper/loss": 3}, 0)
-        second.log({"paper/loss": 2}, 1)
+        second.log({"train/loss": 3}, 0)
+        second.log({"train/loss": 2}, 1)
     run = client.get_run(first.run_id)
     assert run.info.status == "FINISHED"
     assert "permsvar.error" not in run.data.tags
-    assert [point.value for point in client.get_metric_history(first.run_id, "paper/loss")] == [3, 2]
+    assert [point.value for point in client.get_metric_history(first.run_id, "train/loss")] == [3, 2]
 
 
 def test_a_deleted_run_or_experiment_does_not_stop_the_next(client):

@@ -6,23 +6,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from permsvar import __version__
 from permsvar.config import Config, flatten, make_config
-from permsvar.series.series import Series
+from permsvar.datamodules.downloads import data_root
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def fingerprint(series: Series) -> str:
-    """Return a digest of the names, the breaks and every value."""
-    hasher = hashlib.sha256(json.dumps([series.names, [int(row) for row in series.breaks]]).encode())
-    for _, rows in series.chunks():
-        hasher.update(np.ascontiguousarray(rows).data)
-    return hasher.hexdigest()[:16]
 
 
 def settings_of(config: Config) -> dict[str, Any]:
@@ -37,7 +27,6 @@ def run_key(config: Config, data: str, truth: frozenset[tuple[str, str]] | None)
 
 def portable(config: Config) -> Config:
     """Return the config with absolute paths, so that it means the same in any directory."""
-    from permsvar.datamodules.sources import data_root
 
     def absolute(path: Any) -> Any:
         if isinstance(path, list):

@@ -1,6 +1,7 @@
 """The observers of a run: one shows progress, and one also passes what it sees to MLflow."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,8 +12,8 @@ from tqdm import tqdm
 from permsvar.experiments.tracking import Tracker
 from permsvar.runtime import Observer
 
-#: Seconds between a stage's lines in a log.
-LINE_SECONDS = 10.0
+#: Seconds before a stage's first line in a log, and between its later ones.
+FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 10.0
 
 
 class Progress(Observer):
@@ -54,18 +55,26 @@ class Progress(Observer):
 
     @contextmanager
     def _lines(self, label: str, total: int | None) -> Iterator[Callable[[int], object]]:
-        print(f"{label} ...", flush=True)
-        count, due = 0, time.perf_counter() + LINE_SECONDS
+        count, start, ended = 0, time.perf_counter(), threading.Event()
 
         def advance(done: int) -> None:
-            nonlocal count, due
+            nonlocal count
             count += done
-            if time.perf_counter() >= due:
-                due = time.perf_counter() + LINE_SECONDS
-                share = f"{count / total:.0%}" if total else f"{count:,} so far"
-                print(f"{label}: {share}{self._latest and ', '}{self._latest}", flush=True)
 
-        yield advance
+        def tick() -> None:
+            pause = FIRST_LINE_SECONDS
+            while not ended.wait(pause):
+                share = f"{count / total:.0%}" if total else "running"
+                seconds, pause = time.perf_counter() - start, LINE_SECONDS
+                print(f"{label}: {share} after {seconds:.0f} s{self._latest and ', '}{self._latest}", flush=True)
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield advance
+        finally:
+            ended.set()
+            ticker.join()
 
 
 class Recorder(Observer):

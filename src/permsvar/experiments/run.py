@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from permsvar.config import Config
-from permsvar.datamodules.sources import Dataset, load_dataset
+from permsvar.datamodules.dataset import Dataset
+from permsvar.datamodules.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.observers import Recorder
 from permsvar.experiments.output import OutputFolder, claim
@@ -17,6 +18,7 @@ from permsvar.fitting import fit_graph
 from permsvar.graph.graph import CausalGraph
 from permsvar.graph.tables import write_tables
 from permsvar.runtime import Observer, Runtime
+from permsvar.series.fingerprint import fingerprint
 from permsvar.yamlfile import dump_yaml
 
 Metrics = dict[str, float | None]
@@ -73,8 +75,8 @@ def run(
     with claim(path) as folder:
         dataset = load(config, runtime.observer)
         with runtime.observer.stage("fingerprint"):
-            fingerprint = identity.fingerprint(dataset.series)
-        key = identity.run_key(config, fingerprint, dataset.truth)
+            content = fingerprint(dataset.series)
+        key = identity.run_key(config, content, dataset.truth)
         if reuse and folder.finished(key):
             metrics = json.loads((path / "metrics.json").read_bytes())
             return Result(CausalGraph.load(path / "graph.npz"), metrics, dataset, path)
@@ -82,7 +84,7 @@ def run(
         with Tracker(
             name,
             experiment=config.tracking.experiment,
-            params={**identity.settings_of(config), **shape, "data.fingerprint": fingerprint},
+            params={**identity.settings_of(config), **shape, "data.fingerprint": content},
             tags={"permsvar.data": dataset.label, "permsvar.output": str(path)},
             parent_run_id=parent_run_id,
             resume_run_id=folder.begin(key),

@@ -5,11 +5,11 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field, field_validator
 
-from permsvar.config import Config, check_version, find_config, flatten, load_config, make_config, validate
+from permsvar.config import VERSION, Config, check_version, find_config, flatten, load_config, make_config, validate
 from permsvar.errors import InputError
 from permsvar.experiments.identity import digest, portable, settings_of
 from permsvar.options import Options
@@ -47,7 +47,7 @@ def _points(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 class Study(Options):
     """A study file. A grid maps each dotted key to its values; keys joined by `+` take each value together."""
 
-    version: Literal[1] = 1
+    version: int = Field(VERSION, ge=1, le=VERSION)
     config: str
     set: dict[str, Any] = Field(default_factory=dict)
     grid: list[dict[str, list[Any]]]

@@ -11,8 +11,8 @@ import pandas as pd
 from filelock import FileLock
 
 from permsvar.config import Config
+from permsvar.datamodules.dataset import Dataset
 from permsvar.datamodules.options import SourceOptions
-from permsvar.datamodules.sources import Dataset
 from permsvar.errors import InputError
 from permsvar.experiments.output import PRIVATE, read_record, write_record, writing_to
 from permsvar.experiments.run import load_directly, run

@@ -63,7 +63,8 @@ def launch(options: TrainerOptions) -> Iterator[Team]:
     process group then exists before the moments are built, and a Trainer joins it.
     """
     check_trainer(options)
-    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    for part in ("fabric", "pytorch"):
+        logging.getLogger(f"lightning.{part}").setLevel(logging.WARNING)
     try:
         fabric = Fabric(accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes)
     except (MisconfigurationException, ValueError, TypeError) as error:
