@@ -12,10 +12,9 @@ from permsvar.errors import InputError
 
 
 class StopAtBest(Callback):
-    """Stops after `patience` steps with no new lowest loss, and restores the parameters that gave the lowest.
+    """Stops after `patience` steps with no new lowest loss, and restores the state in which the best step ended.
 
-    The loss is the training step's, or `measure()` at every `every`-th step. Either is taken before the optimiser moves
-    the parameters, so the state that is kept is the state that was measured.
+    The loss is the training step's, or `measure()` at the start and after every `every` steps.
     """
 
     def __init__(self, patience: int, measure: Callable[[], Tensor] | None = None, every: int = 1):
@@ -27,26 +26,23 @@ class StopAtBest(Callback):
         if trainer.global_step == 0:
             self.best_loss, self.best_step, self.best = math.inf, 0, []
         self.live = [parameter.detach() for parameter in module.parameters()]
-        self.before = [tensor.clone() for tensor in self.live]
         self.best = [best.to(live, copy=True) for best, live in zip(self.best or self.live, self.live, strict=True)]
-
-    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
-        self.step = trainer.global_step
-        if self.step % self.every == 0:
-            torch._foreach_copy_(self.before, self.live)
-            self.measured = self.measure() if self.measure else None
+        if self.measure and trainer.global_step == 0:
+            self._judge(trainer, self.measure())
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
-        if self.step % self.every:
-            return
-        loss = outputs["loss"] if self.measured is None else self.measured
-        loss = float(trainer.strategy.reduce(loss.clone()) if trainer.world_size > 1 else loss)
+        if trainer.global_step % self.every == 0:
+            self._judge(trainer, self.measure() if self.measure else outputs["loss"])
+
+    def _judge(self, trainer: Trainer, own_loss: Tensor) -> None:
+        step = trainer.global_step
+        loss = float(trainer.strategy.reduce(own_loss.clone()) if trainer.world_size > 1 else own_loss)
         if not math.isfinite(loss):
-            raise InputError(f"the loss became {loss} at step {self.step}: lower the learning rate or rescale the data")
+            raise InputError(f"the loss became {loss} at step {step}: lower the learning rate or rescale the data")
         if loss < self.best_loss:
-            self.best_loss, self.best_step = loss, self.step
-            self.best, self.before = self.before, self.best
-        elif self.step - self.best_step >= self.patience:
+            self.best_loss, self.best_step = loss, step
+            torch._foreach_copy_(self.best, self.live)
+        elif step - self.best_step >= self.patience:
             trainer.should_stop = True
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:

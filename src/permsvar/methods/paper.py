@@ -26,15 +26,22 @@ ROWS_PER_STEP = 2048
 def fit_paper(problem: Problem, options: PaperOptions) -> Estimate:
     """Train Λ, B0 and Bτ together, extract the hard order, and keep the weights above the threshold."""
     check_trainer(problem.runtime.trainer)
-    module = SVARModule(problem.series.n_vars, problem.max_lag, options, problem.seed)
-    module.model.constrain(problem.constraints)
-    notes = _train(module, problem, "train", problem.runtime.trainer.max_steps or STEPS)
-    order, strengths = module.order.current(), module.strengths()
+    # The threshold plays no part in training, so a sweep over it trains once.
+    settings = options.model_dump(include=set(PaperOptions.model_fields) - {"threshold"})
+    key = fingerprint(settings, problem.seed, problem.runtime.trainer, *vars(problem.constraints).values())
+    order, strengths, weights, notes = problem.shared(f"paper {key}", lambda: _fit(problem, options))
     selected = _with_required(strengths > options.threshold, strengths, order, problem.constraints)
-    weights = np.where(selected, module.model.weights(), 0.0)
+    weights = np.where(selected, weights, 0.0)
     if options.standardize:
         weights *= problem.moments.scale[:, None] / problem.moments.scale
     return Estimate(selected, strengths.max(axis=0), weights, order, notes=notes)
+
+
+def _fit(problem: Problem, options: PaperOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[str, ...]]:
+    module = SVARModule(problem.series.n_vars, problem.max_lag, options, problem.seed)
+    module.model.constrain(problem.constraints)
+    notes = _train(module, problem, "train", problem.runtime.trainer.max_steps or STEPS)
+    return module.order.current(), module.strengths(), module.model.weights(), notes
 
 
 def polish(problem: Problem, order: np.ndarray, weights: np.ndarray, steps: int, options: PaperOptions) -> np.ndarray:

@@ -52,7 +52,7 @@ class SVARModule(CausalModule):
         order = SoftOrder(n_vars, seed, options.temperature_start, options.gumbel_noise, options.sinkhorn_iterations)
         self.model = LinearSVAR(order, max_lag)
         if options.start == "random":
-            self.model.randomize(seed)
+            self.model.randomize()
         self.loss = _loss(options, n_vars)
         self.penalty = _penalty(options)
 

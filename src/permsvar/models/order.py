@@ -12,11 +12,6 @@ from permsvar.models.sinkhorn import sinkhorn
 Rule = Literal["assignment", "argmax"]
 
 
-def seeded_generator(seed: int, stream: int) -> torch.Generator:
-    """Return a CPU generator of its own, so that a seed means the same on every device and no one else's RNG moves."""
-    return torch.Generator().manual_seed(int(np.random.SeedSequence([seed, stream]).generate_state(1)[0]))
-
-
 def respect(order: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Return `order`, with variables put off just as long as the acyclic (effect, cause) `edges` demand."""
     waiting, result = list(order), []
@@ -41,7 +36,8 @@ class SoftOrder(nn.Module):
         super().__init__()
         self.logits = nn.Parameter(torch.zeros(n_vars, n_vars))
         self.temperature, self.noise, self.iterations = temperature, noise, iterations
-        self.generator = seeded_generator(seed, stream=0)
+        #: The model's own, on the CPU: a seed means the same on every device, and no one else's RNG moves.
+        self.generator = torch.Generator().manual_seed(int(seed) % 2**64)
         #: Same-step (effect, cause) edges that a hard order must allow.
         self.required = np.zeros((n_vars, n_vars), bool)
         #: The variables, causes first, once `ExtractOrder` has fixed them.

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from permsvar.constraints import Constraints
-from permsvar.models.order import SoftOrder, precedence, seeded_generator
+from permsvar.models.order import SoftOrder, precedence
 from permsvar.models.triangular import triangular_mask
 
 
@@ -46,9 +46,13 @@ class LinearSVAR(nn.Module):
         return masked, torch.cat([self.eye - masked, -self.lagged], dim=1)
 
     @torch.no_grad()
-    def randomize(self, seed: int) -> None:
-        """Start as the authors' program does: Λ and B0 standard normal, Bτ uniform in ±1/√(dk)."""
-        generator, bound = seeded_generator(seed, stream=1), max(self.lagged.shape[1], 1) ** -0.5
+    def randomize(self) -> None:
+        """Draw Λ and B0 standard normal, and Bτ uniform in ±1/√(dk).
+
+        The authors' program draws them in this order from the stream that then gives the noise, so a seed here
+        repeats its run with that seed.
+        """
+        generator, bound = self.order.generator, max(self.lagged.shape[1], 1) ** -0.5
         self.order.logits.normal_(generator=generator)
         self.instant.normal_(generator=generator)
         self.lagged.uniform_(-bound, bound, generator=generator)
