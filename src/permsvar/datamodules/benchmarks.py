@@ -67,7 +67,7 @@ def _read_flood(path: Path, options: SourceOptions, observer: Observer) -> Serie
     complete = np.flatnonzero(~np.isnan(values).any(axis=1))
     if len(complete) in (0, len(values)) or series.breaks:
         return series
-    notes = tuple(note for note in series.notes if "not interpolated" not in note)
+    notes = tuple(note for note in series.notes if not note.startswith("Did not interpolate"))
     cut = f"Cut {counted(len(values) - len(complete), 'incomplete row')} from the start and the end."
     return replace(series, values=values[complete[0] : complete[-1] + 1], notes=(*notes, cut))
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from permsvar.series.reading import read_truth
 from permsvar.series.series import Series
 
 
@@ -19,11 +20,9 @@ def noted(series: Series, *notes: str) -> Series:
     return replace(series, notes=(*series.notes, *notes))
 
 
-def with_truth(series: Series, truth_file: str | Path | None, label: str) -> Dataset:
+def with_truth(series: Series, truth_file: str | Path | None, label: str, encoding: str | None = None) -> Dataset:
     """Pair a series with the edges in a file. What the file loses on the way joins the series' notes."""
     if truth_file is None:
         return Dataset(series, None, label)
-    from permsvar.series.reading import read_truth
-
-    truth = read_truth(truth_file, series.names)
+    truth = read_truth(truth_file, series.names, encoding)
     return Dataset(noted(series, *truth.notes), truth.pairs, label)

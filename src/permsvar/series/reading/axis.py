@@ -1,7 +1,7 @@
 """Finding the time axis among a table's columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
@@ -161,15 +161,16 @@ def _from_numbers(table: Table) -> tuple[Axis, list[str]] | None:
         return _numeric_axis(name, columns[name]), [name]
     for name in named:
         if plain(name) == "time" and len(np.unique(columns[name])) > 1:
-            if _unix_unit(columns[name]):
+            if _unix_unit(columns[name]) or _compact_dates(columns[name]) is not None:
                 return _numeric_axis(name, columns[name]), [name]
             raise InputError(
                 f"The column {name} does not run like a time axis. If it is one, give {hint('time_column', name)}; "
                 "if it is a variable, give 'none' instead."
             )
     for name in _row_labels(table):
-        if np.mean(np.diff(values := table.column(name).to_numpy()) == 1) >= 0.9:
-            return Axis(name, values), [name]
+        if np.mean((steps := np.diff(table.column(name).to_numpy())) == 1) >= 0.9:
+            # Row labels show where rows were cut out or appended, but are no reason to sort or merge rows.
+            return Axis(name, np.append(0, np.where(steps >= 1, steps, len(steps)).cumsum())), [name]
     counters = _counters(table)
     return (_numeric_axis(counters[0], table.column(counters[0]).to_numpy()), counters[:1]) if counters else None
 
@@ -205,15 +206,17 @@ def take_axis(table: Table, options: ReadOptions) -> Axis | None:
     if options.time_column is not None and options.time_column.lower() == "none":
         table.drop(_row_labels(table))
         return None
+    free = replace(table)  # the columns that the user gave no other role
+    free.drop(filter(None, (options.recording_column, options.name_column, options.value_column)))
     if options.time_column is not None:
         found = _given_axis(table, table.find(options.time_column, "time_column"), options)
     else:
-        found = _from_dates(table, None) or _from_parts(table) or _from_numbers(table)
+        found = _from_dates(free, None) or _from_parts(free) or _from_numbers(free)
         if found and (numbers := [name for name in found[1] if name in table.names and not name.startswith(UNNAMED)]):
             table.notes.append(f"Took {listing(numbers)} as time, not as a variable.")
-    table.drop([*_row_labels(table), *(found[1] if found else ())])
-    clocks = [name for name in filter(is_time_name, table.names) if _runs_like_time(table.column(name).to_numpy())]
-    if spare := [name for name in dict.fromkeys(clocks + _counters(table)) if name not in options.columns]:
-        table.drop(spare)
+    free.drop(used := [*_row_labels(free), *(found[1] if found else ())])
+    clocks = [name for name in filter(is_time_name, free.names) if _runs_like_time(free.column(name).to_numpy())]
+    if spare := [name for name in dict.fromkeys(clocks + _counters(free)) if name not in options.columns]:
         table.notes.append(f"Dropped columns that only count time or rows: {listing(spare)}.")
+    table.drop(used + spare)
     return found[0] if found else None

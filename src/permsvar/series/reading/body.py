@@ -32,7 +32,7 @@ def _equal(text: pa.Array, value: str) -> np.ndarray:
     return pc.equal(pc.utf8_trim_whitespace(text).fill_null(""), value).to_numpy(False)
 
 
-def _empty_rows(columns: list[Cells]) -> np.ndarray:
+def empty_rows(columns: list[Cells]) -> np.ndarray:
     empty = np.ones(len(columns[0]), bool)
     for cells in columns:
         if cells.numbers is not None:
@@ -68,9 +68,10 @@ def _remarks(columns: list[Cells], header: Header) -> np.ndarray:
         return np.empty(0, np.intp)
     suspects = np.flatnonzero(pc.match_substring_regex(first, r"^\s*(#|//) ").fill_null(False).to_numpy(False))
     comments = [index for index, row in zip(suspects, _rows_at(columns, suspects), strict=True) if not any(row[1:])]
-    repeats = np.ones(len(first), bool)
-    for cells, name in islice(zip(columns, header.names, strict=False), 3):
-        repeats &= cells.text is not None and _equal(cells.text, name)
+    repeats = np.full(len(first), not header.profile.is_data(header.names))
+    for cells, name in zip(columns, header.names, strict=False):
+        if name and repeats.any():
+            repeats &= cells.text is not None and _equal(cells.text, name)
     return np.union1d(np.flatnonzero(repeats), comments).astype(np.intp)
 
 
@@ -97,7 +98,7 @@ def stack(columns: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
 def build_table(columns: list[Cells], header: Header, options: ReadOptions, notes: list[str]) -> Table:
     """Make a table of the columns below a header. `notes` are those of the reading so far."""
     notes = [*notes, *header.notes]
-    empty = _empty_rows(columns)
+    empty = empty_rows(columns)
     stop = _footer_start(columns, empty, header, notes)
     skipped = np.zeros(stop, bool)
     for first, last in true_runs(empty[:stop]):
@@ -113,7 +114,7 @@ def build_table(columns: list[Cells], header: Header, options: ReadOptions, note
     named = {
         name: cells.take(rows)
         for name, raw, cells in zip(unique_names(given, notes), given, columns, strict=True)
-        if raw or not _empty_rows([cells]).all()
+        if raw or not empty_rows([cells]).all()
     }
     numeric, others = type_columns(named, options, notes)
     values = stack(list(numeric.values()), stop - int(skipped.sum()))

@@ -134,8 +134,8 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
             )
         if (left := missing - filled).any():
             notes.append(
-                f"{counted(left.sum(), 'missing value')} in gaps of over {counted(options.max_gap, 'row')} or at the "
-                f"ends, not interpolated: {_by_column(names, left)}."
+                f"Did not interpolate {counted(left.sum(), 'missing value')} at the ends or in gaps of over "
+                f"{counted(options.max_gap, 'row')}: {_by_column(names, left)}."
             )
     elif not streamed:
         values = load(values)

@@ -47,8 +47,10 @@ def _code_page(head: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     words = dict.fromkeys(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", head[: 1 << 16]))
-    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    return best.encoding if best else None
+    matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES, threshold=0.5)
+    # A few words fit several code pages, unless their letters are as frequent as in one language.
+    best = matches.best()
+    return best.encoding if best is not None and (len(matches) == 1 or best.coherence > 0.3) else None
 
 
 def detect_encoding(path: Path, given: str | None, notes: list[str]) -> str:
@@ -78,7 +80,8 @@ def detect_encoding(path: Path, given: str | None, notes: list[str]) -> str:
         return "utf-8"
     if (guess := _code_page(head)) is None:
         raise InputError(
-            f"The file is not UTF-8 and its encoding is unclear. Give it, as in {hint('encoding', 'gbk')}."
+            f"The file is not UTF-8 and its encoding is unclear. Save it as UTF-8, or give "
+            f"{hint('encoding', 'NAME')}, such as cp1252, cp1251, gbk or cp932."
         )
     notes.append(f"The file is not UTF-8; read it as {guess}. If names look wrong, give {hint('encoding', 'NAME')}.")
     return guess

@@ -120,17 +120,18 @@ def _numbers_are_names(row: Row, profile: Profile) -> bool:
     return fractions > 0.8 or (not row[0].strip() and all(other[0].strip() for other in below))
 
 
-def _name_score(row: Row) -> int:
+def _name_score(row: Row) -> float:
+    """Count the distinct cells that are not units. A single letter may be either."""
     cells = {cell.strip().lower() for cell in row} - MISSING
-    return sum(not _UNIT.fullmatch(cell) for cell in cells) + any(
-        len(cell) > 1 and is_time_name(cell) for cell in cells
-    )
+    names = sum(0.5 * (len(cell) == 1 and cell.isalpha()) if _UNIT.fullmatch(cell) else 1 for cell in cells)
+    return names + any(len(cell) > 1 and is_time_name(cell) for cell in cells)
 
 
 def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> int | None:
     """Choose the row of names among those just above the data, which may also hold groups and units."""
     width = sum(kind != "blank" for kind in profile.kinds)
     candidates: list[int] = []
+    above = [index for index in above if any(kind_of(cell) != "blank" for cell in rows[index])]
     for index in reversed(above[-5:]):
         if candidates and (candidates[-1] - index > 1 or rows[index][0].startswith("#")):
             break

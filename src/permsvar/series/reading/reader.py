@@ -29,16 +29,18 @@ def blaming(label: str | None) -> Iterator[None]:
     """Start any message with the file or recording that it is about."""
     try:
         yield
+    except MemoryError as error:  # under a limit that is not seen beforehand, such as ulimit
+        raise InputError(f"{label or 'The table'} does not fit in memory. Keep fewer rows or columns.") from error
     except InputError as error:
         if label is None:
             raise
         raise InputError(f"{label}: {error}") from error.__cause__
 
 
-def _choose_variables(table: Table, exclude: Sequence[str], options: ReadOptions) -> None:
+def _choose_variables(table: Table, columns: Sequence[str], exclude: Sequence[str]) -> None:
     table.drop([table.find(name, "exclude") for name in exclude])
-    if options.columns:
-        wanted = list(dict.fromkeys(table.find(name, "columns") for name in options.columns))
+    if columns:
+        wanted = list(dict.fromkeys(table.find(name, "columns") for name in columns))
         if text := [name for name in wanted if name in table.others]:
             raise InputError(f"The option columns names {listing(text)}, which holds no numbers.")
         table.values, table.names = pick_columns(table.values, list(map(table.names.index, wanted))), wanted
@@ -69,7 +71,8 @@ def _arrange(table: Table, options: ReadOptions) -> tuple[Grid, list[str]]:
         table.notes.append(f"Split the rows into {counted(len(labels), 'recording')} by {recording}.")
     if name is not None:
         table, axis, recordings = widen(table, axis, name, recordings, options)
-    _choose_variables(table, [name for name in options.exclude if name not in early], options)
+    columns = [each for each in options.columns if each not in (recording, axis and axis.name)]
+    _choose_variables(table, columns, [each for each in options.exclude if each not in early])
     return place_rows(table, axis, recordings, options), table.notes
 
 

@@ -11,7 +11,7 @@ from permsvar.series.reading.rows import LazyRows, pick_rows
 from permsvar.series.reading.spacing import business_days, given_step, irregular, spell_step, steps_between, usual_step
 from permsvar.series.reading.table import Table
 from permsvar.series.reading.words import counted, hint
-from permsvar.series.series import Rows
+from permsvar.series.series import CHUNK_VALUES, Rows
 
 #: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
 MANY_REPEATS = 0.25
@@ -36,6 +36,8 @@ class _Means(LazyRows):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         bounds = self.bounds[start : stop + 1]
+        if (bounds[-1] - bounds[0]) * self.shape[1] > 2 * CHUNK_VALUES and (middle := (start + stop) // 2) > start:
+            return np.concatenate([self.read(start, middle), self.read(middle, stop)])
         rows = np.asarray(self.source[int(bounds[0]) : int(bounds[-1])], np.float64)
         starts = bounds[:-1] - bounds[0]
         if len(starts) == len(rows):
@@ -62,16 +64,18 @@ def _sort(table: Table, axis: Axis, groups: np.ndarray, options: ReadOptions) ->
     rows = rows[np.argsort(groups[rows], kind="stable")]
     order = rows[np.lexsort((axis.times[rows], groups[rows]))]
     repeats = np.flatnonzero((np.diff(axis.times[order]) == 0) & (np.diff(groups[order]) == 0))
-    if len(repeats) > MANY_REPEATS * len(rows) and not _repeats_agree(table, order, repeats):
-        restarts = (np.diff(axis.times[rows]) < 0) | (np.diff(groups[rows]) != 0)
-        if 0 < restarts.sum() <= len(rows) / 5 and np.mean(np.diff(axis.times[rows]) == 0) < MANY_REPEATS:
+    if len(repeats) > 2 and not _repeats_agree(table, order, repeats):
+        times, many = axis.times[rows], len(repeats) > MANY_REPEATS * len(rows)
+        restarts = (np.diff(times) < 0) | (np.diff(groups[rows]) != 0)
+        in_runs = 0 < restarts.sum() <= len(rows) / 5 and np.mean(np.diff(times) == 0) < MANY_REPEATS
+        if in_runs and (many or (axis.origin is None and (times[1:][restarts] == times[0]).all())):
             table.notes.append(f"Time starts again {counted(restarts.sum(), 'time')}; took each start as a recording.")
             return rows, np.cumsum(np.append(False, restarts))
-        if options.step is None:
+        if many and options.step is None:
             raise InputError(
                 f"{counted(len(repeats), 'row')} of {len(rows):,} repeat a time in {axis.name} with other values. Name "
                 f"the column that tells them apart with {hint('recording_column', 'NAME')}; or set step, to a length "
-                "of time to average them or to 'rows' to take them as consecutive."
+                "of time to average them or to 'rows' to take them as consecutive; or set time_column to 'none'."
             )
     if (order != rows).any():
         table.notes.append("Sorted the rows by time.")

@@ -2,8 +2,10 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,22 +38,35 @@ class Truth:
     notes: tuple[str, ...] = ()
 
 
+def _fold(name: str) -> str:
+    """Leave out what varies when a name is typed again: case, kinds of space, full-width letters, a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
 class _Names:
     """Finds the variable that a cell means."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.exact = {tidy_name(name): name for name in names}
-        folded = [name.casefold() for name in self.exact]
-        counts = Counter(folded)
-        self.folded = {key: name for key, name in zip(folded, self.exact.values(), strict=True) if counts[key] == 1}
+        counts = Counter(map(_fold, self.exact))
+        self.folded = {_fold(key): name for key, name in self.exact.items() if counts[_fold(key)] == 1}
 
     def get(self, cell: str) -> str | None:
         whole = re.sub(r"^(\d+)\.0*$", r"\1", cell)  # 12.0 is station 12, and 12 is an array's x12
-        found = self.exact.get(cell) or self.folded.get(cell.casefold()) or self.exact.get(whole)
+        found = self.exact.get(cell) or self.folded.get(_fold(cell)) or self.exact.get(whole)
         return found or (self.exact.get(f"x{whole}") if whole.isdecimal() and "x0" in self.exact else None)
 
 
-def _readings(path: Path, notes: list[str]) -> list[Rows]:
+def _encoding(path: Path, fallback: str | None, notes: list[str]) -> str:
+    """Prefer what the file itself shows, since it may come from elsewhere than the series."""
+    guesses: list[str] = []
+    with suppress(InputError):
+        if (encoding := detect_encoding(path, None, guesses)) and not guesses:
+            return encoding
+    return detect_encoding(path, fallback, notes)
+
+
+def _readings(path: Path, encoding: str | None, notes: list[str]) -> list[Rows]:
     """Return each way to see the file as rows: its sheets, or its lines under each separator."""
     with plain_file(path) as (plain, kind):
         if kind == "workbook":
@@ -61,7 +76,7 @@ def _readings(path: Path, notes: list[str]) -> list[Rows]:
             return [[list(map(as_text, row)) for row in [frame.columns, *frame.itertuples(index=False)]]]
         if kind != "text":
             raise InputError("A bare matrix does not say which index is the cause. Give lines of 'cause,effect'.")
-        with open_text(plain, detect_encoding(plain, None, notes)) as file:
+        with open_text(plain, _encoding(plain, encoding, notes)) as file:
             lines = file.readlines()
     arrows = [[cell.strip('" ;\n') for cell in _ARROW.split(line)] for line in lines]
     return [*(list(split_lines(lines, separator)) for separator in SEPARATORS), arrows]
@@ -113,7 +128,7 @@ def _pairs(rows: Rows, names: _Names) -> tuple[Rows, bool]:
     return [[*row, ""][:2] for row in rows], False
 
 
-def read_truth(path: str | os.PathLike[str], names: Sequence[str]) -> Truth:
+def read_truth(path: str | os.PathLike[str], names: Sequence[str], encoding: str | None = None) -> Truth:
     """Read the edges among `names`. Self-loops, and edges that name anything else, are left out with a note."""
     known, notes = _Names(names), list[str]()
 
@@ -121,7 +136,9 @@ def read_truth(path: str | os.PathLike[str], names: Sequence[str]) -> Truth:
         return sum(all(map(known.get, pair)) for pair in reading[0]), reading[1]
 
     with blaming(os.fspath(path)):
-        lines, _ = max((_pairs(rows, known) for rows in _readings(Path(path).expanduser(), notes)), key=matches)
+        lines, _ = max(
+            (_pairs(rows, known) for rows in _readings(Path(path).expanduser(), encoding, notes)), key=matches
+        )
         if not lines:
             raise InputError("The truth file holds no edges. Give one 'cause,effect' pair a line.")
         found = [(known.get(cause), known.get(effect)) for cause, effect in lines]

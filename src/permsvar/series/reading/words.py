@@ -7,8 +7,8 @@ LISTED = 20
 
 
 def listing(names: Iterable[object], limit: int = LISTED) -> str:
-    """Join names with commas, and count those beyond the limit."""
-    items = [str(name) for name in names]
+    """Join names with commas, and count those beyond the limit. Line breaks and control codes are spelt out."""
+    items = [text if text.isprintable() else repr(text)[1:-1] for text in map(str, names)]
     return ", ".join(items[:limit]) + (f" and {len(items) - limit:,} more" if len(items) > limit else "")
 
 

@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from lightning.pytorch import Trainer
+
+from permsvar.datamodules import SyntheticDataModule, TableDataModule, make_datamodule
+from permsvar.datamodules.options import SourceOptions
+from permsvar.models.linear import SVARModule
+from permsvar.series.reading import binary
+
+
+@pytest.mark.parametrize("name", ["synthetic", "causalriver", "it_monitoring", "swat", "table", "labelled"])
+def test_each_source_has_its_module(name):
+    module = make_datamodule(SourceOptions(name=name, max_gap=7), "auto", seed=5)
+    assert (module.source, module.options.max_gap, module.options.seed) == (name, 7, 5)
+
+
+def test_windows_are_views():
+    module = SyntheticDataModule(max_lag=2, n_vars=4, n_rows=50)
+    module.setup()
+    assert np.shares_memory(module.windows, module.series.values)
+    np.testing.assert_array_equal(module.windows[10], module.series.read()[[12, 11, 10]])
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_an_epoch_holds_each_window_within_a_recording_once(streamed, tmp_path, monkeypatch):
+    monkeypatch.setattr(binary, "STREAM_VALUES", 0 if streamed else 10**6)
+    values = np.random.default_rng(0).normal(5, 3, (40, 2))
+    paths = [tmp_path / "first.parquet", tmp_path / "second.parquet"]
+    for path, part in zip(paths, np.split(values, [25]), strict=True):
+        pd.DataFrame(part, columns=["a", "b"]).to_parquet(path)
+    module = TableDataModule(path=paths, max_lag=1, batch_size=16)
+    module.setup()
+    windows = torch.cat(list(module.train_dataloader())).numpy()
+    scaled = (values - values.mean(axis=0)) / values.std(axis=0)
+    expected = np.array([scaled[[t, t - 1]] for t in range(1, 40) if t != 25])
+    np.testing.assert_allclose(windows[windows[:, 0, 0].argsort()], expected[expected[:, 0, 0].argsort()], atol=1e-6)
+
+
+def test_a_trainer_fits_the_module_on_it():
+    data = SyntheticDataModule(system="svar", n_vars=4, n_rows=400, true_lag=1, max_lag=1, batch_size=400)
+    module = SVARModule(4, 1, {"learning_rate": 0.05})
+    start = module.model.instant.detach().abs().sum()
+    quiet = {
+        "logger": False,
+        "enable_checkpointing": False,
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+    }
+    trainer = Trainer(accelerator="cpu", max_steps=60, **quiet)
+    trainer.fit(module, datamodule=data)
+    assert trainer.global_step == 60
+    assert module.model.instant.detach().abs().sum() < start
