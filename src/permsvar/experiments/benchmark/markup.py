@@ -57,11 +57,14 @@ def to_markdown(tables: Sequence[Table], legend: str) -> str:
 
 
 def to_latex(tables: Sequence[Table], legend: str) -> str:
-    lines = [r"% Needs \usepackage{booktabs,adjustbox}.", _latex(legend)]
+    lines = [r"% Needs \usepackage{booktabs,graphicx}.", _latex(legend)]
     for table in tables:
         header, *rows = (" & ".join(row) + r" \\" for row in table.lines(_latex, r"\textbf{%s}"))
         lines += ["", r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_latex(table.title)}}}"]
-        lines += [r"\begin{adjustbox}{max width=\linewidth}", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
+        lines += [
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        ]
         lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-        lines += [r"\end{tabular}", r"\end{adjustbox}", r"\end{table}"]
+        lines += [r"\end{tabular}}", r"\end{table}"]
     return "\n".join(lines) + "\n"

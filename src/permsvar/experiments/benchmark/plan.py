@@ -89,7 +89,7 @@ def _table(path: Path, truth: Path) -> Settings:
 
 def _dataset(text: str) -> tuple[str, Settings]:
     """Return the label and the `data` keys of a benchmark's name, a labelled folder, or a config file."""
-    from permsvar.datamodules.sources import data_root
+    from permsvar.datamodules.downloads import data_root
 
     if text in _KINDS:
         return text, {"data.name": _KINDS[text], "data.subset": text}

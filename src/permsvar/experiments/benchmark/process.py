@@ -1,5 +1,6 @@
 """Running a function in a process of its own, under limits on time, so that nothing it does can stop the caller."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -19,7 +20,8 @@ from permsvar.errors import InputError
 
 #: The wall time allowed for loading data, importing and compiling, which the limits do not count.
 SET_UP_SECONDS = 3600.0
-POLL_SECONDS = 0.1
+#: Seconds between two looks at the clocks.
+MIN_PAUSE, MAX_PAUSE = 0.05, 10.0
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 Outcome = dict[str, Any]
@@ -74,27 +76,31 @@ def _cpu_seconds(pid: int) -> float:
         return 0.0
 
 
+def _crash(process: Any) -> Outcome:
+    process.join()
+    code = process.exitcode
+    how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit code {code}"
+    return {"status": "crashed", "error": f"the process ended with {how}"}
+
+
 def _watch(process: Any, receiver: Connection, limits: Limits) -> Outcome:
-    start, cpu_start = time.monotonic(), None
-    while True:
-        if receiver.poll(POLL_SECONDS):
-            try:
-                message = receiver.recv()
-            except EOFError:
-                process.join()
-                code = process.exitcode
-                how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit code {code}"
-                return {"status": "crashed", "error": f"the process ended with {how}"}
-            if isinstance(message, dict):
-                return message
-            start, cpu_start = time.monotonic(), message
-        elif cpu_start is None:
-            if time.monotonic() - start > SET_UP_SECONDS:
-                return {"status": "failed", "error": f"setting up took over {SET_UP_SECONDS:g} s"}
-        elif limits.wall and time.monotonic() - start > limits.wall:
-            return {"status": "timeout", "error": f"over {limits.wall:g} s of wall time"}
-        elif limits.cpu and _cpu_seconds(process.pid) - cpu_start > limits.cpu:
-            return {"status": "timeout", "error": f"over {limits.cpu:g} s of CPU time"}
+    """The process sends its CPU time as it starts the clocks, and then its outcome."""
+    try:
+        if not receiver.poll(SET_UP_SECONDS):
+            return {"status": "failed", "error": f"setting up took over {SET_UP_SECONDS:g} s"}
+        if isinstance(cpu_start := receiver.recv(), dict):
+            return cpu_start
+        start, pause = time.monotonic(), MIN_PAUSE
+        while not receiver.poll(pause):
+            wall_left = (limits.wall or math.inf) - (time.monotonic() - start)
+            cpu_left = (limits.cpu or math.inf) - (_cpu_seconds(process.pid) - cpu_start)
+            if min(wall_left, cpu_left) < 0:
+                spent = f"{limits.wall:g} s of wall" if wall_left < 0 else f"{limits.cpu:g} s of CPU"
+                return {"status": "timeout", "error": f"over {spent} time"}
+            pause = max(min(wall_left, cpu_left / limits.threads, MAX_PAUSE), MIN_PAUSE)
+        return receiver.recv()
+    except EOFError:
+        return _crash(process)
 
 
 def _exit_with_parent() -> None:

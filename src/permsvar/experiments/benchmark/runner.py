@@ -9,7 +9,8 @@ from typing import Any
 
 from permsvar import __version__
 from permsvar.baselines import BASELINES, baseline_module
-from permsvar.datamodules.sources import data_root, load_dataset
+from permsvar.datamodules.downloads import data_root
+from permsvar.datamodules.sources import load_dataset
 from permsvar.errors import InputError
 from permsvar.experiments import identity
 from permsvar.experiments.benchmark.plan import Cell
@@ -19,6 +20,7 @@ from permsvar.experiments.benchmark.tables import FILES, write_results
 from permsvar.experiments.output import claim, read_record, write_record, writing_to
 from permsvar.experiments.tracking import Tracker
 from permsvar.runtime import Observer
+from permsvar.series.fingerprint import fingerprint
 
 Record = dict[str, Any]
 RESULT, STATE = "result.json", "benchmark.json"
@@ -48,10 +50,11 @@ def _describe_data(cells: Sequence[Cell], observer: Observer) -> dict[tuple[str,
             continue
         if cell.data != loaded or cell.config.data.name == "synthetic":
             dataset, loaded = load_dataset(cell.config.data, seed, observer), cell.data
-            fingerprint = identity.fingerprint(dataset.series)
+            series_digest = fingerprint(dataset.series)
         shown = choose_subgraphs(dataset, cell.protocol, seed)
-        digest = identity.digest([fingerprint, [(names, sorted(truth)) for names, truth in shown]])
-        found[cell.data, seed] = {"data": digest, "all_edges": all_edges(shown)}
+        digest = identity.digest([series_digest, [(names, sorted(truth)) for names, truth in shown]])
+        own = cell.config.data.name in ("table", "labelled")
+        found[cell.data, seed] = {"data": digest, "all_edges": all_edges(shown), "own_data": own}
     return found
 
 

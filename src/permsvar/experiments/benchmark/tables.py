@@ -29,7 +29,7 @@ TITLES = {
     "fit_seconds": "Wall seconds",
 }
 LEGEND = (
-    "No score counts the diagonal. Entries are the mean ± standard deviation over seeds, or one seed's value. "
+    "No score counts the diagonal. Entries are the mean ± standard deviation over seeds, where those differ. "
     "Bold is the best score. TLE: over the time limit. (2/3): two of three seeds finished. "
     "A mean needs a result on every data set."
 )
@@ -91,7 +91,7 @@ def _entry(row: Any, metric: str) -> str:
         return "TLE" if row["status"] == "timeout" else row["status"]
     if np.isnan(row[metric]):
         return "–"
-    spread = "" if np.isnan(row[f"{metric}_sd"]) else f" ± {_number(row[f'{metric}_sd'], metric)}"
+    spread = f" ± {_number(row[f'{metric}_sd'], metric)}" if row[f"{metric}_sd"] > 1e-9 else ""
     share = "" if row["finished"] == row["seeds"] else f" ({row['finished']}/{row['seeds']})"
     return _number(row[metric], metric) + spread + share
 
@@ -157,7 +157,9 @@ def write_results(records: Sequence[dict[str, Any]], folder: Path, published: Pa
             path.unlink(missing_ok=True)
         return []
     cells = cell_frame(records)
-    means = mean_frame(cells, read_published(published))
+    own = [record["position"]["dataset"] for record in records if record.get("own_data")]
+    figures = read_published(published)
+    means = mean_frame(cells, figures[~figures["dataset"].isin(own)])  # a user's flood.csv is not the paper's Flood
     tables, legend = list(make_tables(means)), f"{LEGEND} {_limits(cells)}"
     _write_csv(cells, paths[0])
     _write_csv(means, paths[1])
