@@ -75,7 +75,7 @@ def test_column_names_that_yaml_would_convert_stay_text(tmp_path):
         ("data:\n  max_lag: 3\ndata.max_lag: 4", "given twice"),
         ("data:\n\tmax_lag: 3", "line 2.*tabs"),
         ("version:\xa01\ndata:\n  max_lag: 3", "no-break"),
-        ("data:\n  path: plant.csv", "set data.name to table"),
+        ("data:\n  subset: flood", "data.name is synthetic"),
         ("data: [1", "not valid YAML"),
         ("seed_everything: !!python/name:os.getcwd", "not valid YAML"),
         ("", "is empty"),

@@ -30,9 +30,8 @@ class DataOptions(ScaleOptions, SourceOptions):
 
     @model_validator(mode="after")
     def _never_simulate_by_mistake(self) -> Self:
-        if self.name == "synthetic" and (self.path or self.subset):
-            given, cure = ("path", "table") if self.path else ("subset", "the benchmark's name")
-            raise ValueError(f"data.{given} is set, but data.name is synthetic; set data.name to {cure}")
+        if self.name == "synthetic" and self.subset:
+            raise ValueError("data.subset is set, but data.name is synthetic; set data.name to the benchmark's name")
         return self
 
 

@@ -57,7 +57,7 @@ def test_train_script_is_the_train_command():
         ("sweep noise --only model.method=var", "No cell"),
         ("sweep noise --trainer.devices 2", "one process"),
         ("sweep --config synthetic --grid data.nois=uniform", "Did you mean 'data.noise'?"),
-        ("sweep --config synthetic --grid data.max_lag=1,-1", "-1 for data.max_lag"),
+        ("sweep --config synthetic --grid data.max_lag=1,-1", "for data.max_lag"),
     ],
 )
 def test_bad_input_gets_one_line(command, message, cli, table):

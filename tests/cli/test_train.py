@@ -4,8 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from permsvar import CausalGraph
 from permsvar.experiments.output import FILES
+from permsvar.graph.graph import CausalGraph
 
 SCORES = {"f1", "precision", "recall", "auroc", "average_precision", "shd", "f1_all_edges", "fit_seconds"}
 
@@ -83,11 +83,11 @@ def test_a_failed_run_is_marked_and_writes_no_result(cli, table, runs):
 
 def test_foreign_content_stops_the_run_before_any_work(cli, table, runs):
     Path("edges.csv").write_text("mine")
-    assert cli("discover plant.csv --output .", code=2).out == ""
+    assert "edges.csv" in cli("discover plant.csv --output .", code=2).err
     assert (Path("edges.csv").read_text(), runs()) == ("mine", [])
 
 
-def test_flood_runs_from_its_config_and_reruns_without_the_variable(cli, data_root, monkeypatch):
+def test_flood_runs_from_its_config_which_records_the_data_root(cli, data_root, monkeypatch):
     monkeypatch.setenv("PERMSVAR_DATA", str(data_root))
     assert "flood: 42 variables" in cli("train --config causalriver --output out").out
     assert metrics("out")["f1"] > 3 * metrics("out")["f1_all_edges"]

@@ -43,7 +43,8 @@ def test_the_link_opens_on_the_runs_and_two_can_be_compared(cli, start, table, t
         )
         page.goto(link)
         for lag in (1, 2):
-            page.get_by_role("row").filter(has_text=f"plant-refined-lag{lag}-seed0").get_by_role("checkbox").click()
+            row = page.get_by_role("row").filter(has_text=f"plant-refined-lag{lag}-seed0")
+            row.get_by_role("checkbox", name="row selection").click()
         page.screenshot(path=tmp_path / "runs.png")
         page.get_by_role("button", name="Compare", exact=True).click()
         expect(page.get_by_text("Comparing 2 Runs").first).to_be_visible(timeout=120_000)

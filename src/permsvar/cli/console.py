@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from permsvar.config import Config
+from permsvar.experiments.identity import run_name
 from permsvar.experiments.observers import Progress
 from permsvar.experiments.run import Loader, Result, run
 from permsvar.runtime import Runtime, Team
@@ -26,6 +27,8 @@ def _team(options: TrainerOptions) -> AbstractContextManager[Team]:
 
 def run_and_show(config: Config, load: Loader) -> int:
     with _team(config.trainer) as team:
+        if team.rank == 0:
+            print(f"Running {run_name(config)}{f' on {team.size} ranks' * (team.size > 1)}", flush=True)
         result = run(config, Runtime(observer=Progress(), team=team), load=load)
         if team.rank == 0:
             print("\n" + describe(result), flush=True)

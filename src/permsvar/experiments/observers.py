@@ -12,6 +12,8 @@ from tqdm import tqdm
 from permsvar.experiments.tracking import Tracker
 from permsvar.runtime import Observer
 
+#: A stage that is shorter, and trains nothing, leaves no line.
+BRIEF_SECONDS = 0.2
 #: Seconds before a stage's first line in a log, and between its later ones.
 FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 10.0
 
@@ -38,8 +40,9 @@ class Progress(Observer):
                 yield advance
         finally:
             self._depth -= 1
-        tqdm.write(f"{label}: done in {time.perf_counter() - start:.1f} s{self._latest and ', '}{self._latest}")
-        sys.stdout.flush()
+        if (seconds := time.perf_counter() - start) >= BRIEF_SECONDS or self._latest:
+            tqdm.write(f"{label}: done in {seconds:.1f} s{self._latest and ', '}{self._latest}")
+            sys.stdout.flush()
         self._latest = ""
 
     @contextmanager
