@@ -30,6 +30,8 @@ class Features:
         #: The squashing keeps its slope over the bulk of the values, however long the tails.
         self.width = np.maximum((high - low) / 2, 0.1)
         self.quantiles = np.quantile(windows[:, 0], np.linspace(0.01, 0.99, 50), axis=0).T
+        rare = np.ptp(self.quantiles, axis=1) == 0  # as an alarm that is off 99% of the time
+        self.quantiles[rare] = np.linspace(windows[:, 0].min(axis=0), windows[:, 0].max(axis=0), 50).T[rare]
         #: (column, window), so that a column is contiguous.
         self.columns = np.ascontiguousarray(basis(windows, self.middle, self.width).reshape(self.n, -1).T)
         self.clipped = self.columns[::BASIS].clip(-CLIP, CLIP)

@@ -5,9 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from permsvar.graph.mechanism import BASIS
+from permsvar.search.nonlinear.additive import Additive
 from permsvar.search.nonlinear.features import Features
-from permsvar.search.nonlinear.stepwise import columns_of, select_terms
 
 RESTARTS = 6
 #: The residuals' density is a histogram with this many bins to a standard deviation, smoothed over a sixth of one.
@@ -27,35 +26,31 @@ def entropy(residuals: np.ndarray) -> float:
     return float(np.log(step) - density @ np.log(density))
 
 
-def additive_fit(features: Features, effect: int, same_step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Select `effect`'s additive model. Return each input's number of basis functions, and the residuals."""
-    most = features.lengths(effect, same_step)
-    least = np.minimum(features.required[effect], most)
-    starts, costs = np.arange(len(most) + 1) * BASIS, np.tile(features.costs, (len(most), 1))
-    target, signs = effect * BASIS, features.sign[effect]
-    taken, weights = select_terms(
-        features.gram, target, features.n, starts, least, most, costs, signs, features.max_parents
-    )
-    return taken, features.columns[target] - weights @ features.columns[columns_of(starts, taken)]
-
-
 class OrderSearch:
     """Sets of variables are the bits of an int. An order's score is the sum of its variables' family scores."""
 
-    def __init__(self, features: Features, required: np.ndarray):
+    def __init__(self, features: Features, required: np.ndarray, advance: Callable[[int], object]):
         """`required` is the (effect, cause) mask of same-step edges that every order must allow."""
-        self.features, self.tied = features, required | required.T
-        everyone = np.ones(features.d, bool)
-        linked = np.array([additive_fit(features, v, everyone)[0][: features.d] > 0 for v in range(features.d)])
-        # Only variables that matter given all the others can be parents. One direction is enough: an even effect says
-        # nothing of its cause's mean.
-        self.linked = linked | linked.T | self.tied
+        d = features.d
+        self.features, self.tied, self.advance = features, required | required.T, advance
+        #: The entropy of each variable given the past. Sorting by it starts the search whatever the columns' order.
+        self.surprise = np.empty(d)
+        useful = np.zeros(features.allowed.shape, bool)
+        for effect in range(d):
+            model = Additive(features, effect)
+            taken, residuals = model.fit(np.zeros(d, bool))
+            useful[effect], self.surprise[effect] = taken + model.fit(np.ones(d, bool))[0], entropy(residuals)
+            advance(1)
+        # An order only chooses among inputs that matter with all same-step variables, or with none. One direction is
+        # enough for a link: an even effect says nothing of its cause's mean.
+        useful[:, :d] = self.linked = useful[:, :d] | useful[:, :d].T | self.tied
+        self.models = [Additive(features, effect, np.flatnonzero(row)) for effect, row in enumerate(useful)]
         self.neighbours = [sum(1 << int(u) for u in np.flatnonzero(row)) for row in self.linked]
         self._family = cache(self._score_family)
 
     def _score_family(self, effect: int, earlier: int) -> float:
         features = self.features
-        taken, residuals = additive_fit(features, effect, np.array([earlier >> u & 1 for u in range(features.d)], bool))
+        taken, residuals = self.models[effect].fit(np.array([earlier >> u & 1 for u in range(features.d)], bool))
         return 2 * features.n * entropy(residuals) + features.costs[taken].sum()
 
     def family(self, effect: int, earlier: int) -> float:
@@ -90,16 +85,16 @@ class OrderSearch:
                     moved = True
         return order
 
-    def run(self, start: np.ndarray, seed: int, advance: Callable[[int], object]) -> np.ndarray:
+    def run(self, start: np.ndarray, seed: int) -> np.ndarray:
         """Descend from `start`, then again from random changes of the best order so far."""
         rng, best = np.random.default_rng(seed), self.descend(start.tolist())
         for _ in range(RESTARTS):
             order = best.copy()
-            for variable in rng.choice(len(order), min(len(order), 4), replace=False).tolist():
+            for variable in rng.choice(order, min(len(order), 4), replace=False).tolist():
                 place = int(rng.choice(list(self._places(order, variable))))
                 order.insert(place, order.pop(order.index(variable)))
             best = min(best, self.descend(order), key=self.score)
-            advance(1)
+            self.advance(1)
         return np.array(best)
 
 

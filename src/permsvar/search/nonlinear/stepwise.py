@@ -6,6 +6,9 @@ A term is a run of columns from simple to wiggly, and a model takes the first fe
 import numpy as np
 from numba import njit
 
+#: Rounds of growing and cutting. Each lowers the score, so the limit only guards against rounding.
+MAX_ROUNDS = 5
+
 compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
@@ -25,7 +28,9 @@ def _running_gains(block: np.ndarray, vector: np.ndarray, size: int, gains: np.n
 
 
 @compiled
-def _project_out(column: int, gram: np.ndarray, starts: np.ndarray, factor: np.ndarray, rank: int, blocks: np.ndarray):  # type: ignore[no-untyped-def]
+def _project_out(
+    column: int, gram: np.ndarray, starts: np.ndarray, factor: np.ndarray, rank: int, blocks: np.ndarray
+) -> None:
     """Write `column`'s row of the Cholesky factor, and take its share out of every term's own moments."""
     row = factor[rank]
     row[:] = gram[column]
@@ -112,7 +117,7 @@ def _best_cut(
 
 
 @compiled
-def grow(
+def _grow(
     gram: np.ndarray,
     target: int,
     n: int,
@@ -168,8 +173,8 @@ def select_terms(
     grows only where its next column would enter with that sign.
     """
     taken = least.copy()
-    while True:
-        grow(gram, target, n, starts, taken, most, costs, signs, max_terms)
+    for _ in range(MAX_ROUNDS):
+        _grow(gram, target, n, starts, taken, most, costs, signs, max_terms)
         grown = taken.sum()
         while True:
             columns = columns_of(starts, taken)
@@ -181,4 +186,5 @@ def select_terms(
                 break
             taken[term] = length
         if taken.sum() == grown:
-            return taken, weights
+            break
+    return taken, weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from permsvar.graph.mechanism import BASIS
 from permsvar.search.nonlinear.features import Features, ridges
-from permsvar.search.nonlinear.order import additive_fit
+from permsvar.search.nonlinear.additive import Additive
 from permsvar.search.nonlinear.stepwise import columns_of, select_terms
 
 #: Inputs among which products are sought, products tried in a round, and rounds.
@@ -61,7 +61,7 @@ def leads(features: Features, residuals: np.ndarray) -> np.ndarray:
 
 def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
     """Select curves, then select again among them and the products that their residuals point to."""
-    taken, residuals = additive_fit(features, effect, same_step)
+    taken, residuals = Additive(features, effect).fit(same_step)
     terms = curves(features, columns_of(np.arange(len(taken)) * BASIS, taken))
     most, target = features.lengths(effect, same_step), features.columns[effect * BASIS]
     for _ in range(ROUNDS):

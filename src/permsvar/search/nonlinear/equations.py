@@ -1,0 +1,107 @@
+"""From an order to each variable's equation: find its terms, and keep the causes that help to predict later blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from permsvar.graph.mechanism import BASIS
+from permsvar.search.nonlinear.features import Features
+from permsvar.search.nonlinear.holdout import RollingOrigin
+from permsvar.search.nonlinear.terms import Terms, curves, find_terms, leads
+
+#: A cause must explain this share of what the variable's strongest cause does. No fit of a strong effect is exact, and
+#: with many rows what it misses is enough to make other variables look like weak causes.
+RELATIVE_STRENGTH = 0.15
+#: On held-out blocks a cause must earn this share of a term's cost. Merely beating zero is a coin toss for a false one.
+HELD_OUT_COST = 0.25
+#: The most inputs beside its parents that a variable's network gets to try.
+SPARE_INPUTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """A standardised variable as bias + weights · terms. `reads` and `function` are as in `Terms`."""
+
+    reads: np.ndarray
+    function: np.ndarray
+    weights: np.ndarray
+    bias: float
+    #: The residuals' standard deviation.
+    noise: float
+    #: The sorted inputs that are edges.
+    parents: np.ndarray
+    #: Inputs that no term needs, but that predict the residuals' size, as one side of an interaction would.
+    spare: np.ndarray
+    #: By cause: the share of the variance left by the other parents that it explains, or would.
+    shares: np.ndarray
+    #: The least share that makes a cause a parent.
+    least_share: float
+
+
+def find_equation(features: Features, effect: int, same_step: np.ndarray, required_causes: np.ndarray) -> Equation:
+    """Select and fit `effect`'s terms. The masks say which causes may act at lag 0, and which must at some lag."""
+    d, target = features.d, features.columns[effect * BASIS]
+    possible = features.lengths(effect, same_step)
+    terms = _with_causes(features, find_terms(features, effect, same_step), target, required_causes, possible > 0)
+    required = np.union1d(np.flatnonzero(features.required[effect]), _one_each(terms.reads.ravel(), required_causes))
+    terms, shares, least_share = _prune(features, terms, target, required % d, effect)
+    terms, weights = _signed_fit(terms, target, features.sign[effect])
+    parents, residuals = np.union1d(terms.reads, required), target - weights @ terms.columns
+    hints = np.square(features.columns @ residuals) / (features.gram.diagonal() * max(residuals @ residuals, 1e-12))
+    hints = (hints.reshape(-1, BASIS).max(axis=1) * features.allowed[effect]).reshape(-1, d).max(axis=0)
+    merit = leads(features, residuals) * (possible == BASIS)
+    merit[parents] = 0.0
+    spare = np.argsort(-merit, kind="stable")[: min(SPARE_INPUTS, (merit > 2 * features.costs[1]).sum())]
+    bias = float(features.means[effect * BASIS] - weights @ terms.means)
+    shares = np.where(shares > 0, shares, hints)
+    return Equation(terms.reads, terms.function, weights, bias, residuals.std(), parents, spare, shares, least_share)
+
+
+def _one_each(inputs: np.ndarray, causes: np.ndarray) -> np.ndarray:
+    """Return the first of `inputs` for each cause in the mask."""
+    found, first = np.unique(inputs % len(causes), return_index=True)
+    return inputs[first[causes[found]]]
+
+
+def _with_causes(
+    features: Features, terms: Terms, target: np.ndarray, causes: np.ndarray, possible: np.ndarray
+) -> Terms:
+    """Add a line for each of the masked causes that has no term, at its most promising possible lag."""
+    missing = np.setdiff1d(np.flatnonzero(causes), terms.reads % features.d)
+    if not len(missing):
+        return terms
+    merit = np.where(possible, leads(features, target - terms.fit(target) @ terms.columns), -1.0)
+    lags = merit.reshape(-1, features.d)[:, missing].argmax(axis=0)
+    return terms.join(curves(features, (lags * features.d + missing) * BASIS))
+
+
+def _prune(
+    features: Features, terms: Terms, target: np.ndarray, fixed: np.ndarray, effect: int
+) -> tuple[Terms, np.ndarray, float]:
+    """Drop the weakest failing cause that is not `fixed`, and refit, until none fails."""
+    judge, causes = RollingOrigin(terms, target), terms.reads % features.d
+    kept, shares = np.ones(len(causes), bool), np.zeros(features.d)
+    while True:
+        present = np.setdiff1d(causes[kept], [effect])
+        without = [kept & (causes != cause).all(axis=1) for cause in present]
+        shares[present] = [judge.share(kept, rest) for rest in without]
+        least = min(RELATIVE_STRENGTH * features.sparsity, 1.0) * shares[present].max(initial=0.0)
+        failing = [
+            (shares[cause], index)
+            for index, cause in enumerate(present)
+            if cause not in fixed
+            and (shares[cause] < least or judge.gain(kept, without[index]) < HELD_OUT_COST * features.costs[1])
+        ]
+        if not failing:
+            return terms.take(kept), shares, float(least)
+        kept = without[min(failing)[1]]
+
+
+def _signed_fit(terms: Terms, target: np.ndarray, signs: np.ndarray) -> tuple[Terms, np.ndarray]:
+    """Fit, dropping columns until none has the wrong sign. A signed input has only rising basis functions."""
+    while True:
+        weights = terms.fit(target)
+        wrongness = -weights * signs[terms.reads[:, 0]]
+        if not (wrongness > 0).any():
+            return terms, weights
+        terms = terms.take(np.arange(len(weights)) != wrongness.argmax())
