@@ -9,7 +9,7 @@ import pandas as pd
 from permsvar.graph.diagnostics import diagnose
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.graph import CausalGraph
-from permsvar.graph.model import Links, Model, history_length, open_mechanism
+from permsvar.graph.model import Edges, Model, history_length, open_mechanism
 from permsvar.graph.sample import Sample, draw_sample
 from permsvar.graph.system import has_same_step_cycle, lag_matrices
 from permsvar.graph.words import listing
@@ -24,10 +24,10 @@ LOOK_BACK = 500
 def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGraph:
     """Complete an estimate with intercepts, noise scales, the last rows, diagnostics and notes."""
     series = problem.series
-    links = _links(problem, estimate)
-    where = (links.lag, links.effect, links.cause)
+    edges = _edges(problem, estimate)
+    where = (edges.lag, edges.effect, edges.cause)
     sample = draw_sample(problem)
-    residuals = sample.rows[sample.ends] - _predict(sample, links, estimate, problem.max_lag)
+    residuals = sample.rows[sample.ends] - _predict(sample, edges, estimate, problem.max_lag)
     intercept = residuals.mean(axis=0)
     residuals -= intercept
     residuals *= sample.observed
@@ -39,12 +39,12 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         max_lag=int(problem.max_lag),
         n_windows=int(problem.n_windows),
         scale=problem.scale,
-        links=links,
-        undecided=np.zeros(len(links.lag), bool) if estimate.undecided is None else _undecided(estimate, links),
+        edges=edges,
+        undecided=np.zeros(len(edges.lag), bool) if estimate.undecided is None else estimate.undecided[where],
         scores=np.where(np.eye(series.n_vars, dtype=bool), 0.0, np.asarray(estimate.scores, float)),
-        order=_derive_order(links, series.n_vars) if estimate.order is None else np.asarray(estimate.order, int),
+        order=_derive_order(edges, series.n_vars) if estimate.order is None else np.asarray(estimate.order, int),
         intercept=intercept,
-        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(sample, links, problem.n_windows)),
+        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(sample, edges, problem.n_windows)),
         spread=np.where(spread > 0, spread, 1.0),
         slope=_slopes(problem, sample),
         history=history,
@@ -58,34 +58,28 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
     return CausalGraph(replace(model, notes=tuple(notes), diagnostics=diagnose(model, sample, residuals)))
 
 
-def _links(problem: Problem, estimate: Estimate) -> Links:
+def _edges(problem: Problem, estimate: Estimate) -> Edges:
     lag, effect, cause = np.unravel_index(np.flatnonzero(estimate.selected), estimate.selected.shape)
-    links = Links(effect, lag, cause, np.zeros(len(lag))).take(np.argsort(effect, kind="stable"))
+    edges = Edges(effect, lag, cause, np.zeros(len(lag))).take(np.argsort(effect, kind="stable"))
     if estimate.weights is not None:
-        return links._replace(weight=estimate.weights[links.lag, links.effect, links.cause].astype(float))
-    return links._replace(weight=_least_squares(links, problem.moments)) if len(lag) else links
+        return edges._replace(weight=estimate.weights[edges.lag, edges.effect, edges.cause].astype(float))
+    return edges._replace(weight=_least_squares(edges, problem.moments)) if len(lag) else edges
 
 
-def _least_squares(links: Links, moments: Moments) -> np.ndarray:
+def _least_squares(edges: Edges, moments: Moments) -> np.ndarray:
     """Regress each effect on its parents and a constant."""
-    weights = np.zeros(len(links.lag))
-    columns = links.lag * moments.n_vars + links.cause
-    effects, firsts = np.unique(links.effect, return_index=True)
+    weights = np.zeros(len(edges.lag))
+    columns = edges.lag * moments.n_vars + edges.cause
+    effects, firsts = np.unique(edges.effect, return_index=True)
     for effect, mine in zip(effects, np.split(np.arange(len(weights)), firsts[1:]), strict=True):
         used = np.append(columns[mine], effect)
         covariance = moments.gram[np.ix_(used, used)] - np.outer(moments.mean[used], moments.mean[used])
         # The ridge only matters where the parents are collinear or outnumber the rows.
         weights[mine] = np.linalg.solve(covariance[:-1, :-1] + 1e-11 * np.eye(len(mine)), covariance[:-1, -1])
-    return weights * moments.scale[links.effect] / moments.scale[links.cause]
+    return weights * moments.scale[edges.effect] / moments.scale[edges.cause]
 
 
-def _undecided(estimate: Estimate, links: Links) -> np.ndarray:
-    assert estimate.undecided is not None
-    same_step = estimate.undecided[0] if estimate.undecided.ndim == 3 else estimate.undecided
-    return same_step[links.effect, links.cause].astype(bool) & (links.lag == 0)
-
-
-def _predict(sample: Sample, links: Links, estimate: Estimate, max_lag: int) -> np.ndarray:
+def _predict(sample: Sample, edges: Edges, estimate: Estimate, max_lag: int) -> np.ndarray:
     """Predict the last row of each window from the variables' parents, with no intercept of our own."""
     d = sample.rows.shape[1]
     if estimate.mechanism is not None:
@@ -94,22 +88,22 @@ def _predict(sample: Sample, links: Links, estimate: Estimate, max_lag: int) -> 
         return np.concatenate([mechanism.predict(windows[batch]) for batch in batches])
     columns = np.ascontiguousarray(sample.rows.T)
     total = np.zeros_like(columns)
-    for lag, weights in lag_matrices(links, d).items():
+    for lag, weights in lag_matrices(edges, d).items():
         used = np.flatnonzero(np.diff(weights.indptr))
         matrix = weights[used].toarray() if weights.nnz > 0.1 * d * d else weights[used]
         total[used, lag:] += (matrix @ columns)[:, : columns.shape[1] - lag]
     return total.T[sample.ends]
 
 
-def _degrees_of_freedom(sample: Sample, links: Links, n_windows: int) -> np.ndarray:
-    fitted = np.bincount(links.effect, minlength=sample.rows.shape[1]) + 1
+def _degrees_of_freedom(sample: Sample, edges: Edges, n_windows: int) -> np.ndarray:
+    fitted = np.bincount(edges.effect, minlength=sample.rows.shape[1]) + 1
     return np.maximum(sample.observed.sum(axis=0) * (1 - fitted / n_windows), 1)
 
 
-def _derive_order(links: Links, n_vars: int) -> np.ndarray:
+def _derive_order(edges: Edges, n_vars: int) -> np.ndarray:
     """Sort causes before their same-step effects. Ties and cycles go to the variable with most effects over causes."""
-    inflow = np.bincount(links.effect, minlength=n_vars) - np.bincount(links.cause, minlength=n_vars)
-    same_step = links.take(links.lag == 0)
+    inflow = np.bincount(edges.effect, minlength=n_vars) - np.bincount(edges.cause, minlength=n_vars)
+    same_step = edges.take(edges.lag == 0)
     waiting = np.bincount(same_step.effect, minlength=n_vars)
     queue = sorted((waiting[i], inflow[i], i) for i in range(n_vars))
     order: dict[int, None] = {}
@@ -170,6 +164,6 @@ def _caveats(model: Model) -> list[str]:
         notes.append("The model is nonlinear: each weight is only a straight-line summary of the edge's response.")
     if model.covariances is None:
         notes.append(f"Method {model.method} gives no standard errors, so weights and effects have no intervals.")
-    if has_same_step_cycle(model.links, model.n_vars):
+    if has_same_step_cycle(model.edges, model.n_vars):
         notes.append("The same-step edges form a cycle, so the order is approximate and effects through it are biased.")
     return notes

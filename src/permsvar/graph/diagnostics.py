@@ -21,8 +21,10 @@ ALPHA = 1e-3
 LAGGED_FLOOR, SAME_STEP_FLOOR, NONLINEAR_FLOOR = 0.1, 0.15, 0.1
 #: Lags beyond the model's at which residuals are compared.
 EXTRA_LAGS = 8
-#: The costlier checks look at this many effects or edges, and confirm this many pairs.
-MOST_EFFECTS, MOST_PAIRS = 96, 300
+#: Checks over several lags compare at most this many pairs: all of them up to 400 variables.
+MOST_COMPARED = 400**2
+#: Pairs whose significance is tested, and edges whose steadiness is.
+MOST_PAIRS = 300
 
 
 class _Match(NamedTuple):
@@ -85,12 +87,17 @@ def _some(count: int, limit: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, limit)).round().astype(int)
 
 
+def _effects(model: Model) -> np.ndarray:
+    """Return the variables whose residuals are compared with every other variable."""
+    return _some(model.n_vars, max(MOST_COMPARED // model.n_vars, 1))
+
+
 def _named(model: Model, matches: list[_Match]) -> str:
     return listing(list(dict.fromkeys(model.names[match.first] for match in sorted(matches, reverse=True))))
 
 
 def _rows(model: Model) -> Diagnostic:
-    parents = int(np.bincount(model.links.effect, minlength=1).max())
+    parents = int(np.bincount(model.edges.effect, minlength=1).max())
     candidates = model.n_vars * (model.max_lag + 1)
     needed = max(100, 10 * parents, min(candidates, round(50 * np.log(candidates))))
     have = f"{counted(model.n_windows, 'usable row')} for {candidates:,} candidate causes of each variable"
@@ -112,7 +119,7 @@ def _autocorrelation(model: Model, errors: np.ndarray, ends: np.ndarray) -> Diag
     if place[-1] >= len(ends):
         spaced = np.zeros((model.n_vars, place[-1] + 1), np.float32)
         spaced[:, place] = errors * np.float32(np.sqrt(spaced.shape[1] / len(ends)))
-    some, matches = _some(model.n_vars, MOST_EFFECTS), []
+    some, matches = _effects(model), []
     for lag in range(1, min(reach, len(ends) // 4) + 1):
         now, before = spaced[:, lag:], spaced[:, :-lag]
         size = np.abs(np.einsum("ij,ij->i", now, before)) / now.shape[1]
@@ -164,8 +171,8 @@ def _varying(values: np.ndarray, floor: float) -> list[_Match]:
 def _stationarity(
     model: Model, errors: np.ndarray, sizes: np.ndarray, levels: np.ndarray, ends: np.ndarray
 ) -> Diagnostic:
-    cross = model.links.take(model.links.cause != model.links.effect)
-    cross = cross.take(_some(len(cross.lag), MOST_EFFECTS))
+    cross = model.edges.take(model.edges.cause != model.edges.effect)
+    cross = cross.take(_some(len(cross.lag), MOST_PAIRS))
     # A weight that changes makes the residual follow its cause in some blocks and oppose it in others.
     pulls = _standardise(errors[cross.effect] * np.clip(levels[cross.cause[:, None], ends - cross.lag[:, None]], -3, 3))
     findings = {
@@ -186,7 +193,7 @@ def _stationarity(
 
 def _stability(model: Model) -> Diagnostic:
     try:
-        radius = spectral_radius(model.links, model.n_vars)
+        radius = spectral_radius(model.edges, model.n_vars)
     except InputError as error:
         return Diagnostic("stability", False, str(error))
     if radius < 1 - 1e-9:
@@ -200,9 +207,9 @@ def _stability(model: Model) -> Diagnostic:
 
 
 def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.ndarray) -> Diagnostic:
-    some, lags, matches = _some(model.n_vars, MOST_EFFECTS), range(min(model.max_lag, 5) + 1), []
+    some, lags, matches = _effects(model), range(min(model.max_lag, 5) + 1), []
     # Within a step, a variable's noise shows in its descendants in every shape, even in a linear system.
-    same_step = model.links.take(model.links.lag == 0)
+    same_step = model.edges.take(model.edges.lag == 0)
     paths = System(same_step._replace(weight=np.full(len(same_step.lag), 0.5 / model.n_vars)), model.n_vars)
     unrelated = paths.settle(np.eye(model.n_vars)[:, some]).T == 0
     targets = np.zeros((len(some), levels.shape[1]), np.float32)
@@ -217,10 +224,11 @@ def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.nd
     if not matches:
         return Diagnostic("linearity", True, "The residuals show no curved dependence on any variable.")
     worst = max(matches)
+    source = "itself" if worst.first == worst.second else model.names[worst.second]
     return Diagnostic(
         "linearity",
         False,
         f"The residuals of {_named(model, matches)} depend on the data in a way that no straight line captures, most "
-        f"of all {model.names[worst.first]} on {model.names[worst.second]} at lag {worst.lag} (correlation "
+        f"of all {model.names[worst.first]} on {source} at lag {worst.lag} (correlation "
         f"{min(worst.size, 1):.2f}). Edges may be missing: try method: nonlinear, or a log or rank transform.",
     )

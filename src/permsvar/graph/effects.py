@@ -41,16 +41,19 @@ class Downstream:
 
     def __init__(self, model: Model, cause: int, root: sparse.csr_matrix | None, hold: bool = False) -> None:
         d, self.name = model.n_vars, model.names[cause]
-        self.members = csgraph.breadth_first_order(adjacency(model.links, d), cause, return_predecessors=False)
-        self.links, kept = restrict(model.links, self.members, d)
+        self.members = csgraph.breadth_first_order(adjacency(model.edges, d), cause, return_predecessors=False)
+        self.edges, kept = restrict(model.edges, self.members, d)
         if hold:
-            self.links, kept = self.links.take(self.links.effect != 0), kept[self.links.effect != 0]
+            self.edges, kept = self.edges.take(self.edges.effect != 0), kept[self.edges.effect != 0]
         self.units = model.slope[self.members] / model.slope[cause]
         self.directions = None if root is None else _directions(root[kept])
+        # (member, edge): one entry in each column, at the edge's effect.
+        entries = (np.zeros(len(kept)), self.edges.effect, np.arange(len(kept) + 1))
+        self._into = sparse.csc_matrix(entries, shape=(len(self.members), len(kept)))
 
     def responses(self, horizon: int, cumulative: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the responses and their standard errors in the data's units, each (horizon + 1, members)."""
-        system = System(self.links, len(self.members))
+        system = System(self.edges, len(self.members))
         impulse = np.zeros((horizon + 1, len(self.members)))
         impulse[0, 0] = 1.0
         path = np.array(list(system.run(impulse)))
@@ -64,26 +67,27 @@ class Downstream:
 
     def long_run(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the sum of all responses, (I − Σ B)⁻¹ e, and its standard error."""
-        if spectral_radius(self.links, len(self.members)) >= 1 - 1e-9:
+        if spectral_radius(self.edges, len(self.members)) >= 1 - 1e-9:
             raise InputError(
                 f"The responses to {self.name} never die out, so they have no long-run total; give a horizon."
             )
-        system = System(self.links._replace(lag=np.zeros_like(self.links.lag)), len(self.members))
+        system = System(self.edges._replace(lag=np.zeros_like(self.edges.lag)), len(self.members))
         total = system.settle(np.eye(1, len(self.members))[0])
         if self.directions is None:
             return total * self.units, np.full_like(total, np.nan)
-        change = system.settle(self._nudge(total[self.links.cause]))
+        change = system.settle(self._nudge(total[self.edges.cause]))
         return total * self.units, np.linalg.norm(change, axis=1) * self.units
 
     def _nudges(self, path: np.ndarray) -> Iterator[np.ndarray]:
         """Yield Σ dBτ x_(t−τ): the path's derivative obeys the same system, with this as its input."""
-        lag, cause = self.links.lag, self.links.cause
+        lag, cause = self.edges.lag, self.edges.cause
         for step in range(len(path)):
             yield self._nudge(np.where(lag <= step, path[np.maximum(step - lag, 0), cause], 0.0))
 
     def _nudge(self, causes: np.ndarray) -> np.ndarray:
-        shape = (len(self.members), len(causes))
-        return sparse.csr_matrix((causes, (self.links.effect, np.arange(len(causes)))), shape=shape) @ self.directions
+        """Return Σ dB x for each direction, given the value of each edge's cause."""
+        self._into.data[:] = causes
+        return self._into @ self.directions
 
 
 def _directions(root: sparse.csr_matrix) -> np.ndarray:

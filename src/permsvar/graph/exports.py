@@ -63,19 +63,19 @@ def to_dot(model: Model) -> str:
 
 def to_lingam(model: Model) -> np.ndarray:
     weights = np.zeros((model.max_lag + 1, model.n_vars, model.n_vars))
-    weights[model.links.lag, model.links.effect, model.links.cause] = model.links.weight
+    weights[model.edges.lag, model.edges.effect, model.edges.cause] = model.edges.weight
     return weights
 
 
 def to_tigramite(model: Model) -> dict[str, np.ndarray]:
-    links = model.links
+    edges = model.edges
     values = to_lingam(model).transpose(2, 1, 0).copy()
     marks = np.full(values.shape, "", "<U3")
-    marks[links.cause, links.effect, links.lag] = "-->"
+    marks[edges.cause, edges.effect, edges.lag] = "-->"
     # Tigramite writes a same-step link at both ends, with one value.
     forward, weights = marks[..., 0] != "", values[..., 0]
     unsure = forward & forward.T
-    unsure[links.cause[model.undecided], links.effect[model.undecided]] = True
+    unsure[edges.cause[model.undecided], edges.effect[model.undecided]] = True
     marks[forward.T, 0] = "<--"
     marks[unsure | unsure.T, 0] = "o-o"
     values[..., 0] = (weights + weights.T) / np.where(forward & forward.T, 2, 1)

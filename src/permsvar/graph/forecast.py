@@ -110,7 +110,7 @@ def _project(model: Model, steps: int, start: np.ndarray, held: Held) -> pd.Data
 
 def _linear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.ndarray:
     """Return the mean and the 95% bounds, shape (3, steps, d). Differences are summed."""
-    system = System(model.links.take(~np.isin(model.links.effect, list(held))), model.n_vars)
+    system = System(model.edges.take(~np.isin(model.edges.effect, list(held))), model.n_vars)
     inputs, noise = np.tile(model.intercept, (steps, 1)), model.noise.copy()
     for variable, values in held.items():
         inputs[:, variable], noise[variable] = values, 0.0
@@ -150,7 +150,7 @@ def _nonlinear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.nda
 
 def _generations(model: Model) -> list[np.ndarray]:
     """Group the variables so that each one's same-step causes are in earlier groups."""
-    same_step, depth = model.links.take(model.links.lag == 0), np.zeros(model.n_vars, int)
+    same_step, depth = model.edges.take(model.edges.lag == 0), np.zeros(model.n_vars, int)
     for variable in model.order:
         depth[variable] = depth[same_step.cause[same_step.effect == variable]].max(initial=-1) + 1
     return [np.flatnonzero(depth == level) for level in np.unique(depth)]

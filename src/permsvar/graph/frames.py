@@ -16,34 +16,34 @@ def name_column(model: Model, indices: np.ndarray) -> pd.Index:
 
 def edge_frame(model: Model) -> pd.DataFrame:
     """Return the selected edges: those between variables first, strongest first, then each variable's own past."""
-    links, blocks = model.links, model.covariance_blocks()
-    unknown = np.full(len(links.lag), np.nan)
+    edges, blocks = model.edges, model.covariance_blocks()
+    unknown = np.full(len(edges.lag), np.nan)
     error = unknown if blocks is None else np.sqrt(np.concatenate([np.diag(block) for block in blocks]).clip(0))
-    strength = np.abs(links.weight) * model.spread[links.cause] / model.spread[links.effect]
+    strength = np.abs(edges.weight) * model.spread[edges.cause] / model.spread[edges.effect]
     frame = pd.DataFrame(
         {
-            "cause": name_column(model, links.cause),
-            "effect": name_column(model, links.effect),
-            "lag": links.lag,
-            "weight": links.weight,
+            "cause": name_column(model, edges.cause),
+            "effect": name_column(model, edges.effect),
+            "lag": edges.lag,
+            "weight": edges.weight,
             "strength": strength,
             "std_error": error,
-            "ci_low": links.weight - Z95 * error,
-            "ci_high": links.weight + Z95 * error,
+            "ci_low": edges.weight - Z95 * error,
+            "ci_high": edges.weight + Z95 * error,
             "stability": unknown if model.stability is None else model.stability,
             "undecided": model.undecided,
             "scale": model.scale.label,
         }
     )
     # A strong curved response can have no slope at all, so there the method's own score ranks the edges.
-    rank = strength if model.mechanism is None else model.scores[links.effect, links.cause]
-    return frame.take(np.lexsort((-strength, -rank, links.cause == links.effect))).reset_index(drop=True)
+    rank = strength if model.mechanism is None else model.scores[edges.effect, edges.cause]
+    return frame.take(np.lexsort((-strength, -rank, edges.cause == edges.effect))).reset_index(drop=True)
 
 
 def summary_frame(model: Model) -> pd.DataFrame:
     """Return ordered pairs of different variables: the selected first, then by score."""
     selected = np.zeros(model.scores.shape, bool)
-    selected[model.links.effect, model.links.cause] = True
+    selected[model.edges.effect, model.edges.cause] = True
     listed = selected | (model.scores != 0) | (model.n_vars <= ALL_PAIRS_UP_TO)
     np.fill_diagonal(listed, False)
     cause, effect = np.nonzero(listed.T)

@@ -142,9 +142,9 @@ class CausalGraph:
         self._model = storage.from_arrays(state, "This pickle")
 
     def __repr__(self) -> str:
-        links = self._model.links
-        edges = counted(int((links.cause != links.effect).sum()), "edge")
-        return f"<CausalGraph: {edges} among {len(self.names)} variables, lags 0-{self.max_lag}, method {self.method}>"
+        edges = self._model.edges
+        count = counted(int((edges.cause != edges.effect).sum()), "edge")
+        return f"<CausalGraph: {count} among {len(self.names)} variables, lags 0-{self.max_lag}, method {self.method}>"
 
     def _repr_html_(self) -> str:
         from permsvar.report.page import notebook_frame

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Z95 = 1.959963984540054
 
 
-class Links(NamedTuple):
+class Edges(NamedTuple):
     """The selected edges as parallel arrays, sorted by effect, then lag, then cause."""
 
     effect: np.ndarray
@@ -24,8 +24,8 @@ class Links(NamedTuple):
     cause: np.ndarray
     weight: np.ndarray
 
-    def take(self, which: np.ndarray) -> "Links":
-        return Links(*(column[which] for column in self))
+    def take(self, which: np.ndarray) -> "Edges":
+        return Edges(*(column[which] for column in self))
 
 
 class Diagnostic(NamedTuple):
@@ -45,8 +45,8 @@ class Model:
     max_lag: int
     n_windows: int
     scale: Scale
-    links: Links
-    #: One entry per link.
+    edges: Edges
+    #: One entry per edge.
     undecided: np.ndarray
     #: (effect, cause).
     scores: np.ndarray
@@ -59,9 +59,9 @@ class Model:
     slope: np.ndarray
     #: The last rows in the data's units, oldest first.
     history: np.ndarray
-    #: One entry per link.
+    #: One entry per edge.
     stability: np.ndarray | None = None
-    #: Each effect's covariance matrix of its links, flattened and joined.
+    #: Each effect's covariance matrix of its edges, flattened and joined.
     covariances: np.ndarray | None = None
     mechanism: Mapping[str, np.ndarray] | None = None
     step_seconds: float | None = None
@@ -86,7 +86,7 @@ class Model:
         """Return each effect's covariance matrix, or None if the method gave none."""
         if self.covariances is None:
             return None
-        sizes = np.bincount(self.links.effect, minlength=self.n_vars)
+        sizes = np.bincount(self.edges.effect, minlength=self.n_vars)
         parts = np.split(self.covariances, np.cumsum(sizes**2)[:-1])
         return [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
 

@@ -14,7 +14,7 @@ import numpy as np
 from permsvar import __version__
 from permsvar.errors import InputError
 from permsvar.files import atomic_path
-from permsvar.graph.model import Diagnostic, Links, Model, history_length
+from permsvar.graph.model import Diagnostic, Edges, Model, history_length
 from permsvar.series.scale import Scale
 
 KIND, FORMAT = "permsvar graph", 1
@@ -40,7 +40,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
     arrays = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "knots": scale.knots,
-        **model.links._asdict(),
+        **model.edges._asdict(),
         **{key: getattr(model, key) for key in (*_REQUIRED, *_OPTIONAL)},
         **{_MECHANISM + key: value for key, value in (model.mechanism or {}).items()},
     }
@@ -69,7 +69,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         diagnostics=tuple(Diagnostic(*row) for row in header["diagnostics"]),
         coordinates={name: (north, east) for name, (north, east) in header["coordinates"].items()},
         scale=Scale(**header["scale"], knots=arrays.get("knots")),
-        links=Links(*(arrays[key] for key in Links._fields)),
+        edges=Edges(*(arrays[key] for key in Edges._fields)),
         mechanism=mechanism or None,
         **fields,
     )
@@ -79,16 +79,16 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
 
 
 def _is_consistent(model: Model) -> bool:
-    d, links = model.n_vars, model.links
-    per_link = [array for array in (*links, model.undecided, model.stability) if array is not None]
-    ranges = ((links.effect, d), (links.cause, d), (links.lag, model.max_lag + 1), (model.order, d))
+    d, edges = model.n_vars, model.edges
+    per_edge = [array for array in (*edges, model.undecided, model.stability) if array is not None]
+    ranges = ((edges.effect, d), (edges.cause, d), (edges.lag, model.max_lag + 1), (model.order, d))
     return (
         all(getattr(model, key).shape == (d,) for key in _PER_VARIABLE)
-        and all(array.shape == (len(links.lag),) for array in per_link)
+        and all(array.shape == (len(edges.lag),) for array in per_edge)
         and all(array.dtype.kind == "i" and ((array >= 0) & (array < stop)).all() for array, stop in ranges)
         and model.scores.shape == (d, d)
         and model.history.shape == (history_length(model.max_lag, model.scale), d)
-        and (model.covariances is None or model.covariances.shape == ((np.bincount(links.effect) ** 2).sum(),))
+        and (model.covariances is None or model.covariances.shape == ((np.bincount(edges.effect) ** 2).sum(),))
         and (model.scale.transform in ("none", "log") or model.scale.knots is not None)
     )
 
@@ -113,11 +113,12 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 def load_model(path: str | os.PathLike[str]) -> Model:
     try:
         with open(path, "rb") as file:
-            if not zipfile.is_zipfile(file):
-                raise ValueError("it is not a whole .npz archive")
+            # Checksums first: NumPy parses a member's header before its checksum is seen.
+            if zipfile.ZipFile(file).testzip():
+                raise ValueError("a member fails its checksum")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
-                return from_arrays(archive, str(path))
+                return from_arrays(dict(archive), str(path))
     except InputError:
         raise
     except OSError as error:

@@ -8,47 +8,47 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from permsvar.errors import InputError
-from permsvar.graph.model import Links
+from permsvar.graph.model import Edges
 
 #: The largest companion matrix whose eigenvalues are all computed.
 DENSE_STATES = 200
 
 
-def adjacency(links: Links, n_vars: int) -> sparse.csr_matrix:
+def adjacency(edges: Edges, n_vars: int) -> sparse.csr_matrix:
     """Return a matrix that is non-zero at (cause, effect)."""
-    return sparse.csr_matrix((np.ones(len(links.lag)), (links.cause, links.effect)), shape=(n_vars, n_vars))
+    return sparse.csr_matrix((np.ones(len(edges.lag)), (edges.cause, edges.effect)), shape=(n_vars, n_vars))
 
 
-def loops(links: Links, n_vars: int) -> np.ndarray:
+def loops(edges: Edges, n_vars: int) -> np.ndarray:
     """Label the variables so that those on a common feedback loop share a label."""
-    return csgraph.connected_components(adjacency(links, n_vars), connection="strong")[1]
+    return csgraph.connected_components(adjacency(edges, n_vars), connection="strong")[1]
 
 
-def has_same_step_cycle(links: Links, n_vars: int) -> bool:
-    return len(np.unique(loops(links.take(links.lag == 0), n_vars))) < n_vars
+def has_same_step_cycle(edges: Edges, n_vars: int) -> bool:
+    return len(np.unique(loops(edges.take(edges.lag == 0), n_vars))) < n_vars
 
 
-def restrict(links: Links, members: np.ndarray, n_vars: int) -> tuple[Links, np.ndarray]:
-    """Return the links among `members`, renumbered by position in it, and their former indices."""
+def restrict(edges: Edges, members: np.ndarray, n_vars: int) -> tuple[Edges, np.ndarray]:
+    """Return the edges among `members`, renumbered by position in it, and their former indices."""
     position = np.full(n_vars, -1)
     position[members] = np.arange(len(members))
-    kept = np.flatnonzero((position[links.effect] >= 0) & (position[links.cause] >= 0))
-    part = links.take(kept)
+    kept = np.flatnonzero((position[edges.effect] >= 0) & (position[edges.cause] >= 0))
+    part = edges.take(kept)
     return part._replace(effect=position[part.effect], cause=position[part.cause]), kept
 
 
-def lag_matrices(links: Links, n_vars: int) -> dict[int, sparse.csr_matrix]:
+def lag_matrices(edges: Edges, n_vars: int) -> dict[int, sparse.csr_matrix]:
     """Return the (effect, cause) weights of each lag that has any."""
-    parts = {int(lag): links.take(links.lag == lag) for lag in np.unique(links.lag)}
+    parts = {int(lag): edges.take(edges.lag == lag) for lag in np.unique(edges.lag)}
     return {lag: sparse.csr_matrix((p.weight, (p.effect, p.cause)), shape=(n_vars, n_vars)) for lag, p in parts.items()}
 
 
 class System:
     """Steps a linear system forward. States have shape (d,), or (d, k) for k runs at once."""
 
-    def __init__(self, links: Links, n_vars: int) -> None:
+    def __init__(self, edges: Edges, n_vars: int) -> None:
         self.n_vars = n_vars
-        self.lagged = lag_matrices(links, n_vars)
+        self.lagged = lag_matrices(edges, n_vars)
         same_step = self.lagged.pop(0, sparse.csr_matrix((n_vars, n_vars)))
         self.depth = max(self.lagged, default=0)
         try:
@@ -75,23 +75,23 @@ class System:
             yield recent[-1]
 
 
-def spectral_radius(links: Links, n_vars: int) -> float:
+def spectral_radius(edges: Edges, n_vars: int) -> float:
     """Return the factor by which the slowest disturbance changes per step: below 1, all of them die out.
 
     Each feedback loop has its own roots. Taking them apart is faster, and exact for a long chain of
     nearly equal roots, such as a river, on which an eigenvalue solver loses all its digits.
     """
-    labels = loops(links, n_vars)
+    labels = loops(edges, n_vars)
     sizes = np.bincount(labels)
-    own = links.take((links.cause == links.effect) & (sizes[labels[links.effect]] == 1))
+    own = edges.take((edges.cause == edges.effect) & (sizes[labels[edges.effect]] == 1))
     radii = [_own_radius(own)]
     for label in np.flatnonzero(sizes > 1):
         members = np.flatnonzero(labels == label)
-        radii.append(_loop_radius(System(restrict(links, members, n_vars)[0], len(members))))
+        radii.append(_loop_radius(System(restrict(edges, members, n_vars)[0], len(members))))
     return max(radii)
 
 
-def _own_radius(own: Links) -> float:
+def _own_radius(own: Edges) -> float:
     """Return the largest root among separate autoregressions."""
     if not len(own.lag):
         return 0.0

@@ -45,7 +45,8 @@ def _impulses(model: Model, pairs: list[Pair]) -> list[Curve]:
             if np.isfinite(values[:, column]).all():
                 reach = _short(Z95 * errors[:, column]) if np.isfinite(errors[:, column]).all() else None
                 curves.append(Curve(index, None, list(range(horizon + 1)), _short(values[:, column]), reach))
-        work += len(part.links.lag) * (10 if part.directions is None else part.directions.shape[1])
+        per_run = len(part.edges.lag) + len(part.members) * (model.max_lag + 10)
+        work += per_run * (20 if part.directions is None else part.directions.shape[1])
         if work > WORK:
             break
     return sorted(curves, key=lambda curve: curve.pair)

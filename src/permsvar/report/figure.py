@@ -2,7 +2,9 @@
 
 import os
 import warnings
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects, style
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from permsvar.errors import InputError
 from permsvar.graph.graph import CausalGraph
 from permsvar.graph.model import Model
 from permsvar.graph.storage import writing
@@ -31,14 +34,20 @@ KINDS = {
     "missed": ("#98a2b0", "true edge, missed"),
 }
 MOST_ARROWS, MOST_LABELS = 1000, 120
+#: Where a label is tried, in radians from its best direction. The last is for one that fits nowhere.
+TURNS = (0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, np.pi, 0)
+SOLID, DASHED, DOTTED = "-", (0, (3, 1.5)), (0, (1, 1.2))
 
 
 def save_picture(graph: CausalGraph, path: str | os.PathLike[str], truth: Truth | None = None) -> None:
     """Draw the graph, with hits and misses if there is a truth. The suffix picks the format, by default PNG."""
+    kind = Path(path).suffix[1:].lower() or "png"
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"Cannot draw a .{kind} file; name one that ends in .png, .svg or .pdf.")
     # The user's own Matplotlib settings, such as text.usetex, must not read names as markup.
-    with style.context(["default", {"text.parse_math": False}]), warnings.catch_warnings(), writing(path) as scratch:
+    with style.context("default"), warnings.catch_warnings(), writing(path) as scratch:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw(graph._model, truth).savefig(scratch, format=Path(path).suffix[1:].lower() or "png")
+        draw(graph._model, truth).savefig(scratch, format=kind)
 
 
 def draw(model: Model, truth: Truth | None) -> Figure:
@@ -66,7 +75,7 @@ def draw(model: Model, truth: Truth | None) -> Figure:
         Line2D([], [], color=KINDS[k][0], lw=2, ls=":" if k == "missed" else "-", label=KINDS[k][1]) for k in kinds
     ]
     if any(pair.undecided for pair in pairs):
-        handles.append(Line2D([], [], color=MUTED, lw=2, ls=(0, (3, 1.5)), label="direction undecided"))
+        handles.append(Line2D([], [], color=MUTED, lw=2, ls=DASHED, label="direction undecided"))
     if handles:
         figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, labelcolor=INK)
     return figure
@@ -77,32 +86,31 @@ def _arrows(
 ) -> list[str]:
     """Draw the misses, then the pairs from weak to strong. Return the kinds that were drawn."""
     missed = comparison.missed[:MOST_ARROWS] if comparison else []
-    arrows = [(cause, effect, "missed", 0.1, False) for cause, effect in missed]
+    arrows: list[tuple[int, int, str, float, Any, bool]] = [(*pair, "missed", 0.0, DOTTED, True) for pair in missed]
     for pair in reversed(pairs):
         sign = "drives" if model.mechanism is not None else "raises" if pair.edges[0].weight > 0 else "lowers"
-        arrows.append((pair.cause, pair.effect, pair.verdict or sign, pair.size, pair.undecided))
-    for cause, effect, kind, size, undecided in arrows:
-        width = min(radius / 3.5, 1.3) * (0.8 + 1.5 * size**0.5)
-        arrow = FancyArrowPatch(
-            layout.points[cause],
-            layout.points[effect],
-            arrowstyle="-" if undecided else "->" if kind == "missed" else "-|>",
+        dashes = DASHED if pair.undecided else SOLID
+        arrows.append((pair.cause, pair.effect, pair.verdict or sign, pair.size, dashes, pair.directed))
+    for cause, effect, kind, size, dashes, directed in arrows:
+        width, head = min(radius / 3.5, 1.3) * (0.9 + 1.3 * size**0.5), (2 + 2 * radius) * (0.85 + 0.45 * size**0.5)
+        arrow = partial(
+            FancyArrowPatch,
+            *layout.points[[cause, effect]],
             connectionstyle="arc3,rad=0.12",
-            mutation_scale=3 + 1.8 * radius,
-            shrinkA=radius,
-            shrinkB=radius + 0.5,
             color=KINDS[kind][0],
-            linewidth=width,
-            linestyle=(0, (1, 1.2)) if kind == "missed" else (0, (3, 1.5)) if undecided else "-",
-            capstyle="butt",
-            joinstyle="miter",
+            shrinkA=radius,
         )
-        axes.add_artist(arrow)
+        # The head is drawn apart, with no outline, or it would be dashed too.
+        axes.add_artist(
+            arrow(arrowstyle="-", lw=width, ls=dashes, capstyle="butt", shrinkB=radius + head * directed / 3)
+        )
+        if directed:
+            axes.add_artist(arrow(arrowstyle="-|>", lw=0, mutation_scale=1.25 * head, shrinkB=radius))
     return [kind for kind in KINDS if any(kind == arrow[2] for arrow in arrows)]
 
 
 def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius: float) -> None:
-    """Label the best-connected variables first, and leave out a label that finds no room."""
+    """Label the best-connected variables first, and in a large graph leave out a label that finds no room."""
     axes.autoscale_view()
     axes.apply_aspect()
     degree = np.bincount([end for pair in pairs for end in (pair.cause, pair.effect)], minlength=model.n_vars)
@@ -110,7 +118,7 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
     dots, taken = axes.transData.transform(layout.points), []
     for variable in np.argsort(-degree, kind="stable")[: MOST_LABELS if few else 25]:
         name = model.names[variable]
-        for turn in (0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, np.pi):
+        for attempt, turn in enumerate(TURNS, 1):
             x, y = np.cos(layout.label_angles[variable] + turn), np.sin(layout.label_angles[variable] + turn)
             label = axes.annotate(
                 name if len(name) <= 32 else f"{name[:15]}…{name[-16:]}",
@@ -121,12 +129,16 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
                 va="bottom" if y > 0.4 else "top" if y < -0.4 else "center",
                 fontsize=10.5 if model.n_vars <= 20 else 8 if few else 6.5,
                 color=INK,
+                parse_math=False,
                 path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
             )
             box = label.get_window_extent()
             inside = box.x0 >= 0 and box.x1 <= axes.figure.bbox.x1
-            if inside and not box.count_overlaps(taken) and not (few and box.padded(radius).count_contains(dots)):
-                taken.append(box)
+            covers = box.count_overlaps(taken) or (
+                few and box.padded(2 * radius).count_contains(np.delete(dots, variable, 0))
+            )
+            if (inside and not covers) or (attempt == len(TURNS) and model.n_vars <= 60):
+                taken.append(box if few else box.padded(40))
                 break
             label.remove()
 
@@ -145,7 +157,7 @@ def _caption(figure: Figure, model: Model, drawn: int, comparison: Comparison | 
         parts.append(f"the strongest {drawn:,} are drawn")
     if comparison:
         parts.append(f"{comparison.hits:,} of {counted(len(comparison.true), 'true edge')} found")
-        parts.append(f"F1 {comparison.f1:.2f} (predicting all edges: {comparison.f1_all_edges:.2f})")
+        parts.append(f"F1 {comparison.f1:.3f} (predicting all edges: {comparison.f1_all_edges:.3f})")
     title = f"{counted(found, 'link')} among {counted(model.n_vars, 'variable')}"
     figure.text(0.025, 1 - 0.36 / height, title, fontsize=14, fontweight="bold", color=INK)
     figure.text(0.025, 1 - 0.62 / height, "  ·  ".join(parts), fontsize=10, color=MUTED)

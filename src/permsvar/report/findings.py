@@ -23,22 +23,23 @@ class Finding:
 
 
 def describe(model: Model, pair: Pair) -> Finding:
-    """Put the pair's strongest edge into words."""
+    """Put the pair's leading edge into words."""
     edge, linear = pair.edges[0], model.mechanism is None
     if edge.undecided:
         verb = "moves against" if linear and edge.weight < 0 else "moves with"
     else:
         verb = "drives" if not linear else "raises" if edge.weight > 0 else "lowers"
-    when = f"{duration(edge.lag, model.step_seconds)} later" if edge.lag else "within the same step"
+    when = f"after {duration(edge.lag, model.step_seconds)}" if edge.lag else "within the same step"
     sentences = [_amount(model, edge) if linear else "The learned response is plotted below."]
     if edge.undecided:
-        sentences.append("The data does not decide which of the two drives the other.")
+        where = " within a step" if pair.directed else ""
+        sentences.append(f"The data does not decide which of the two drives the other{where}.")
     if others := sorted(other.lag for other in pair.edges[1:]):
         lags = f"lag{'s' if len(others) > 1 else ''} {listing([str(lag) for lag in others], 4)}"
         net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if linear else ""
         sentences.append(f"It also acts at {lags}{net}.")
     if edge.stability is not None:
-        sentences.append(f"Found in {edge.stability:.0%} of resamples.")
+        sentences.append(f"Found in {pair.confidence:.0%} of resamples.")
     return Finding(model.names[pair.cause], verb, model.names[pair.effect], when, " ".join(sentences), pair)
 
 

@@ -37,6 +37,8 @@ def arrange(model: Model, pairs: list[Pair], comparison: Comparison | None) -> L
         # A dense graph has no shape, so only its strongest pairs pull.
         pulling = np.concatenate([arcs[: min(len(pairs), 2 * model.n_vars)], arcs[len(pairs) :]])
         points = _by_distance(pulling, model.n_vars)
+        if model.n_vars <= 30 and len(np.unique(np.sort(arcs), axis=0)) > 2 * model.n_vars:
+            points = _ring(points)
     points -= points.min(axis=0)
     extent = float(points.max()) or 1.0
     return Layout(points / extent, _label_angles(points, arcs), extent if on_map else None)
@@ -48,7 +50,14 @@ def _map(places: np.ndarray, known: np.ndarray) -> np.ndarray:
     low, extent = points[known].min(axis=0), np.ptp(points[known], axis=0).max()
     points[~known, 0] = low[0] + np.linspace(0, extent, (~known).sum())
     points[~known, 1] = low[1] - 0.1 * extent
-    return _separate(points, extent * min(0.025, 0.2 / np.sqrt(len(points))))
+    return _separate(points, extent * min(0.036, 0.25 / np.sqrt(len(points))))
+
+
+def _ring(points: np.ndarray) -> np.ndarray:
+    """Spread the points over an ellipse, neighbours together: no arrow of a dense graph then crosses a variable."""
+    x, y = (points - points.mean(axis=0)).T
+    angles = 2 * np.pi * (np.argsort(np.argsort(np.arctan2(y, x))) + 0.5) / len(points) - np.pi
+    return np.column_stack([1.2 * np.cos(angles), np.sin(angles)])
 
 
 def _separate(points: np.ndarray, gap: float) -> np.ndarray:

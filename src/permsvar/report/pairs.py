@@ -31,17 +31,18 @@ class Edge:
 
 @dataclass(frozen=True)
 class Pair:
-    """A cause and an effect, by index, with their edges, strongest first."""
+    """A cause and an effect, by index, with their edges, the leading one first."""
 
     cause: int
     effect: int
     edges: list[Edge]
-    #: Relative to the strongest pair.
+    #: The score relative to the best.
     size: float
-    #: The best stability over the lags; without stabilities, the score relative to the best.
+    #: The best stability over the lags; without stabilities, the share of the pairs that score no higher.
     confidence: float
-    #: Whether none of the edges settles the direction.
+    #: Whether the same-step edge's direction is open, and whether any edge's is not.
     undecided: bool
+    directed: bool
     verdict: Verdict | None
 
 
@@ -61,7 +62,7 @@ class Comparison:
 def selected_pairs(model: Model) -> np.ndarray:
     """Return a matrix that is True at each selected (cause, effect)."""
     selected = np.zeros((model.n_vars, model.n_vars), bool)
-    selected[model.links.cause, model.links.effect] = True
+    selected[model.edges.cause, model.edges.effect] = True
     np.fill_diagonal(selected, False)
     return selected
 
@@ -81,35 +82,48 @@ def compare(model: Model, truth: Truth | None) -> Comparison | None:
 
 
 def strongest_pairs(model: Model, comparison: Comparison | None) -> list[Pair]:
-    """Return up to MOST_DRAWN selected pairs, strongest first."""
-    frame, names = edge_frame(model), pd.Index(model.names)
-    frame = frame[frame["cause"] != frame["effect"]]
-    frame = frame.assign(key=names.get_indexer(frame["cause"]) * model.n_vars + names.get_indexer(frame["effect"]))
-    frame = frame[frame["key"].isin(frame["key"].unique()[:MOST_DRAWN])]
-    columns = ["key", "lag", "weight", "strength", "ci_low", "ci_high", "stability", "undecided"]
-    grouped: dict[tuple[int, int], list[Edge]] = {}
-    for key, *row in frame[columns].astype(object).where(frame[columns].notna(), None).to_numpy().tolist():
-        grouped.setdefault(divmod(key, model.n_vars), []).append(Edge(*row))
-    if not grouped:
-        return []
-    scores = _relative([model.scores[effect, cause] for cause, effect in grouped])
-    sizes = _relative([edges[0].strength for edges in grouped.values()]) if model.mechanism is None else scores
+    """Return up to MOST_DRAWN selected pairs, by the method's score.
+
+    Weights would be a poor ranking: neighbouring lags of a smooth series get large ones that cancel.
+    """
+    causes, effects = np.nonzero(selected_pairs(model))
+    scores = np.nan_to_num(model.scores[effects, causes])
+    best = np.argsort(-scores, kind="stable")[:MOST_DRAWN]
+    keys, scores = (causes * model.n_vars + effects)[best], scores[best]
+    sizes = scores / (scores.max(initial=0) or 1.0)
+    ranks = np.searchsorted(scores[::-1], scores, side="right") / max(len(scores), 1)
+    edges = _edges_by_pair(model, keys)
     return [
         Pair(
-            *pair,
-            edges,
-            size,
-            confidence=score if model.stability is None else max(edge.stability or 0.0 for edge in edges),
-            undecided=all(edge.undecided for edge in edges),
-            verdict=_verdict(pair, comparison),
+            *divmod(key, model.n_vars),
+            edges=edges[key],
+            size=round(size, 3),
+            confidence=rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key]),
+            undecided=any(edge.undecided for edge in edges[key]),
+            directed=not all(edge.undecided for edge in edges[key]),
+            verdict=_verdict(divmod(key, model.n_vars), comparison),
         )
-        for (pair, edges), size, score in zip(grouped.items(), sizes, scores, strict=True)
+        for key, size, rank in zip(keys.tolist(), sizes.tolist(), ranks.tolist(), strict=True)
     ]
 
 
-def _relative(values: list[float]) -> list[float]:
-    finite = np.nan_to_num(values)
-    return (finite / (finite.max() or 1.0)).tolist()
+def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
+    """Return the edges of each key, cause * d + effect, with the leading edge first."""
+    frame, names = edge_frame(model), pd.Index(model.names)
+    frame = frame.assign(key=names.get_indexer(frame["cause"]) * model.n_vars + names.get_indexer(frame["effect"]))
+    frame = frame[frame["key"].isin(keys)]
+    frame = frame[["key", "lag", "weight", "strength", "ci_low", "ci_high", "stability", "undecided"]]
+    grouped: dict[int, list[Edge]] = {}
+    for key, *row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist():
+        grouped.setdefault(key, []).append(Edge(*row))
+    return {key: _leading_first(edges) for key, edges in grouped.items()}
+
+
+def _leading_first(edges: list[Edge]) -> list[Edge]:
+    """Lead with the earliest large edge that has the sign of the sum. If the weights cancel, sign does not count."""
+    largest, total = max(abs(edge.weight) for edge in edges), sum(edge.weight for edge in edges)
+    sign = total if abs(total) > 0.1 * largest else 0.0
+    return sorted(edges, key=lambda edge: (edge.weight * sign < 0, abs(edge.weight) < 0.3 * largest, edge.lag))
 
 
 def _verdict(pair: tuple[int, int], comparison: Comparison | None) -> Verdict | None:

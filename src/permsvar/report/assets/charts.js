@@ -6,7 +6,7 @@ function variableButton(variable, remark, kind = "") {
 
 function ranking(pairs, end) {
   const counts = new Map();
-  for (const pair of pairs) if (!pair.undecided) counts.set(pair[end], (counts.get(pair[end]) ?? 0) + 1);
+  for (const pair of pairs) if (pair.directed) counts.set(pair[end], (counts.get(pair[end]) ?? 0) + 1);
   const best = [...counts].sort((a, b) => b[1] - a[1]).slice(0, names.length <= 15 ? 5 : 8);
   return best.map(([variable, n]) => variableButton(variable, `${n} ${end === "cause" ? "effect" : "cause"}${n > 1 ? "s" : ""}`));
 }
@@ -23,8 +23,8 @@ function drawSide(pairs) {
     byId("side").replaceChildren(...group("Drives most", ranking(pairs, "cause")), ...group("Most driven", ranking(pairs, "effect")));
     return;
   }
-  const decided = (end) => pairs.filter((pair) => !pair.undecided && pair[end] === state.focus).map(neighbour);
-  const unsure = pairs.filter((pair) => pair.undecided).map(neighbour);
+  const decided = (end) => pairs.filter((pair) => pair.directed && pair[end] === state.focus).map(neighbour);
+  const unsure = pairs.filter((pair) => !pair.directed).map(neighbour);
   byId("side").replaceChildren(
     html("b", {}, names[state.focus]),
     ...group("Driven by", decided("effect")),
@@ -47,7 +47,7 @@ function weightCell(edge) {
 
 function drawWeights(pairs) {
   const lags = [...Array(data.maxLag + 1).keys()];
-  const headings = ["Cause → effect", ...lags.map((lag) => (lag ? `Lag ${lag}` : "Same step")), "Confidence"];
+  const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), "Confidence"];
   const rows = pairs.slice(0, state.rows).map((pair) => {
     const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
     return html("tr", {}, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, percent(pair.confidence)));

@@ -7,6 +7,8 @@ const pen = document.createElement("canvas").getContext("2d");
 pen.font = `${fontSize}px ${getComputedStyle(document.body).fontFamily}`;
 const labels = names.map((name) => (name.length <= 32 ? name : `${name.slice(0, 15)}…${name.slice(-16)}`));
 const labelWidths = labels.map((label) => pen.measureText(label).width);
+// Where a label is tried, in radians from its best direction.
+const TURNS = [0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, Math.PI, 0];
 const KINDS = {
   raises: "raises",
   lowers: "lowers",
@@ -22,16 +24,16 @@ const KINDS = {
 function fitScale() {
   const { width, height } = canvas.getBoundingClientRect();
   const margin = names.length <= 30 ? clamp(Math.max(...labelWidths) + 24, 40, width / 5) : 36;
-  const room = [(width - 2 * margin) / extent[0], (height - 90) / extent[1]];
+  const room = [Math.max(width - 2 * margin, 50) / extent[0], (height - 90) / extent[1]];
   const scale = room.map((value) => Math.min(value, Math.min(...room) * (data.kilometres ? 1 : 1.5)));
   return { width, height, scale };
 }
 
-function arrow([x0, y0], [x1, y1], radius, width, undecided) {
+function arrow([x0, y0], [x1, y1], radius, width, directed) {
   const [cx, cy] = [(x0 + x1) / 2 - 0.12 * (y1 - y0), (y0 + y1) / 2 + 0.12 * (x1 - x0)];
   const toBend = Math.hypot(x1 - cx, y1 - cy) || 1;
   const [ux, uy] = [(x1 - cx) / toBend, (y1 - cy) / toBend];
-  const head = undecided ? 0 : clamp(2 * toBend - 2 * radius, 2, 2 + 0.6 * radius + 2 * width);
+  const head = !directed ? 0 : clamp(2 * toBend - 2 * radius, 2, 2 + 0.6 * radius + 2 * width);
   const [tx, ty] = [x1 - ux * radius, y1 - uy * radius];
   const [bx, by] = [tx - ux * head, ty - uy * head];
   const [wx, wy] = [-uy * head * 0.42, ux * head * 0.42];
@@ -48,15 +50,16 @@ function placeLabels(points, degree, radius, frame) {
   const crowded = waiting.length > 150;
   const taken = crowded ? [] : waiting.map((i) => points[i]).map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
   const free = (a) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);
-  return waiting.sort((a, b) => degree[b] - degree[a]).slice(0, crowded ? 24 : 150).flatMap((i) => {
-    for (const turn of [0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, Math.PI]) {
+  return waiting.sort((a, b) => degree[b] - degree[a]).slice(0, crowded ? 60 : 150).flatMap((i) => {
+    for (const [attempt, turn] of TURNS.entries()) {
       const [dx, dy] = [Math.cos(data.angles[i] + turn), -Math.sin(data.angles[i] + turn)];
       const [halfWidth, halfHeight] = [labelWidths[i] / 2 + 1, fontSize / 2 + 1];
       const x = points[i][0] + clamp(2 * dx, -1, 1) * (halfWidth + radius + 2);
       const y = points[i][1] + clamp(2 * dy, -1, 1) * (halfHeight + radius + 1);
       const box = [x - halfWidth, y - halfHeight, x + halfWidth, y + halfHeight];
-      if (!free(box) || !inView(box) || !inView(box.slice(2))) continue;
-      taken.push(box);
+      const lastResort = attempt === TURNS.length - 1 && waiting.length <= 15;
+      if (!lastResort && !(free(box) && inView(box) && inView(box.slice(2)))) continue;
+      taken.push(crowded ? box.map((side, k) => side + (k < 2 ? -36 : 36)) : box);
       const place = { x, y, dy: "0.35em", "text-anchor": "middle", "font-size": fontSize };
       return [svg("text", { class: "label", ...place }, labels[i])];
     }
@@ -73,8 +76,15 @@ function ruler(pixelsPerKilometre, height) {
   ];
 }
 
+// The rest of the graph, faintly, so that a chosen variable keeps its surroundings.
+function backdrop(points) {
+  if (state.focus === null) return [];
+  const others = confidentPairs().slice(0, state.limit).filter((pair) => !touches(pair));
+  return [svg("path", { class: "backdrop", d: others.map((pair) => `M${points[pair.cause]}L${points[pair.effect]}`).join("") })];
+}
+
 function visibleLinks() {
-  const missed = (state.byTruth ? data.missed : []).map(([cause, effect]) => ({ cause, effect, size: 0.05, edges: [] }));
+  const missed = (state.byTruth ? data.missed : []).map(([cause, effect]) => ({ cause, effect, size: 0, edges: [], directed: true }));
   const kindOf = (pair) => (state.byTruth ? pair.verdict : signOf(pair.edges[0].weight));
   return [
     ...missed.filter(touches).map((pair) => ({ ...pair, kind: "missed" })),
@@ -97,7 +107,7 @@ function drawNetwork() {
     degree[link.effect]++;
     const width = Math.min(radius / 4.5, 1.4) * (1.2 + 2 * Math.sqrt(link.size));
     const title = [`${pairName(link)} (${KINDS[link.kind]})`, ...link.edges.map(describeEdge)].join("\n");
-    const shape = arrow(points[link.cause], points[link.effect], radius + 1, width, link.undecided);
+    const shape = arrow(points[link.cause], points[link.effect], radius + 1, width, link.directed);
     return svg("g", { class: `link ${link.kind}${link.undecided ? " undecided" : ""}` }, svg("title", {}, title), ...shape);
   });
   const nodes = points.map(([cx, cy], i) => {
@@ -106,7 +116,7 @@ function drawNetwork() {
     return svg("circle", { class: `node ${look}`, "data-variable": i, ...place }, svg("title", {}, names[i]));
   });
   const scaleBar = data.kilometres ? ruler(sx / data.kilometres, frame.height) : [];
-  canvas.replaceChildren(...arrows, ...nodes, ...placeLabels(points, degree, radius, frame), ...scaleBar);
+  canvas.replaceChildren(...backdrop(points), ...arrows, ...nodes, ...placeLabels(points, degree, radius, frame), ...scaleBar);
   const drawn = new Set(links.flatMap((link) => [link.kind, link.undecided && "undecided"]));
   const kinds = Object.keys(KINDS).filter((kind) => drawn.has(kind));
   byId("legend").replaceChildren(...kinds.map((kind) => html("span", { class: kind }, KINDS[kind])));

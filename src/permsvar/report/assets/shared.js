@@ -18,7 +18,7 @@ const percent = (share) => `${Math.round(100 * share)}%`;
 const count = (value) => value.toLocaleString("en");
 const touches = (pair) => state.focus === null || pair.cause === state.focus || pair.effect === state.focus;
 const signOf = (weight) => (!data.linear ? "drives" : weight > 0 ? "raises" : "lowers");
-const pairName = (pair) => `${names[pair.cause]} ${pair.undecided ? "—?—" : "→"} ${names[pair.effect]}`;
+const pairName = (pair) => `${names[pair.cause]} ${pair.directed ? "→" : "—?—"} ${names[pair.effect]}`;
 
 function number(value, digits = 3) {
   const size = Math.abs(value);
@@ -40,6 +40,5 @@ function roundStep(value) {
   return power * ([5, 2].find((step) => step * power <= value) ?? 1);
 }
 
-function visiblePairs() {
-  return data.pairs.filter((pair) => pair.confidence >= state.confidence - 1e-9 && touches(pair)).slice(0, state.limit);
-}
+const confidentPairs = () => data.pairs.filter((pair) => pair.confidence >= state.confidence - 1e-9);
+const visiblePairs = () => confidentPairs().filter(touches).slice(0, state.limit);
