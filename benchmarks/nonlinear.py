@@ -20,7 +20,7 @@ from permsvar.series.simulate_nonlinear import simulate_nonlinear
 from permsvar.settings import FitSettings, ModelOptions
 
 SEEDS = range(5)
-PCMCI_LIMIT = 60
+PCMCI_LIMIT = 30
 
 
 def fit(series, seed, **model):
@@ -63,28 +63,33 @@ def order():
 
 
 def rivals():
-    """Lorenz-96 is 10 variables × 1,000 rows. A first fit loads the libraries and the compiled code."""
+    """Both sets are 10 variables × 1,000 rows. A time is the best of three, so loading compiled code does not count."""
+    print_row("Data", "Method", "F1", "Seconds", "Times ours", header=True)
+    for label, data in (("Simulated", simulate_nonlinear(10, 1000)), ("`lorenz96_f10`", load("lorenz96_f10"))):
+        runs = [[measure(data, method=method) for method in ("nonlinear", "cmlp")] for _ in range(3)]
+        ours, cmlp = (min(results, key=lambda result: result["seconds"]) for results in zip(*runs, strict=True))
+        for name, result in (("`nonlinear`", ours), ("cMLP", cmlp)):
+            seconds = result["seconds"]
+            print_row(label, name, result["f1"], f"{seconds:.2f}", f"{seconds / ours['seconds']:.1f}")
+        seconds, bound = time_pcmci(data.series)
+        print_row(label, "PCMCI+, CMIknn", "", f"{bound}{seconds:.0f}", f"{bound}{seconds / ours['seconds']:.0f}")
+
+
+def time_pcmci(series):
     from permsvar.baselines.pcmci import fit_pcmci_plus
 
     def time_out(*_):
         raise TimeoutError
 
-    data = load("lorenz96_f10")
-    fit(data.series, 0, method="nonlinear")
-    ours, cmlp = (measure(data, method=method) for method in ("nonlinear", "cmlp"))
-    print_row("Method on `lorenz96_f10`", "F1", "Seconds", "Times ours", header=True)
-    for name, result in (("`nonlinear`", ours), ("cMLP", cmlp)):
-        print_row(name, result["f1"], f"{result['seconds']:.1f}", f"{result['seconds'] / ours['seconds']:.1f}")
     signal.signal(signal.SIGALRM, time_out)
     signal.alarm(PCMCI_LIMIT)
     start, bound = time.perf_counter(), ""
     try:
-        fit_pcmci_plus(Problem.of(data.series, 3), test="cmiknn")
+        fit_pcmci_plus(Problem.of(series, 3), test="cmiknn")
     except TimeoutError:
         bound = "over "
     signal.alarm(0)
-    seconds = time.perf_counter() - start
-    print_row("PCMCI+ with CMIknn", "not scored", f"{bound}{seconds:.0f}", f"{bound}{seconds / ours['seconds']:.0f}")
+    return time.perf_counter() - start, bound
 
 
 def real():

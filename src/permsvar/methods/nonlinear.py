@@ -32,12 +32,7 @@ def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
     order = _order(problem, features, training, options)
     equations = _equations(problem, features, order)
     observer.graph("select", *_summary(equations))
-    noise = np.array([equation.noise for equation in equations])
-    if any(len(equation.spare) for equation in equations):
-        equations = _explore(features, equations, training, noise, order)
-    start = pack(features, equations, [equation.parents for equation in equations])
-    module = training.improve("train", start, noise, order)
-    arrays = module.model.arrays(improved=module.held_out_ratios().cpu().numpy() < 1)
+    equations, arrays = _train_networks(features, equations, training, order)
     arrays |= {"format": np.array(FORMAT), "center": training.batches.center, "scale": training.batches.scale}
     scores, pairs = _summary(equations)
     observer.graph("train", scores, pairs)
@@ -88,19 +83,31 @@ def _equations(problem: Problem, features: Features, order: np.ndarray) -> list[
     return [equation for part in team.gather(found) for equation in part]
 
 
-def _explore(
-    features: Features, equations: list[Equation], training: NetworkTraining, noise: np.ndarray, order: np.ndarray
-) -> list[Equation]:
-    """Let the networks try the spare inputs, and make parents of those that lower the held-out loss."""
+def _train_networks(
+    features: Features, equations: list[Equation], training: NetworkTraining, order: np.ndarray
+) -> tuple[list[Equation], dict[str, np.ndarray]]:
+    """Train with the spare inputs, and make parents of those that are confirmed. Return the model of the parents."""
+    noise = np.array([equation.noise for equation in equations])
     start = pack(features, equations, [np.union1d(equation.parents, equation.spare) for equation in equations])
     trial = np.array([np.isin(row, equation.spare) for row, equation in zip(start["inputs"], equations, strict=True)])
-    confirmed = confirmed_shares(training.improve("explore", start, noise, order), trial)
-    result = []
-    for equation, inputs, gains in zip(equations, start["inputs"], confirmed, strict=True):
-        added, shares = gains > equation.least_share, equation.shares.copy()
-        np.maximum.at(shares, inputs[added] % features.d, gains[added])
-        result.append(replace(equation, parents=np.union1d(equation.parents, inputs[added]), shares=shares))
-    return result
+    module = training.improve("train", start, noise, order)
+    improved, inputs = module.improved(), start["inputs"]
+    gains = confirmed_shares(module, trial & improved[:, None])
+    added = gains > np.array([[equation.least_share] for equation in equations])
+    equations = [_with_parents(eq, inputs[e, added[e]], gains[e, added[e]]) for e, eq in enumerate(equations)]
+    rejected = trial & ~added
+    if not rejected[improved].any():
+        return equations, module.model.arrays(improved) | {"inputs": np.where(rejected, -1, inputs)}
+    # A network that is kept has learned to read an input that is not.
+    start = pack(features, equations, [equation.parents for equation in equations])
+    module = training.improve("retrain", start, noise, order)
+    return equations, module.model.arrays(module.improved())
+
+
+def _with_parents(equation: Equation, inputs: np.ndarray, gains: np.ndarray) -> Equation:
+    shares = equation.shares.copy()
+    np.maximum.at(shares, inputs % len(shares), gains)
+    return replace(equation, parents=np.union1d(equation.parents, inputs), shares=shares)
 
 
 def _summary(equations: list[Equation]) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +121,10 @@ def _edges(mechanism: Mechanism, max_lag: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the selected edges, and the slope of the straight line through each one's response."""
     d = len(mechanism.inputs)
     selected, slopes = np.zeros((max_lag + 1, d, d), bool), np.zeros((max_lag + 1, d, d))
-    for effect, slot in np.argwhere(mechanism.inputs >= 0):
-        lag, cause = divmod(mechanism.inputs[effect, slot], d)
-        x, y = mechanism.response(cause, effect, lag)
-        selected[lag, effect, cause] = True
-        slopes[lag, effect, cause] = (x - x.mean()) @ y / (len(x) * x.var()) if np.ptp(x) else 0.0
+    effects, slots = np.nonzero(mechanism.inputs >= 0)
+    lags, causes = np.divmod(mechanism.inputs[effects, slots], d)
+    x, y = mechanism.responses(causes, effects, lags)
+    x -= x.mean(axis=1, keepdims=True)
+    selected[lags, effects, causes] = True
+    slopes[lags, effects, causes] = (x * y).sum(axis=1) / np.maximum(np.square(x).sum(axis=1), 1e-300)
     return selected, slopes

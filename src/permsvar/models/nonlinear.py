@@ -1,11 +1,17 @@
 """The LightningModule of the nonlinear method."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from permsvar.models.base import CausalModule, adam, full_precision
 from permsvar.models.networks import Networks
 from permsvar.models.order import SoftOrder
+
+#: Twice the held-out log-likelihood that training must gain for a variable, or the variable keeps its start.
+LEAST_GAIN = 6.0
 
 
 class NetworksModule(CausalModule):
@@ -18,6 +24,7 @@ class NetworksModule(CausalModule):
         """`held_out` are windows that come later than those of any batch."""
         super().__init__()
         self.model, self.learning_rate = model, learning_rate
+        self.needed = math.exp(-LEAST_GAIN / len(held_out))
         self.log_variance = nn.Parameter(torch.zeros(len(model.inputs)))
         self.register_buffer("held_out", held_out, persistent=False)
         self.register_buffer("start_errors", self.held_out_errors(), persistent=False)
@@ -47,6 +54,11 @@ class NetworksModule(CausalModule):
         return (self.held_out_errors().mean(dim=1) + 1e-12) / (self.start_errors.mean(dim=1) + 1e-12)
 
     def held_out_loss(self) -> Tensor:
-        """Return the mean log ratio. A variable that got worse counts as 0, as it will go back to its start."""
-        self.parts["held_out_loss"] = self.held_out_ratios().clamp(max=1.0).log().mean()
+        """Return the mean log ratio. A variable that has not improved counts as 0, as it will go back to its start."""
+        ratios = self.held_out_ratios()
+        self.parts["held_out_loss"] = torch.where(ratios < self.needed, ratios, 1.0).log().mean()
         return self.parts["held_out_loss"]
+
+    def improved(self) -> np.ndarray:
+        """Return the mask of variables that predict the held-out windows better than at the start."""
+        return (self.held_out_ratios() < self.needed).cpu().numpy()

@@ -1,5 +1,6 @@
 """The rounds of gradient training in `method: nonlinear`."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -20,7 +21,8 @@ from permsvar.training.checkpoints import fingerprint
 from permsvar.training.trainer import train
 
 STEPS, ORDER_STEPS = 400, 2000
-MEASURE_EVERY, PATIENCE = 25, 100
+#: Training stops after this many passes over the windows, or MAX_PATIENCE steps, with no lower held-out loss.
+PATIENCE_EPOCHS, MAX_PATIENCE = 4, 100
 #: The last quarter of the windows is held out, and measured by at most this many.
 MAX_HELD_OUT = 2048
 #: An input is confirmed if its gain is this many standard errors, over this many blocks of the held-out windows.
@@ -37,7 +39,7 @@ class NetworkTraining:
         self.batches = WindowBatches(problem, options.batch_size)
         self.starts = self.batches.starts
         self.batches.starts, later = np.split(self.starts, [3 * len(self.starts) // 4])
-        self.held_out = self.batches.windows(later[:: -(-len(later) // MAX_HELD_OUT)])
+        self.held_out = self.batches.windows(later[:: math.ceil(len(later) / MAX_HELD_OUT)])
         self.notes: list[str] = []
 
     def learn_order(self, start: Arrays, required: np.ndarray) -> np.ndarray:
@@ -56,7 +58,9 @@ class NetworkTraining:
         fixed.hard = order
         signs = np.take_along_axis(flat(self.problem.constraints.sign), start["inputs"], axis=1)
         module = self._module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
-        self._train(module, stage, STEPS, [StopAtBest(PATIENCE, module.held_out_loss, MEASURE_EVERY)])
+        patience = min(PATIENCE_EPOCHS * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
+        patience = min(patience, self.problem.runtime.trainer.max_steps or STEPS)
+        self._train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])
         return module
 
     def _module(self, start: Arrays, noise: np.ndarray, free: np.ndarray, order: SoftOrder) -> NetworksModule:
@@ -82,7 +86,7 @@ def confirmed_shares(module: NetworksModule, trial: np.ndarray) -> np.ndarray:
         return shares
     over_start = _clear_share(errors, module.start_errors)
     for slot in np.flatnonzero(trial[over_start > 0].any(axis=0)):
-        gates = torch.ones_like(module.model.free)
+        gates = torch.ones_like(module.model.free[:, 0])
         gates[:, slot] = 0.0
         shares[:, slot] = np.minimum(over_start, _clear_share(errors, module.held_out_errors(gates)))
     return shares * trial

@@ -14,7 +14,7 @@ class Additive:
         self.features, self.effect = features, effect
         self.inputs = np.arange(features.allowed.shape[1]) if inputs is None else np.union1d(inputs, [effect])
         self.columns = (self.inputs[:, None] * BASIS + np.arange(BASIS)).ravel()
-        self.gram = features.gram if inputs is None else features.gram[self.columns[:, None], self.columns]
+        self.gram = features.gram if inputs is None else features.gram[self.columns].take(self.columns, axis=1)
         self.target = int(np.searchsorted(self.inputs, effect)) * BASIS
         self.starts = np.arange(len(self.inputs) + 1) * BASIS
         self.costs = np.tile(features.costs, (len(self.inputs), 1))

@@ -47,8 +47,9 @@ def find_equation(features: Features, effect: int, same_step: np.ndarray, requir
     terms, shares, least_share = _prune(features, terms, target, required % d, effect)
     terms, weights = _signed_fit(terms, target, features.sign[effect])
     parents, residuals = np.union1d(terms.reads, required), target - weights @ terms.columns
-    hints = np.square(features.columns @ residuals) / (features.gram.diagonal() * max(residuals @ residuals, 1e-12))
-    hints = (hints.reshape(-1, BASIS).max(axis=1) * features.allowed[effect]).reshape(-1, d).max(axis=0)
+    hints = (features.evidence(residuals).max(axis=1) * features.allowed[effect]).reshape(-1, d).max(
+        axis=0
+    ) / features.n
     merit = leads(features, residuals) * (possible == BASIS)
     merit[parents] = 0.0
     spare = np.argsort(-merit, kind="stable")[: min(SPARE_INPUTS, (merit > 2 * features.costs[1]).sum())]
@@ -84,13 +85,12 @@ def _prune(
     while True:
         present = np.setdiff1d(causes[kept], [effect])
         without = [kept & (causes != cause).all(axis=1) for cause in present]
-        shares[present] = [judge.share(kept, rest) for rest in without]
+        shares[present], gains = judge.compare(kept, without)
         least = min(RELATIVE_STRENGTH * features.sparsity, 1.0) * shares[present].max(initial=0.0)
         failing = [
             (shares[cause], index)
             for index, cause in enumerate(present)
-            if cause not in fixed
-            and (shares[cause] < least or judge.gain(kept, without[index]) < HELD_OUT_COST * features.costs[1])
+            if cause not in fixed and (shares[cause] < least or gains[index] < HELD_OUT_COST * features.costs[1])
         ]
         if not failing:
             return terms.take(kept), shares, float(least)

@@ -32,8 +32,9 @@ class Features:
         self.quantiles = np.quantile(windows[:, 0], np.linspace(0.01, 0.99, 50), axis=0).T
         rare = np.ptp(self.quantiles, axis=1) == 0  # as an alarm that is off 99% of the time
         self.quantiles[rare] = np.linspace(windows[:, 0].min(axis=0), windows[:, 0].max(axis=0), 50).T[rare]
+        by_input = np.ascontiguousarray(windows.transpose(1, 2, 0))
         #: (column, window), so that a column is contiguous.
-        self.columns = np.ascontiguousarray(basis(windows, self.middle, self.width).reshape(self.n, -1).T)
+        self.columns = basis(by_input, self.middle[:, None], self.width[:, None]).reshape(-1, self.n)
         self.clipped = self.columns[::BASIS].clip(-CLIP, CLIP)
         self.means = self.columns.mean(axis=1)
         self.columns -= self.means[:, None]
@@ -47,6 +48,11 @@ class Features:
         chance, lengths = chdtrc(1, 2 * np.log(max(self.n, 200))), np.arange(1, BASIS + 1)
         #: The cost of a term by its number of columns, in units of n log(residual variance).
         self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
+
+    def evidence(self, signal: np.ndarray) -> np.ndarray:
+        """Return n times each column's squared correlation with `signal`, indexed (input, basis function)."""
+        squares = np.square(self.columns @ signal) / (self.gram.diagonal() * max(signal.var(), 1e-24))
+        return squares.reshape(-1, BASIS)
 
     def lengths(self, effect: int, same_step: np.ndarray) -> np.ndarray:
         """Return how many basis functions each input may give `effect`, if only `same_step` may act at lag 0."""

@@ -17,26 +17,24 @@ class RollingOrigin:
         moments = np.array([block @ block.T for block in np.array_split(rows, BLOCKS, axis=1)])
         ridge = np.diag(ridges(np.append(terms.function == 0, [True, True]), len(target)))
         totals = moments.cumsum(axis=0)
-        self.earlier, self.later = totals[WARM_UP - 1 : -1] + ridge, moments[WARM_UP:]
-        self.whole = totals[-1:] + ridge
+        # The last pair fits and tests on all windows.
+        self.fitting, self.testing = totals[WARM_UP - 1 :] + ridge, np.concatenate([moments[WARM_UP:], totals[-1:]])
+        self.sizes = self.testing[:, -2, -2]
 
-    def gain(self, kept: np.ndarray, fewer: np.ndarray) -> float:
-        """Return twice the held-out log-likelihood that `kept` has over `fewer`.
+    def compare(self, kept: np.ndarray, smaller: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the partial R² of `kept` over each smaller set, and twice its gain in held-out log-likelihood.
 
-        The best block is left out, so that one coincidence of outliers cannot make an edge.
+        A gain leaves out its best block, so that one coincidence of outliers cannot make an edge.
         """
-        ratios = _squares(fewer, self.earlier, self.later) / _squares(kept, self.earlier, self.later)
-        gains = self.later[:, -2, -2] * np.log(ratios)
-        return float(gains.sum() - gains.max())
+        ratios = np.array([self._squares(fewer) for fewer in smaller]).reshape(-1, len(self.sizes)) / self._squares(
+            kept
+        )
+        gains = (self.sizes * np.log(ratios))[:, :-1]
+        return np.maximum(1 - 1 / ratios[:, -1], 0.0), gains.sum(axis=1) - gains.max(axis=1)
 
-    def share(self, kept: np.ndarray, fewer: np.ndarray) -> float:
-        """Return the partial R² of `kept` over `fewer`, on all windows."""
-        return max(1 - (_squares(kept, self.whole, self.whole) / _squares(fewer, self.whole, self.whole)).item(), 0.0)
-
-
-def _squares(columns: np.ndarray, fitting: np.ndarray, testing: np.ndarray) -> np.ndarray:
-    """Return the sums of squared errors on each of `testing`, after a fit with a constant on each of `fitting`."""
-    used = np.flatnonzero(np.append(columns, True))
-    weights = np.linalg.solve(fitting[:, used[:, None], used], fitting[:, used, -1:])
-    explained = weights * (2 * testing[:, used, -1:] - testing[:, used[:, None], used] @ weights)
-    return np.maximum(testing[:, -1, -1] - explained.sum(axis=(1, 2)), 1e-10 * testing[:, -2, -2])
+    def _squares(self, columns: np.ndarray) -> np.ndarray:
+        """Return each test's sum of squared errors, after a fit of the masked columns and a constant."""
+        used, testing = np.flatnonzero(np.append(columns, True)), self.testing
+        weights = np.linalg.solve(self.fitting[:, used[:, None], used], self.fitting[:, used, -1:])
+        explained = weights * (2 * testing[:, used, -1:] - testing[:, used[:, None], used] @ weights)
+        return np.maximum(testing[:, -1, -1] - explained.sum(axis=(1, 2)), 1e-10 * self.sizes)

@@ -33,12 +33,15 @@ def _project_out(
 ) -> None:
     """Write `column`'s row of the Cholesky factor, and take its share out of every term's own moments."""
     row = factor[rank]
-    row[:] = gram[column]
+    for j in range(len(row)):
+        row[j] = gram[column, j]
     for earlier in range(rank):
         weight = factor[earlier, column]
         for j in range(len(row)):
             row[j] -= weight * factor[earlier, j]
-    row *= max(row[column], 1e-12) ** -0.5
+    scale = max(row[column], 1e-12) ** -0.5
+    for j in range(len(row)):
+        row[j] *= scale
     for term in range(len(blocks)):
         first = starts[term]
         for a in range(starts[term + 1] - first):
@@ -88,16 +91,9 @@ def _best_growth(
 
 
 @compiled
-def _best_cut(
-    inverse: np.ndarray,
-    weights: np.ndarray,
-    rss: float,
-    n: int,
-    taken: np.ndarray,
-    least: np.ndarray,
-    costs: np.ndarray,
-) -> tuple[int, int]:
-    """Return the term and the shorter length that lower the score most, or term -1. Columns are in term order."""
+def _best_cut(table: np.ndarray, n: int, taken: np.ndarray, least: np.ndarray, costs: np.ndarray) -> tuple[int, int]:
+    """Return the term and the shorter length that lower the score most, or term -1. `table` is from `_regress`."""
+    weights, rss = table[-1], max(table[-1, -1], 1e-12 * n)
     width = costs.shape[1]
     block, vector, losses = np.empty((width, width)), np.empty(width), np.empty(width)
     best, choice, last = 1e-6, (-1, 0), -1
@@ -107,7 +103,7 @@ def _best_cut(
         for a in range(size):
             vector[a] = weights[last - a]
             for b in range(a + 1):
-                block[a, b] = inverse[last - a, last - b]
+                block[a, b] = -table[last - a, last - b]
         _running_gains(block, vector, size, losses)
         for a in range(size):
             gain = costs[term, held] - costs[term, held - a - 1] - n * np.log1p(losses[a] / rss)
@@ -151,11 +147,41 @@ def _grow(
         taken[term] = length
 
 
+@compiled
 def columns_of(starts: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return the columns that a model takes, in term order."""
-    return np.array([starts[t] + a for t in np.flatnonzero(taken) for a in range(taken[t])], dtype=np.int64)
+    columns, count = np.empty(taken.sum(), np.int64), 0
+    for term in range(len(taken)):
+        for a in range(taken[term]):
+            columns[count] = starts[term] + a
+            count += 1
+    return columns
 
 
+@compiled
+def _regress(gram: np.ndarray, columns: np.ndarray, target: int) -> np.ndarray:
+    """Return [[-G⁻¹, weights], [weightsᵀ, residual sum of squares]] for G of `columns`, by the sweep operator."""
+    size = len(columns) + 1
+    table, pivots = np.empty((size, size)), np.empty(size)
+    for a in range(size):
+        row = gram[columns[a] if a < size - 1 else target]
+        for b in range(size - 1):
+            table[a, b] = row[columns[b]]
+        table[a, size - 1] = row[target]
+    for k in range(size - 1):
+        inverse = 1.0 / max(table[k, k], 1e-12)
+        for a in range(size):
+            pivots[a] = table[k, a]
+        for a in range(size):
+            for b in range(size):
+                table[a, b] -= pivots[a] * inverse * pivots[b]
+        for a in range(size):
+            table[a, k] = table[k, a] = pivots[a] * inverse
+        table[k, k] = -inverse
+    return table
+
+
+@compiled
 def select_terms(
     gram: np.ndarray,
     target: int,
@@ -177,14 +203,11 @@ def select_terms(
         _grow(gram, target, n, starts, taken, most, costs, signs, max_terms)
         grown = taken.sum()
         while True:
-            columns = columns_of(starts, taken)
-            inverse = np.linalg.inv(gram[columns[:, None], columns])
-            weights = inverse @ gram[target, columns]
-            rss = max(gram[target, target] - weights @ gram[target, columns], 1e-12 * n)
-            term, length = _best_cut(inverse, weights, rss, n, taken, least, costs)
+            table = _regress(gram, columns_of(starts, taken), target)
+            term, length = _best_cut(table, n, taken, least, costs)
             if term < 0:
                 break
             taken[term] = length
         if taken.sum() == grown:
             break
-    return taken, weights
+    return taken, table[-1, :-1].copy()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from permsvar.graph.mechanism import BASIS
-from permsvar.search.nonlinear.features import Features, ridges
 from permsvar.search.nonlinear.additive import Additive
+from permsvar.search.nonlinear.features import Features, ridges
 from permsvar.search.nonlinear.stepwise import columns_of, select_terms
 
 #: Inputs among which products are sought, products tried in a round, and rounds.
@@ -54,9 +54,7 @@ def leads(features: Features, residuals: np.ndarray) -> np.ndarray:
 
     An input that acts only together with another leaves the mean alone, but not the size.
     """
-    both = np.stack([residuals, np.abs(residuals)], axis=1)
-    both = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-12)
-    return (np.square(features.columns @ both).sum(axis=1) / features.gram.diagonal()).reshape(-1, BASIS).max(axis=1)
+    return (features.evidence(residuals) + features.evidence(np.abs(residuals))).max(axis=1)
 
 
 def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
@@ -65,10 +63,7 @@ def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
     terms = curves(features, columns_of(np.arange(len(taken)) * BASIS, taken))
     most, target = features.lengths(effect, same_step), features.columns[effect * BASIS]
     for _ in range(ROUNDS):
-        merit = leads(features, residuals)
-        merit[terms.reads] = np.inf
-        pool = np.flatnonzero(most)
-        pool = np.sort(pool[np.argsort(-merit[pool], kind="stable")[: max(POOL, np.isinf(merit).sum())]])
+        pool = _pool(features, np.flatnonzero(most), terms.reads, residuals)
         pairs = _likely_pairs(features, pool[most[pool] == BASIS], residuals)
         pairs = np.unique(np.concatenate([pairs, terms.reads[terms.function < 0]]), axis=0)
         terms = _select(features, effect, pool, most[pool], products(features, pairs))
@@ -78,10 +73,19 @@ def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
     return terms
 
 
+def _pool(features: Features, possible: np.ndarray, held: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Return the sorted inputs that are `held`, and the most promising others."""
+    if len(possible) <= POOL:
+        return possible
+    merit = leads(features, residuals)
+    merit[held] = np.inf
+    return np.sort(possible[np.argsort(-merit[possible], kind="stable")[: max(POOL, np.isinf(merit).sum())]])
+
+
 def _likely_pairs(features: Features, pool: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """Return the pairs whose product covaries most with the residuals, in standard errors that allow for bursts."""
-    clipped = features.clipped[pool]
-    weighted = clipped * residuals
+    clipped = features.clipped[pool].astype(np.float32)  # only a ranking is needed
+    weighted = clipped * residuals.astype(np.float32)
     evidence = np.square(weighted @ clipped.T) / (np.square(weighted) @ np.square(clipped).T + 1e-12)
     first, second = np.triu_indices(len(pool), 1)
     best = np.argsort(-evidence[first, second], kind="stable")[:PRODUCTS]
@@ -92,14 +96,17 @@ def _select(features: Features, effect: int, pool: np.ndarray, most: np.ndarray,
     """Select among the curves of `pool` and the offered products. The effect itself is the first, unusable term."""
     own = np.append(effect * BASIS, (pool[:, None] * BASIS + np.arange(BASIS)).ravel())
     count, n = len(offered.means), features.n
-    between = features.columns[own] @ offered.columns.T
+    # Copying the pool's rows costs more than multiplying a few more.
+    whole = 2 * len(own) > len(features.gram)
+    between = (features.columns @ offered.columns.T)[own] if whole else features.columns[own] @ offered.columns.T
     among = offered.columns @ offered.columns.T + np.diag(ridges(offered.function == 0, n))
-    gram = np.block([[features.gram[own[:, None], own], between], [between.T, among]])
+    gram = np.block([[features.gram[own].take(own, axis=1), between], [between.T, among]])
     starts = np.cumsum([0, 1, *[BASIS] * len(pool), *[1] * count])
     costs = np.tile(features.costs, (len(starts) - 1, 1))
     costs[len(pool) + 1 :, 1] += features.sparsity * 2 * np.log(max(len(pool), 1))  # each input has this many partners
-    least, signs = (np.pad(known[effect, pool], (1, count)) for known in (features.required, features.sign))
-    most = np.concatenate([[0], most, np.ones(count, int)])
-    taken, _ = select_terms(gram, 0, n, starts, least.astype(most.dtype), most, costs, signs, features.max_parents)
+    least, signs = np.zeros(len(costs), np.int64), np.zeros(len(costs), np.int8)
+    least[1 : len(pool) + 1], signs[1 : len(pool) + 1] = features.required[effect, pool], features.sign[effect, pool]
+    most = np.concatenate([[0], most, np.ones(count, np.int64)])
+    taken, _ = select_terms(gram, 0, n, starts, least, most, costs, signs, features.max_parents)
     chosen = columns_of(starts, taken)
     return curves(features, own[chosen[chosen < len(own)]]).join(offered.take(chosen[chosen >= len(own)] - len(own)))
