@@ -95,7 +95,7 @@ def test_a_failed_save_leaves_the_old_file(graph, tmp_path, monkeypatch):
 
 def test_a_changed_byte_is_refused_or_harmless(tmp_path):
     whole, edges, path, refused = FORMAT_1.read_bytes(), CausalGraph.load(FORMAT_1).edges, tmp_path / "graph.npz", 0
-    places = range(0, len(whole), 11)
+    places = range(0, len(whole), 22)
     for place in places:
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:

@@ -21,6 +21,7 @@ def test_the_picture_shows_hits_and_misses(plant, truth, tmp_path):
     assert "F1 0.500 (predicting all edges: 0.174)" in draw(plant._model, truth).texts[1].get_text()
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_names_are_never_read_as_mathematics(awkward, tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
         save_picture(awkward, tmp_path / "graph.svg")

@@ -116,7 +116,7 @@ def _linear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.ndarra
         inputs[:, variable], noise[variable] = values, 0.0
     mean = np.array(list(system.run(inputs, past)))
     shocks = np.diag(noise)
-    variances, total = [], np.zeros(())
+    variances, total = [], np.zeros(shocks.shape)
     for response in system.run(shocks * (step == 0) for step in range(steps)):
         total = total + response if model.scale.difference else response
         variances.append(np.square(total).sum(axis=1))

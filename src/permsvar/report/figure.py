@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.transforms import Bbox
 
 from permsvar.errors import InputError
 from permsvar.graph.graph import CausalGraph
@@ -66,7 +67,8 @@ def draw(model: Model, truth: Truth | None) -> Figure:
     axes.set_aspect("equal", adjustable="datalim")
     radius = float(np.clip(24 / np.sqrt(model.n_vars), 1.3, 7))
     kinds = _arrows(axes, model, layout, pairs, comparison, radius)
-    axes.scatter(*layout.points.T, s=(2 * radius) ** 2, c=INK, edgecolors="white", linewidths=radius / 5, zorder=3)
+    x, y = layout.points.T
+    axes.scatter(x, y, s=(2 * radius) ** 2, c=INK, edgecolors="white", linewidths=radius / 5, zorder=3)
     if layout.kilometres:
         _scale_bar(axes, layout.kilometres)
     _labels(axes, model, layout, pairs, radius)
@@ -115,7 +117,8 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
     axes.apply_aspect()
     degree = np.bincount([end for pair in pairs for end in (pair.cause, pair.effect)], minlength=model.n_vars)
     few = model.n_vars <= MOST_LABELS
-    dots, taken = axes.transData.transform(layout.points), []
+    dots = axes.transData.transform(layout.points)
+    taken: list[Bbox] = []
     for variable in np.argsort(-degree, kind="stable")[: MOST_LABELS if few else 25]:
         name = model.names[variable]
         for attempt, turn in enumerate(TURNS, 1):

@@ -71,6 +71,7 @@ def _page_data(model: Model, pairs: list[Pair], comparison: Comparison | None) -
         "kilometres": layout.kilometres,
         "maxLag": model.max_lag,
         "linear": model.mechanism is None,
+        "hasStability": model.stability is not None,
         "hasTruth": comparison is not None,
         "pairs": [{**vars(pair), "edges": [_rounded(vars(edge)) for edge in pair.edges]} for pair in pairs],
         "missed": comparison.missed[:MOST_DRAWN] if comparison else [],

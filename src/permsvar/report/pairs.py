@@ -95,7 +95,8 @@ def strongest_pairs(model: Model, comparison: Comparison | None) -> list[Pair]:
     edges = _edges_by_pair(model, keys)
     return [
         Pair(
-            *divmod(key, model.n_vars),
+            cause=key // model.n_vars,
+            effect=key % model.n_vars,
             edges=edges[key],
             size=round(size, 3),
             confidence=rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key]),

@@ -47,7 +47,7 @@ function weightCell(edge) {
 
 function drawWeights(pairs) {
   const lags = [...Array(data.maxLag + 1).keys()];
-  const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), "Confidence"];
+  const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), data.hasStability ? "Stability" : "Score rank"];
   const rows = pairs.slice(0, state.rows).map((pair) => {
     const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
     return html("tr", {}, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, percent(pair.confidence)));
@@ -73,7 +73,7 @@ function chart(curve) {
   const [y, yTicks] = axis([0, ...bounds.flat()], 118, 10);
   const trace = (values) => values.map((value, i) => `${x(curve.x[i])},${y(value)}`);
   const peak = curve.y.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a));
-  const title = pairName(data.pairs[curve.pair]) + (curve.lag === null ? "" : `, lag ${curve.lag}`);
+  const title = pairName(data.pairs[curve.pair]) + (curve.lag === null ? "" : `, lag\u00a0${curve.lag}`);
   const drawing = svg(
     "svg",
     { viewBox: "0 0 250 138", class: signOf(peak), role: "img", "aria-label": title },

@@ -25,7 +25,7 @@ function fitScale() {
   const { width, height } = canvas.getBoundingClientRect();
   const margin = names.length <= 30 ? clamp(Math.max(...labelWidths) + 24, 40, width / 5) : 36;
   const room = [Math.max(width - 2 * margin, 50) / extent[0], (height - 90) / extent[1]];
-  const scale = room.map((value) => Math.min(value, Math.min(...room) * (data.kilometres ? 1 : 1.5)));
+  const scale = room.map((value) => Math.min(value, Math.min(...room) * (data.kilometres ? 1 : 1.2)));
   return { width, height, scale };
 }
 
