@@ -20,21 +20,27 @@ class SourceOptions(ReadOptions):
     """The `data.*` keys that choose and read a data set."""
 
     name: Literal["synthetic", "causalriver", "it_monitoring", "swat", "table", "labelled"] = Field(
-        "synthetic", description="The kind of data."
+        default="synthetic", description="The kind of data."
     )
-    subset: str | None = Field(None, description="Which set of causalriver, it_monitoring or labelled.")
-    path: PathText | list[PathText] | None = Field(None, description="The file or files of a table, or SWaT's file.")
-    truth: PathText | None = Field(None, description="A file of true (cause, effect) pairs, for scoring only.")
-    root: PathText | None = Field(None, description="The data root. Default: PERMSVAR_DATA, else a per-user folder.")
-    system: Literal["rivers", "svar"] = Field("rivers", description="What synthetic data simulates.")
-    n_vars: int = Field(12, ge=2, description="Simulated variables.")
-    n_rows: int = Field(3000, ge=2, description="Simulated rows.")
-    true_lag: NonNegativeInt = Field(3, description="The longest lag in the simulation.")
-    density: float = Field(0.02, ge=0, le=1, description="For svar: the share of pairs with an edge at each lag.")
+    subset: str | None = Field(default=None, description="Which set of causalriver, it_monitoring or labelled.")
+    path: PathText | list[PathText] | None = Field(
+        default=None, description="The file or files of a table, or SWaT's file."
+    )
+    truth: PathText | None = Field(default=None, description="A file of true (cause, effect) pairs, for scoring only.")
+    root: PathText | None = Field(
+        default=None, description="The data root. Default: PERMSVAR_DATA, else a per-user folder."
+    )
+    system: Literal["rivers", "svar"] = Field(default="rivers", description="What synthetic data simulates.")
+    n_vars: int = Field(default=12, ge=2, description="Simulated variables.")
+    n_rows: int = Field(default=3000, ge=2, description="Simulated rows.")
+    true_lag: NonNegativeInt = Field(default=3, description="The longest lag in the simulation.")
+    density: float = Field(
+        default=0.02, ge=0, le=1, description="For svar: the share of pairs with an edge at each lag."
+    )
     noise: Literal["gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"] = Field(
-        "gaussian", description="For svar: the distribution of the noise."
+        default="gaussian", description="For svar: the distribution of the noise."
     )
-    seed: NonNegativeInt | None = Field(None, description="The simulation's seed. Default: the run's.")
+    seed: NonNegativeInt | None = Field(default=None, description="The simulation's seed. Default: the run's.")
 
     @model_validator(mode="after")
     def _check_subset(self) -> Self:

@@ -110,9 +110,9 @@ def simulate_rivers(
             inflow[delay:] += flows[cause, : length - delay] / outlets[cause]
             weights[delay, station, cause] = (1 - retention) / outlets[cause]
         flows[station] = lfilter([1 - retention], [1, -retention], inflow)
-    flows = flows[:, BURN_IN:]
-    _cut_gaps(flows, gaps, rng)
+    settled = flows[:, BURN_IN:]
+    _cut_gaps(settled, gaps, rng)
     names = tuple(f"gauge_{station + 1:0{len(str(n_stations))}}" for station in range(n_stations))
     coordinates = {name: (lat, lon) for name, (lat, lon) in zip(names, places.round(5).tolist(), strict=True)}
-    series = Series(np.ascontiguousarray(flows.T), names, step_seconds=STEP_SECONDS, coordinates=coordinates)
+    series = Series(np.ascontiguousarray(settled.T), names, step_seconds=STEP_SECONDS, coordinates=coordinates)
     return Simulation(series, weights)

@@ -116,6 +116,7 @@ def test_choosing_columns(noise, read, same):
     [
         (np.arange(9.0) % 4, "only one variable"),
         (np.ones((9, 2)), "constant columns: x0, x1"),
+        (np.array([[1, 2], [1.7e308, 5], [3, 1]]), "x0 holds 1.7e.308.*--missing"),
         (np.ones((2, 9, 2)), "list of arrays"),
         (np.ones((9, 2), complex), "complex"),
         (pd.DataFrame(), "no rows"),

@@ -301,3 +301,16 @@ def test_arrow_itself_copes_with_a_ragged_end(ending, plant, save, read, same, m
     series = read(save(plant.to_csv() + ending))
     same(series, plant)
     assert ending.strip() in series.notes[0]
+
+
+def test_a_title_with_a_comma_above_two_columns(noise, save, read, same):
+    frame = noise(names=["rain", "flow"])
+    same(read(save("Exported by the plant, 2024\n" + frame.to_csv(index=False))), frame)
+
+
+def test_tables_as_pandas_writes_them(plant, save, read, same):
+    levels = plant.set_axis(pd.MultiIndex.from_tuples([("in", "flow"), ("in", "heat"), ("out", "flow")]), axis=1)
+    for source in (levels, save(levels.to_csv())):
+        same(read(source), plant.set_axis(["in_flow", "in_heat", "out_flow"], axis=1))
+    same(read(save(plant.set_axis(plant.index - plant.index[0])[::-1].to_csv())), plant)
+    same(read(save(plant.iloc[:, ::2].to_string())), plant.iloc[:, ::2])

@@ -58,6 +58,7 @@ def test_any_index(index, step, noise, read, same):
         ({"day": ["2024-01-01"] * 60, "clock": minutes().strftime("%H:%M")}, 60),
         ({"clock": (minutes() - pd.Timedelta("1h")).strftime("%H:%M:%S")}, 60),  # passes midnight
         ({"when": minutes(), "elapsed": np.arange(60.0)}, 60),
+        ({"exported": pd.Timestamp("2025"), "when": minutes()}, 60),
     ],
 )
 def test_time_is_found_and_is_never_a_variable(columns, step, noise, read, same):
@@ -150,6 +151,7 @@ def test_recordings_in_every_form(noise, save, read, same):
         pd.concat([first, second], keys=[1, 2]),
         joined.reset_index(drop=True).assign(run_id=[1] * 30 + [2] * 30),
         labelled.melt("pump", ignore_index=False),
+        joined.assign(id=[1] * 30 + [2] * 30).sort_index(kind="stable").reset_index(drop=True),
     ):
         same(read(source), joined, breaks=(30,))
     same(read(labelled.reset_index(drop=True), recording_column="pump"), joined, breaks=(30,))

@@ -112,14 +112,14 @@ def _counters(table: Table) -> list[str]:
 def _from_dates(table: Table, chosen: str | None) -> tuple[Axis, list[str]] | None:
     """Take the dates, with the clock times from another column if they have none."""
     timed = {name: column for name, column in table.others.items() if column.dtype.kind in "mM" and column.count()}
-    ranked = sorted(timed, key=lambda name: (name != chosen, not is_time_name(name), -timed[name].count()))
+    ranked = sorted(timed, key=lambda name: (name != chosen, not is_time_name(name), -timed[name].nunique()))
     dates = [name for name in ranked if timed[name].dtype.kind == "M"]
     clocks = [name for name in ranked if timed[name].dtype.kind == "m"]
     if dates:
         day = timed[dates[0]]
         if clocks and (day.dropna() == day.dropna().dt.normalize()).all() and day.duplicated().any():
             return axis_of(dates[0], day + timed[clocks[0]]), [dates[0], clocks[0]]
-        hours = [name for name in table.names if plain(name) == "hour"]
+        hours = [name for name in table.names if plain(name) == "hour" and table.column(name).between(0, 24).all()]
         if hours and day.duplicated().any() and (day.dropna() == day.dropna().dt.normalize()).all():
             return axis_of(dates[0], day + pd.to_timedelta(table.column(hours[0]), "h")), [dates[0], hours[0]]
         if chosen not in clocks:
@@ -208,6 +208,7 @@ def take_axis(table: Table, options: ReadOptions) -> Axis | None:
         return None
     free = replace(table)  # the columns that the user gave no other role
     free.drop(filter(None, (options.recording_column, options.name_column, options.value_column)))
+    found: tuple[Axis, list[str]] | None
     if options.time_column is not None:
         found = _given_axis(table, table.find(options.time_column, "time_column"), options)
     else:

@@ -18,6 +18,8 @@ from permsvar.series.windows import true_runs
 MOST_EMPTY_ROWS = 3
 FOOTER_ROWS = 50
 BATCH_CELLS = 1 << 19
+#: Not a power of two, at which the columns of a block would compete for the same cache lines.
+STACK_ROWS = 2000
 
 
 def gather(rows: Iterable[Sequence[object]], width: int) -> list[Cells]:
@@ -90,8 +92,8 @@ def _ends_with_totals(values: np.ndarray) -> bool:
 def stack(columns: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
     """Return the columns as a row-major table, transposed in blocks that stay in the processor's cache."""
     values = np.empty((n_rows, len(columns)))
-    for start in range(0, n_rows if columns else 0, 2048):
-        values[start : start + 2048] = np.array([column[start : start + 2048] for column in columns]).T
+    for start in range(0, n_rows if columns else 0, STACK_ROWS):
+        values[start : start + STACK_ROWS] = np.array([column[start : start + STACK_ROWS] for column in columns]).T
     return values
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from permsvar.errors import InputError
 from permsvar.series.reading.dates import read_times
-from permsvar.series.reading.header import kind_of
+from permsvar.series.reading.header import Kind, kind_of
 from permsvar.series.reading.naming import is_time_name
 from permsvar.series.reading.numbers import Readings, read_numbers, read_plain, without_missing
 from permsvar.series.reading.options import ReadOptions
@@ -87,7 +87,8 @@ def _majority_kind(cells: Cells) -> str:
     # A sensor that says "Bad" most of the time is still a sensor.
     if kinds["number"] > 5 * len({cell for cell in sample if kind_of(cell) != "number"}):
         return "number"
-    return max(("number", "time", "word"), key=kinds.__getitem__)
+    preferred: tuple[Kind, ...] = ("number", "time", "word")
+    return max(preferred, key=kinds.__getitem__)
 
 
 def _times(name: str, text: pa.Array, options: ReadOptions, notes: list[str]) -> pd.Series:
@@ -136,17 +137,18 @@ def type_columns(
     numeric, texts, others = {}, {}, {}
     for name, cells in columns.items():
         if cells.text is not None:
-            cells = Cells(cells.numbers, without_missing(cells.text, options.missing))
+            text = without_missing(cells.text, options.missing)
+            cells = Cells(cells.numbers, text)
             is_axis = name == options.time_column or (options.time_column is None and is_time_name(name))
             kind = "time" if is_axis and "%" in (options.date_format or "") else _majority_kind(cells)
             if kind == "time" and name not in options.exclude and options.time_column != "none":
-                others[name] = _times(name, cells.text, options, notes)
+                others[name] = _times(name, text, options, notes)
                 continue
             if kind != "number":
-                labels = pd.Series(cells.spelt() if cells.numbers is not None else cells.text.to_pandas())
+                labels = pd.Series(cells.spelt() if cells.numbers is not None else text.to_pandas())
                 others[name] = labels.where(labels != "").str.normalize("NFC").astype("category")
                 continue
-            texts[name] = cells.text
+            texts[name] = text
         numeric[name] = np.full(len(cells), np.nan) if cells.numbers is None else cells.numbers
     spoilt = []
     for name, values in _read_text_numbers(texts, options).items():

@@ -13,13 +13,15 @@ from permsvar.series.reading.multiples import find_multiples
 from permsvar.series.reading.options import ReadOptions
 from permsvar.series.reading.rows import Blanked, Filled, load, pick_columns
 from permsvar.series.reading.timeline import Grid
-from permsvar.series.reading.words import counted, listing
+from permsvar.series.reading.words import counted, hint, listing
 from permsvar.series.series import CHUNK_VALUES, Rows, Series
 
 #: Rows, spread over the table, on which columns are first compared.
 SAMPLE_ROWS = 256
 #: A column with fewer values than this, or than this share of the rows, is dropped.
 FEWEST_VALUES, FEWEST_SHARE = 10, 0.01
+#: The square of a larger value overflows.
+LARGEST = 1e154
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +120,12 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     if markers := _markers(options):
         values = Blanked(values, markers)
     survey = _survey(values, observer)
+    if len(huge := np.flatnonzero(np.maximum(survey.high, -survey.low) > LARGEST)):
+        value = max(survey.low[huge[0]], survey.high[huge[0]], key=abs)
+        raise InputError(
+            f"{names[huge[0]]} holds {value:.3g}, which is too large to compute with. If that marks a missing value, "
+            f"give {hint('missing', float(value))}; otherwise change the column's unit."
+        )
     if survey.infinite.any():
         values = Blanked(values, [np.inf, -np.inf])
         notes.append(f"Took infinite values as missing: {_by_column(names, survey.infinite)}.")

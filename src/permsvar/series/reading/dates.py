@@ -50,6 +50,8 @@ def _fields(text: str, order: str) -> date:
     """Read a date that has no clock time. `order` applies only where the spelling leaves it open."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         return date.fromisoformat(text)
+    if match := re.fullmatch(r"(\d+) days?", text):  # a duration, as pandas writes it
+        return date.fromordinal(_EPOCH + int(match[1]))
     if match := re.fullmatch(r"(\d{4})[ -]?w(\d{1,2})", text):
         return date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if match := re.fullmatch(r"(\d{4})[ -]?q([1-4])", re.sub(r"^(q\d)[ -/](\d{4})$", r"\2\1", text)):

@@ -7,8 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
 from permsvar.errors import InputError
 from permsvar.series.reading.arrow import ArrowParser
 from permsvar.series.reading.body import build_table, gather
@@ -114,7 +112,8 @@ def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], ob
         _check_points(header, head)
     width = len(header.names)
     # At its peak reading holds the text, the parsed columns and the table.
-    require_memory(size + 16 * width * size / np.mean([len(line) for line in lines[-30:]]), "Reading the file")
+    n_rows = size * len(lines[-30:]) / sum(map(len, lines[-30:]))
+    require_memory(size + 16 * width * n_rows, "Reading the file")
     # Arrow counts lines and not records, and keeps a quote that follows a space.
     suits_arrow = separator != " " and len(head) == len(lines) and f'{separator} "' not in "".join(lines)
     if size >= ARROW_BYTES and suits_arrow:

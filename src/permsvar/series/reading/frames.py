@@ -38,7 +38,7 @@ def _type_frame(
         elif _is_real(column.dtype):
             cells[name] = Cells(column.to_numpy(np.float64, na_value=np.nan))
         else:
-            cells[name] = Cells.of(np.where(column.isna(), None, column.astype(object).to_numpy()))
+            cells[name] = Cells.of(column.astype(object).where(column.notna(), None).to_numpy())
     numeric, others = type_columns(cells, options, notes)
     return numeric, times | others
 
@@ -83,7 +83,7 @@ def from_array(array: np.ndarray, options: ReadOptions) -> Table:
     if array.dtype.names:
         return from_frame(pd.DataFrame(array), options)
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.float64).filled(np.nan)
+        array = np.ma.filled(array.astype(np.float64), np.nan)
     array = np.asarray(array[:, None] if array.ndim == 1 else array)
     names = default_names(array.shape[1])
     if array.dtype.kind in "biuf":

@@ -116,20 +116,32 @@ def _numbers_are_names(row: Row, profile: Profile) -> bool:
     if not all(row[index].strip().isdigit() for index in numeric):
         return False
     below = [other for other in profile.sample if other is not row]
-    fractions = np.mean([bool(set(other[index]) & set(".,")) for other in below for index in numeric] or [0])
-    return fractions > 0.8 or (not row[0].strip() and all(other[0].strip() for other in below))
+    fractions = np.mean([bool(set(other[index]) & set(".,")) for other in below for index in numeric] or [False])
+    return bool(fractions > 0.8) or (not row[0].strip() and all(other[0].strip() for other in below))
+
+
+def _is_unit(cell: str) -> bool:
+    return len(cell := cell.strip().lower()) > 1 and bool(_UNIT.fullmatch(cell))
 
 
 def _name_score(row: Row) -> float:
-    """Count the distinct cells that are not units. A single letter may be either."""
+    """Count the distinct cells that are not units. A single letter, a number or a date is half a name."""
     cells = {cell.strip().lower() for cell in row} - MISSING
-    names = sum(0.5 * (len(cell) == 1 and cell.isalpha()) if _UNIT.fullmatch(cell) else 1 for cell in cells)
+    names = sum(
+        0.5 * (len(cell) == 1 and cell.isalpha()) if _UNIT.fullmatch(cell) else 1 if kind_of(cell) == "word" else 0.5
+        for cell in cells
+    )
     return names + any(len(cell) > 1 and is_time_name(cell) for cell in cells)
+
+
+def _has_repeats(row: Row) -> bool:
+    names = [cell.strip() for cell in row if kind_of(cell) != "blank" and not _is_unit(cell)]
+    return len(set(names)) < len(names)
 
 
 def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> int | None:
     """Choose the row of names among those just above the data, which may also hold groups and units."""
-    width = sum(kind != "blank" for kind in profile.kinds)
+    width = sum(kind in ("number", "word") for kind in profile.kinds) + ("time" in profile.kinds)
     candidates: list[int] = []
     above = [index for index in above if any(kind_of(cell) != "blank" for cell in rows[index])]
     for index in reversed(above[-5:]):
@@ -139,6 +151,8 @@ def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> i
             candidates.append(index)
     if not candidates:
         return above[-1] if above and len(rows[above[-1]]) >= width and not rows[above[-1]][0].strip() else None
+    if len(candidates) > 1 and all(_has_repeats(rows[index]) for index in candidates[:2]):
+        return candidates[0]  # two levels of names, as pandas writes them
     best, *rest = sorted(candidates, key=lambda index: -_name_score(rows[index]))
     if rest and _name_score(rows[rest[0]]) == _name_score(rows[best]):
         first, second = sorted((best + 1, rest[0] + 1))
@@ -157,8 +171,9 @@ def _names(rows: Sequence[Row], index: int, profile: Profile) -> list[str]:
     names[0] = re.sub(r"^# (?!of )", "", names[0])
     if 1 < len(names) == width - 1 and profile.kinds[-1] != "blank" and _is_index(profile):  # R's write.table
         return ["", *names]
-    given = [name for name in names if name]
-    if len(set(given)) < len(given) and index and len(rows[index - 1]) == len(names) and _filled(rows[index - 1]) > 1:
+    if len(names) == width - 2 and profile.kinds[:2] == ["time", "time"]:  # an unnamed time, split at its space
+        return ["", "", *names]
+    if _has_repeats(names) and index and len(rows[index - 1]) == len(names) and _filled(rows[index - 1]) > 1:
         group = ""
         for place, cell in enumerate(rows[index - 1]):
             group = cell.strip() or group
@@ -202,6 +217,8 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         if chosen is None and place + 1 < len(below) and _numbers_are_names(rows[below[place]], profile):
             chosen, place = below[place], place + 1
             notes.append(f"Took the numbers in line {chosen + 1} as column names; header_row 0 reads them as data.")
+        elif chosen is None:
+            notes.append("Found no line of column names; called the columns x0, x1 and so on.")
     if skipped := [index for index in used if index < below[place] and index != chosen]:
         example = quoted(" ".join(rows[skipped[0]]))
         notes.append(f"Skipped {counted(len(skipped), 'line')} above the data, starting with {example}.")

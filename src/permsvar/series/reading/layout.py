@@ -131,7 +131,7 @@ def find_keys(table: Table, axis: Axis | None, options: ReadOptions) -> tuple[st
             for key, codes in keys.items()
             if (is_recording_name(key) or (key in table.others and key.startswith(UNNAMED) and axis is None))
             and codes.max() < table.n_rows / SHORTEST_RECORDING
-            and (np.diff(codes) >= 0).all()
+            and ((np.diff(codes) >= 0).all() or (axis is None and is_recording_name(key)))
         ]
         recording = next((key for key in [*telling, *([] if name and axis else named)] if key != name), None)
     return name, recording

@@ -125,7 +125,7 @@ def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observe
     labels = [path or f"Recording {number}" for number, path in enumerate(paths, 1)]
     grids, notes, streamed, several = [], [], False, len(sources) > 1
     for each, path, label in zip(sources, paths, labels, strict=True):
-        with blaming(label if several else path):
+        with blaming(label if several else path), np.errstate(over="ignore"):  # `clean` refuses such values
             table = open_table(each, options, observer)
             grid, found = _arrange(table, options)
         grids.append(grid)

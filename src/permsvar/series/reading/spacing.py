@@ -50,8 +50,9 @@ def usual_step(distances: np.ndarray) -> float:
     if median <= 4 * short and _off_grid(distances, short) < 0.01:
         return float(f"{distances[np.abs(distances / short - 1) < 0.01].mean():.9g}")
     single = np.abs(distances / median - 1) < (0.5 if _off_grid(distances, median) < JITTER else 0.8)
-    exact = np.mean(distances[single] == median) > 0.8
-    return float(median if exact else distances[single].mean())
+    mean = float(distances[single].mean())
+    intended = (round(mean / 3600) * 3600.0, round(mean / 60) * 60.0, float(f"{mean:.2g}"))
+    return next((step for step in intended if abs(step / mean - 1) < 0.005), mean)
 
 
 def irregular(axis: Axis, distances: np.ndarray) -> InputError:

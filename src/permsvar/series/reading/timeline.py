@@ -51,7 +51,7 @@ def _repeats_agree(table: Table, order: np.ndarray, repeats: np.ndarray) -> bool
     """Whether rows that share a time are copies, judged on a sample."""
     sample = repeats[np.linspace(0, len(repeats) - 1, 20).astype(int)]
     pairs = [[table.values[row : row + 1] for row in order[place : place + 2].tolist()] for place in sample]
-    return np.mean([np.array_equal(first, second, equal_nan=True) for first, second in pairs]) > 0.8
+    return sum(np.array_equal(first, second, equal_nan=True) for first, second in pairs) > 0.8 * len(pairs)
 
 
 def _sort(table: Table, axis: Axis, groups: np.ndarray, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
