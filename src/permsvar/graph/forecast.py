@@ -134,7 +134,7 @@ def _nonlinear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.nda
     mechanism, rng, generations = open_mechanism(model.mechanism), np.random.default_rng(0), _generations(model)
     windows = np.zeros((PATHS, model.max_lag + 1, model.n_vars))
     windows[:, : model.max_lag] = past[::-1][: model.max_lag]
-    bands, total = [], np.zeros(())
+    bands, total = [], np.zeros(windows[:, 0].shape)
     for step in range(steps):
         windows[:, 1:] = windows[:, :-1].copy()
         half = rng.standard_normal((PATHS // 2, model.n_vars)) * model.noise
