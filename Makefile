@@ -1,20 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
+PIP := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: install demo lint test
 
-install: $(INSTALLED)
+install: .venv/.core
 
-$(INSTALLED): pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[baselines,dev]"
+.venv/.core: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) --editable .
 	touch $@
 
-demo: $(INSTALLED)
+.venv/.extras: .venv/.core
+	$(PIP) --editable ".[baselines,dev]"
+	touch $@
+
+demo: .venv/.core
 	$(BIN)/python train.py --config configs/synthetic.yaml
 
-lint: $(INSTALLED)
+lint: .venv/.extras
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy src

@@ -25,7 +25,8 @@ def test_the_demo_prints_writes_and_tracks(cli, client, runs):
     assert "polish: done" in printed
     assert (run.info.status, run.info.run_name) == ("FINISHED", "simulated-rivers-refined-lag3-seed0")
     assert {name: run.data.metrics[name] for name in SCORES} == {name: found[name] for name in SCORES}
-    assert {"data.fingerprint", "model.method"} <= set(run.data.params)
+    assert run.data.params["model.method"] == "refined"
+    assert [entry.dataset.digest for entry in run.inputs.dataset_inputs] == [run.data.params["data.fingerprint"]]
     assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(FILES)
     for curve in ("loss", "temperature", "f1"):
         assert len(client.get_metric_history(run.info.run_id, f"polish/{curve}")) > 2

@@ -57,7 +57,12 @@ def _dispatch(arguments: Sequence[str]) -> int:
     parser = Parser(prog=f"permsvar {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
     module.add_arguments(parser)
     args = parser.parse_strictly(arguments[1:])
-    return module.run(args)
+    try:
+        return module.run(args)
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGTERM:  # how training ends on SIGTERM
+            raise Terminated from None
+        raise
 
 
 def _fail(message: str, code: int) -> int:

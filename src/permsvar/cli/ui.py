@@ -80,8 +80,11 @@ def serving(uri: str, port: int) -> Iterator[psutil.Popen]:
     """Run an MLflow server for the block, which starts once the server answers."""
     store.configure_mlflow()
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
-    # The address may hold a password, so it stays off the command line. Job workers serve only MLflow's GenAI pages.
-    settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    settings = {
+        "MLFLOW_BACKEND_STORE_URI": uri,  # it may hold a password, so it stays off the command line
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # these two serve only MLflow's GenAI pages
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    }
     with tempfile.TemporaryFile("w+", errors="replace") as output:
         server = psutil.Popen(command, env=os.environ | settings, stdout=output, stderr=subprocess.STDOUT)
         try:

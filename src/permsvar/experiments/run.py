@@ -85,12 +85,13 @@ def run(
             name,
             experiment=config.tracking.experiment,
             params={**identity.settings_of(config), **shape, "data.fingerprint": content},
-            tags={"permsvar.data": dataset.label, "permsvar.output": str(path)},
+            tags={"permsvar.output": str(path)},
             parent_run_id=parent_run_id,
             resume_run_id=folder.begin(key),
             enabled=config.tracking.enabled,
         ) as tracker:
             folder.remember(tracker.run_id)
+            tracker.log_dataset(dataset.label, content)
             graph, metrics = _fit_and_score(
                 config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker
             )

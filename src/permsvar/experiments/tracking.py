@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -102,11 +103,19 @@ class Tracker:
         if self.run_id:
             self._calls.append(lambda: self._write_tags(tags))
 
+    def log_dataset(self, name: str, fingerprint: str) -> None:
+        """Fill the Dataset column of the runs table."""
+        if self.run_id:
+            from mlflow.entities import Dataset, DatasetInput
+
+            entry = DatasetInput(Dataset(name, fingerprint, "code", '{"tags": {}}'))
+            self._calls.append(lambda: self._client.log_inputs(self._id, [entry]))
+
     def log_files(self, paths: Iterable[Path]) -> None:
         """Attach files to the run. They must stay in place until it ends."""
         if self.run_id:
             for path in paths:
-                self._calls.append(lambda path=path: self._client.log_artifact(self._id, str(path)))  # type: ignore[misc]
+                self._calls.append(partial(self._client.log_artifact, self._id, str(path)))
 
     def _close(self) -> None:
         self._calls.append(lambda: self._client.set_terminated(self._id, self.status))
