@@ -21,7 +21,7 @@ class Preserve(Callback):
         self.path = path
         self.terminated = False
 
-    def on_fit_start(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, self._on_signal)  # the Trainer's teardown restores the caller's handler
 
