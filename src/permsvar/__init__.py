@@ -1,3 +1,21 @@
 """Find what drives what in a multivariate time series."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from permsvar.errors import InputError
+    from permsvar.estimator import PermSVAR
+    from permsvar.graph.graph import CausalGraph
+
 __version__ = "0.1.0"
+__all__ = ["CausalGraph", "InputError", "PermSVAR"]
+
+_HOMES = {"CausalGraph": "graph.graph", "InputError": "errors", "PermSVAR": "estimator"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `permsvar --help` loads nothing heavy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'permsvar' has no attribute {name!r}")
+    return getattr(import_module(f"permsvar.{_HOMES[name]}"), name)

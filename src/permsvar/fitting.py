@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from permsvar.baselines import fit_baseline
 from permsvar.errors import InputError
 from permsvar.graph.build import build_graph
@@ -10,6 +12,7 @@ from permsvar.graph.graph import CausalGraph
 from permsvar.limits import check_memory, check_windows
 from permsvar.problem import Problem
 from permsvar.runtime import Runtime
+from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 from permsvar.series.transform import rescale
 from permsvar.settings import FitSettings, ModelOptions
@@ -19,6 +22,8 @@ def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = N
     """Fit the graph of a series with the method that the settings name."""
     problem = pose(series, settings, runtime or Runtime())
     estimate = _estimate(problem, settings.model)
+    if settings.model.size_prior:
+        estimate = replace(estimate, scores=_favour_large_effects(estimate.scores, series))
     chosen = [f"Chose max_lag {problem.max_lag} from the data."] if settings.max_lag == "auto" else []
     notes = (*chosen, *problem.gaps.notes, *estimate.notes)
     return build_graph(problem, replace(estimate, notes=notes), settings.model.method)
@@ -40,6 +45,12 @@ def pose(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
     problem = Problem(scaled, max_lag, constraints, settings.seed, runtime, scale, original)
     check_windows(problem.n_windows, scaled.n_rows, max_lag)
     return problem
+
+
+def _favour_large_effects(scores: np.ndarray, series: Series) -> np.ndarray:
+    """Weigh each pair by its effect's share of all flow, the chance that a random stream ends there."""
+    sizes = np.abs(column_statistics(series)[0])
+    return (scores + 0.1 * scores.mean()) * (sizes / max(sizes.sum(), 1e-300))[:, None]
 
 
 def _estimate(problem: Problem, options: ModelOptions) -> Estimate:

@@ -21,6 +21,9 @@ class ModelOptions(RefinedOptions, PaperOptions, NonlinearOptions):
 
     method: str = Field("refined", description="refined, paper, nonlinear or the name of a baseline")
     non_negative: bool = Field(False, description="a variable can only raise another, as a river does downstream")
+    size_prior: bool = Field(
+        False, description="all variables are flows in one unit: rank pairs higher the larger the effect's mean"
+    )
 
     @field_validator("method")
     @classmethod

@@ -10,6 +10,7 @@ from permsvar.problem import Problem
 from permsvar.search.checks import misfits
 from permsvar.search.confidence import gather, refit, stabilities
 from permsvar.search.evidence import weigh
+from permsvar.search.flukes import without_flukes
 from permsvar.search.order import TIE, positions
 from permsvar.search.required import with_required_pairs
 from permsvar.search.sample import Sample
@@ -32,16 +33,18 @@ def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
     found = _search(problem, task, options)
     with observer.stage("check"):
         sample = Sample.of(problem)
+        found = replace(found, parents=without_flukes(task, sample, found.parents))
         faults = misfits(task, sample, found.parents)
     observer.log({"check/faults": len(faults)})
     evidence = weigh(task, sample, found.parents)
     with observer.stage("select"):
         if faults:
-            selection = select_strong(task, sample, found, evidence, options.sparsity, problem.seed)
+            selection = select_strong(task, found, evidence, options.sparsity, problem.seed)
         else:
             if options.sparsity != 1:
                 task = replace(task, penalty=penalty * options.sparsity)
                 found = search(task, options.restarts, problem.seed)[-1]
+                found = replace(found, parents=without_flukes(task, sample, found.parents))
             selection = select_significant(task, sample, found, evidence)
     estimate = _finish(problem, sample, selection, options.resamples)
     scores, pairs = evidence.scores / (1 + evidence.scores), estimate.selected.any(axis=0)

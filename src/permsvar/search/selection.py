@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from permsvar.search.checks import without_flukes
 from permsvar.search.evidence import Evidence
 from permsvar.search.orient import orient
 from permsvar.search.sample import Sample
 from permsvar.search.space import Rules, unflatten
 from permsvar.search.stepwise import BARRED, FORCED, FREE, TINY
-from permsvar.search.structure import Structure, search, sort_causes_first
+from permsvar.search.structure import Structure, search
 from permsvar.search.task import Task
 
 #: Where the model does not hold, a pair needs this share of the strongest pairs' score,
@@ -35,18 +34,15 @@ class Selection:
 
 def select_significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
     """Keep what the search found, and settle the directions that it could not."""
-    parents = without_flukes(task, sample, found.parents)
-    parents, undecided = orient(task, found.space, sample, parents, evidence.scores)
+    parents, undecided = orient(task, found.space, sample, found.parents, evidence.scores)
     return Selection(task, parents, _rivals(task, found), undecided, np.zeros(undecided.shape))
 
 
-def select_strong(
-    task: Task, sample: Sample, found: Structure, evidence: Evidence, sparsity: float, seed: int
-) -> Selection:
+def select_strong(task: Task, found: Structure, evidence: Evidence, sparsity: float, seed: int) -> Selection:
     """Search again among the pairs whose evidence passes the cut, with same-step edges in their likelier direction."""
     d, role, scores = task.n_vars, task.rules.role.copy(), evidence.scores
     own = np.tile(np.eye(d, dtype=bool), len(task.cov) // d)
-    discoveries = (without_flukes(task, sample, found.parents) & ~own).sum()
+    discoveries = (found.parents & ~own).sum()
     level = FALSE_DISCOVERY_RATE * discoveries / max(((role == FREE) & ~own).sum(), 1)
     penalty = min(task.penalty, float(chdtri(1, min(level, FALSE_DISCOVERY_RATE))))
     weak = np.tile(scores < CUT * sparsity, len(task.cov) // d) & ~own
@@ -54,8 +50,13 @@ def select_strong(
     weak[:, :d] |= (scores < scores.T) & ~one_way
     role[weak & (role == FREE)] = BARRED
     strong = replace(task, rules=Rules(role, task.rules.sign), penalty=penalty * sparsity)
-    found = search(strong, 0, seed)[-1]
-    undecided = found.parents[:, :d] & ~(evidence.unanimous | one_way)
+    # An edge may be significant on ranks, which see through bursts, or on the data's own scale.
+    on_ranks = search(replace(strong, cov=evidence.ranked_cov, count=evidence.ranked_count), 0, seed)[-1].parents
+    confirmed = on_ranks & ~own & (task.rules.sign * task.weights(on_ranks) >= 0)
+    found = search(replace(strong, rules=Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign)), 0, seed)[
+        -1
+    ]
+    undecided = found.parents[:, :d] & ~(evidence.agreed | one_way)
     needed = np.minimum(CUT * sparsity / np.maximum(scores, TINY), 1.0) * ~unflatten(own | (role == FORCED)).any(axis=0)
     return Selection(strong, found.parents, _rivals(strong, found), undecided, needed)
 

@@ -77,16 +77,16 @@ def _bridge(series: Series, gaps: dict[int, np.ndarray]) -> Series:
     """Fill gaps with the mean of an AR(1) process given the gap's two ends: a line if short, the mean if long."""
     center, scale = column_statistics(series)
     squares, count = np.zeros((2, series.n_vars))
-    for _, rows in series.chunks():
+    ends = {column: np.zeros(runs.shape) for column, runs in gaps.items()}
+    for start, rows in series.chunks():
+        for column, runs in gaps.items():
+            beside = runs - [1, 0] - start
+            here = (beside >= 0) & (beside < len(rows))
+            ends[column][here] = rows[beside[here], column] - center[column]
         steps = np.square(np.diff(rows, axis=0))
         squares += np.nansum(steps, axis=0)
         count += (~np.isnan(steps)).sum(axis=0)
     decay = np.clip(1 - squares / np.maximum(count, 1) / (2 * scale**2), 0, 1 - 1e-9)
-
-    def level(row: int, column: int) -> float:
-        return series.read(row, row + 1)[0, column] - center[column] if 0 <= row < series.n_rows else 0.0
-
-    ends = {c: [(level(first - 1, c), level(last, c)) for first, last in runs] for c, runs in gaps.items()}
 
     def fill(start: int, stop: int) -> np.ndarray:
         rows = series.read(start, stop).copy()
