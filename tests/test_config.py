@@ -24,6 +24,16 @@ def test_bundled_configs_load_by_any_spelling_from_any_directory(name, tmp_path,
     assert config == load_config(f"{name}.yaml") == load_config(f"configs/{name}.yaml")
 
 
+def test_river_physics_holds_for_the_refined_method_alone_and_yields_to_overrides():
+    def physics(**overrides):
+        config = load_config("causalriver", overrides)
+        return config.data.resample, config.data.max_lag, config.model.non_negative
+
+    assert physics() == ("1h", 6, True)
+    assert physics(**{"data.max_lag": 2}) == ("1h", 2, True)
+    assert physics(**{"model.method": "paper"}) == (1, 3, False)
+
+
 def test_a_missing_file_is_not_replaced_by_a_bundled_namesake(tmp_path):
     with pytest.raises(InputError, match="no config file"):
         load_config(tmp_path / "synthetic.yaml")
@@ -76,6 +86,9 @@ def test_column_names_that_yaml_would_convert_stay_text(tmp_path):
         ("data:\n\tmax_lag: 3", "line 2.*tabs"),
         ("version:\xa01\ndata:\n  max_lag: 3", "no-break"),
         ("data:\n  subset: flood", "data.name is synthetic"),
+        ("by_method: {refind: {data.max_lag: 1}}", "'refind', which is no method"),
+        ("by_method: {paper: {data.max_lg: 1}}", "Did you mean 'data.max_lag'"),
+        ("by_method: [paper]", "by_method should"),
         ("data: [1", "not valid YAML"),
         ("seed_everything: !!python/name:os.getcwd", "not valid YAML"),
         ("", "is empty"),

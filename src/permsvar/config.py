@@ -15,7 +15,7 @@ from permsvar.errors import InputError
 from permsvar.knowledge import Knowledge
 from permsvar.options import Options
 from permsvar.series.transform import ScaleOptions
-from permsvar.settings import FitSettings, MaxLag, ModelOptions
+from permsvar.settings import METHODS, FitSettings, MaxLag, ModelOptions
 from permsvar.training.options import TrainerOptions
 from permsvar.yamlfile import parse_yaml, read_yaml
 
@@ -68,7 +68,7 @@ class Config(Options):
 
 def fields_of(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
     """Return the fields of a model and of its sections, by dotted key."""
-    found = {}
+    found: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, Options):
             found |= fields_of(field.annotation, f"{prefix}{name}.")
@@ -106,7 +106,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in _entries(values):
         if key not in KEYS:
-            raise unknown_key(key, KEYS if "." in key else {**KEYS, **dict.fromkeys(SECTIONS)})
+            raise unknown_key(key, KEYS if "." in key else {**KEYS, **dict.fromkeys([*SECTIONS, "by_method"])})
         if key in flat:
             raise InputError(f"{key!r} is given twice. Keep one.")
         flat[key] = value
@@ -124,7 +124,7 @@ def parse_value(key: str, text: str) -> Any:
     if isinstance(value, str) or (value is None and text != "null"):
         return text
     try:
-        taken = TypeAdapter(KEYS[key].annotation).validate_python(value)
+        taken = TypeAdapter(KEYS[key].rebuild_annotation()).validate_python(value)
     except ValidationError:
         return text
     return text if isinstance(taken, str) else value
@@ -193,9 +193,25 @@ def find_config(source: str | os.PathLike[str], group: str = "") -> Path:
     raise InputError(f"There is no config file {source}. Give a file, or one of: {', '.join(bundled)}.")
 
 
+def _by_method(section: Any) -> dict[str, dict[str, Any]]:
+    """Return a file's settings for each method that it singles out."""
+    if not isinstance(section, Mapping) or not all(isinstance(values, Mapping) for values in section.values()):
+        raise InputError("by_method should give settings under a method's name, as in refined: {data.max_lag: 6}.")
+    found = {method: flatten(values) for method, values in section.items()}
+    for method, values in found.items():
+        if method not in METHODS:
+            raise InputError(f"by_method names {method!r}, which is no method. Choose from {', '.join(METHODS)}.")
+        if "model.method" in values:
+            raise InputError(f"by_method.{method} cannot change model.method. Remove that key.")
+    return found
+
+
 def load_config(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Read a config file or a bundled config, and lay values over it by dotted key."""
+    """Read a config file or a bundled config, and lay over it its `by_method` entry and then the overrides."""
     path = find_config(source)
     values = read_yaml(path)
     check_version(values, path)
-    return make_config(flatten(values) | flatten(overrides or {}))
+    by_method = _by_method(values.pop("by_method", None) or {})
+    plain, given = flatten(values), flatten(overrides or {})
+    method = (plain | given).get("model.method", KEYS["model.method"].default)
+    return make_config(plain | by_method.get(str(method), {}) | given)

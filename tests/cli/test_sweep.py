@@ -6,7 +6,7 @@ import pytest
 from permsvar import problem
 from permsvar.config import bundled_folder
 from permsvar.experiments import run
-from permsvar.experiments.study import load_study
+from permsvar.experiments.study import Study, load_study
 from permsvar.experiments.sweep import shard_of
 
 SWEEP = "sweep --config synthetic --data.n_vars 4 --data.n_rows 400 --model.polish_steps 0 --output out"
@@ -34,6 +34,11 @@ def test_a_study_file_joins_keys_and_drops_repeats(tmp_path):
     configs = [cell.config for cell in load_study("study/grid.yaml").cells({"data.max_lag": 1})]
     assert [(c.model.lambda_0, c.model.lambda_lag) for c in configs] == [(0.1, 0.1), (0.2, 0.2), (0.1, 0.3)]
     assert {(c.data.n_vars, c.data.max_lag) for c in configs} == {(7, 1)}
+
+
+def test_each_cell_gets_the_settings_of_its_own_method():
+    cells = Study(config="causalriver", grid={"model.method": ["paper", "refined"]}).cells({})
+    assert [cell.config.model.non_negative for cell in cells] == [False, True]
 
 
 def test_cells_share_data_and_moments_and_match_lone_runs(cli, monkeypatch):

@@ -82,6 +82,11 @@ def test_a_failed_run_is_marked_and_writes_no_result(cli, table, runs):
     assert not list(Path("out").glob("[!.]*"))
 
 
+def test_a_run_that_cannot_read_its_data_leaves_nothing(cli, runs):
+    cli("discover absent.csv --output out", code=2)
+    assert (list(Path().iterdir()), runs()) == ([], [])
+
+
 def test_foreign_content_stops_the_run_before_any_work(cli, table, runs):
     Path("edges.csv").write_text("mine")
     assert "edges.csv" in cli("discover plant.csv --output .", code=2).err

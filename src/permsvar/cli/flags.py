@@ -88,7 +88,7 @@ def _value(key: str, texts: list[str]) -> Any:
         return texts
     if depth == 0 or key in ("data.path", "trainer.devices"):  # one value, or a list in brackets
         return parse_value(key, texts[-1])
-    values = []
+    values: list[Any] = []
     for items in map(split_list, texts):
         values += [items] if depth == 2 and items and not isinstance(items[0], list) else items
     return values

@@ -85,6 +85,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
         return _fail(f"error: {error}", 2)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except MemoryError:
         return _fail("error: Out of memory. Use fewer variables or a shorter lag.", 1)
     except (Terminated, KeyboardInterrupt) as error:

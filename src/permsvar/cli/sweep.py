@@ -64,11 +64,13 @@ def run(args: argparse.Namespace) -> int:
     shard, wanted = _shard(args.shard), _filtered(cells, args.only)
 
     from permsvar.cli.console import short_path
+    from permsvar.experiments.observers import Progress
     from permsvar.experiments.sweep import TABLE, Sweep, shard_of, summarise
 
     name = Path(args.study or args.config).stem
     output = args.folder or Path("outputs", f"sweep-{name}-{digest([cell.folder for cell in cells])[:6]}")
-    sweep, chosen, states = Sweep(name, cells, Path(output).expanduser()), shard_of(wanted, *shard), []
+    sweep = Sweep(name, cells, Path(output).expanduser(), Progress(terse=True))
+    chosen, states = shard_of(wanted, *shard), []
 
     def show(cell: Cell, outcome: dict[str, Any]) -> None:
         states.append(outcome["status"])

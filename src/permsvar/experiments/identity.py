@@ -40,7 +40,7 @@ def portable(config: Config) -> Config:
 
 
 def run_name(config: Config) -> str:
-    """Return a name such as `flood-refined-lag3-seed0`."""
+    """Return a name such as `flood-refined-lag6-seed0`."""
     data = config.data.model_dump(mode="json")
     label = data["subset"] or data["name"]
     if data["name"] == "synthetic":

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from tqdm import tqdm
@@ -19,9 +19,13 @@ FIRST_LINE_SECONDS, LINE_SECONDS = 2.0, 10.0
 
 
 class Progress(Observer):
-    """Shows a bar for each stage on a terminal. Elsewhere it prints plain lines, few enough for a log."""
+    """Shows a bar for each stage on a terminal. Elsewhere it prints plain lines, few enough for a log.
 
-    def __init__(self) -> None:
+    `terse` prints lines for long stages only, as suits a sweep of many runs.
+    """
+
+    def __init__(self, terse: bool = False) -> None:
+        self._terse = terse
         self._latest = ""
         self._depth = 0
 
@@ -40,10 +44,15 @@ class Progress(Observer):
                 yield advance
         finally:
             self._depth -= 1
-        if (seconds := time.perf_counter() - start) >= BRIEF_SECONDS or self._latest:
-            tqdm.write(f"{label}: done in {seconds:.1f} s{self._latest and ', '}{self._latest}")
-            sys.stdout.flush()
+        seconds = time.perf_counter() - start
+        if not self._terse and (seconds >= BRIEF_SECONDS or self._latest):
+            self._say(f"{label}: done in {seconds:.1f} s")
         self._latest = ""
+
+    def _say(self, text: str) -> None:
+        with suppress(OSError):  # a closed pipe must not cost the result
+            tqdm.write(f"{text}, {self._latest}" if self._latest else text)
+            sys.stdout.flush()
 
     @contextmanager
     def _bar(self, label: str, total: int | None) -> Iterator[Callable[[int], object]]:
@@ -65,11 +74,11 @@ class Progress(Observer):
             count += done
 
         def tick() -> None:
-            pause = FIRST_LINE_SECONDS
+            pause = LINE_SECONDS if self._terse else FIRST_LINE_SECONDS
             while not ended.wait(pause):
                 share = f"{count / total:.0%}" if total else "running"
                 seconds, pause = time.perf_counter() - start, LINE_SECONDS
-                print(f"{label}: {share} after {seconds:.0f} s{self._latest and ', '}{self._latest}", flush=True)
+                self._say(f"{label}: {share} after {seconds:.0f} s")
 
         ticker = threading.Thread(target=tick, daemon=True)
         ticker.start()

@@ -49,6 +49,11 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
     write_text(path, json.dumps({**record, "version": VERSION}, indent=2) + "\n")
 
 
+def read_metrics(folder: Path) -> dict[str, Any]:
+    """Return the metrics in an output folder; none if its run has not finished."""
+    return {name: value for name, value in read_record(folder / "metrics.json").items() if name != "version"}
+
+
 def _digest(path: Path) -> str | None:
     if not path.is_file():
         return None
@@ -135,26 +140,41 @@ class OutputFolder:
         return [self.path / name for name in self._present()]
 
 
+def _lock(path: Path) -> FileLock:
+    """Create the folder and take its lock, again if the run that we waited for removed them."""
+    while True:
+        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path / PRIVATE / "lock")
+        with suppress(FileNotFoundError):
+            try:
+                lock.acquire(blocking=False)
+            except Timeout:
+                log.warning("Another run is writing to %s. Waiting for it to end.", path)
+                lock.acquire()
+            if Path(lock.lock_file).exists():
+                return lock
+            lock.release()
+
+
 @contextmanager
 def claim(path: Path) -> Iterator[OutputFolder]:
     """Create and lock an output folder, having made sure that the run can write there and will destroy nothing."""
-    lock = FileLock(path / PRIVATE / "lock")
     with writing_to(path):
-        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            log.warning("Another run is writing to %s. Waiting for it to end.", path)
-            lock.acquire()
+        existed, was_claimed = path.exists(), (path / PRIVATE).exists()
+        lock = _lock(path)
     try:
         with writing_to(path):
             folder = OutputFolder(path)
             folder.check_not_foreign()
             for leftover in path.glob(".????????????.partial*"):  # `atomic_path`'s, after SIGKILL
-                with suppress(FileNotFoundError):
-                    leftover.unlink()
+                leftover.unlink(missing_ok=True)
             write_text(probe := path / f"{PRIVATE}.probe", "probe")
             probe.unlink()
         yield folder
     finally:
+        if not was_claimed and not (path / PRIVATE / "run.json").exists():  # the run never began: leave no trace
+            shutil.rmtree(path / PRIVATE, ignore_errors=True)
+            if not existed:
+                with suppress(OSError):
+                    path.rmdir()
         lock.release()

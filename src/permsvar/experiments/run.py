@@ -11,7 +11,7 @@ from permsvar.datamodules.dataset import Dataset
 from permsvar.datamodules.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.observers import Recorder
-from permsvar.experiments.output import OutputFolder, claim
+from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics
 from permsvar.experiments.tracking import Tracker
 from permsvar.files import write_text
 from permsvar.fitting import fit_graph
@@ -78,7 +78,7 @@ def run(
             content = fingerprint(dataset.series)
         key = identity.run_key(config, content, dataset.truth)
         if reuse and folder.finished(key):
-            metrics = json.loads((path / "metrics.json").read_bytes())
+            metrics = read_metrics(path)
             return Result(CausalGraph.load(path / "graph.npz"), metrics, dataset, path)
         shape = {"data.rows": dataset.series.n_rows, "data.variables": dataset.series.n_vars}
         with Tracker(
@@ -145,4 +145,6 @@ def _write(folder: OutputFolder, config: Config, result: Result, title: str | No
 
         write_text(path / "report.html", render_report(graph, truth, result.metrics, title))
         save_picture(graph, path / "graph.png", truth)
-    write_text(path / "metrics.json", json.dumps({"version": 1, **result.metrics}, indent=2, allow_nan=False) + "\n")
+    write_text(
+        path / "metrics.json", json.dumps({"version": VERSION, **result.metrics}, indent=2, allow_nan=False) + "\n"
+    )

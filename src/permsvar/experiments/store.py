@@ -131,4 +131,6 @@ def mark_killed_runs(client: "MlflowClient", experiment: str) -> None:
     for run in client.search_runs([experiment], "attributes.status = 'RUNNING'"):
         tag = run.data.tags.get(PROCESS_TAG)
         if tag and _has_died(tag):
-            client.set_terminated(run.info.run_id, "KILLED")
+            now = client.get_run(run.info.run_id)  # since the search, it may have finished or been resumed
+            if now.info.status == "RUNNING" and now.data.tags[PROCESS_TAG] == tag:
+                client.set_terminated(run.info.run_id, "KILLED")

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from permsvar.config import VERSION, Config, check_version, find_config, flatten, load_config, make_config, validate
+from permsvar.config import VERSION, Config, check_version, find_config, flatten, load_config, validate
 from permsvar.errors import InputError
 from permsvar.experiments.identity import digest, portable, settings_of
 from permsvar.options import Options
@@ -64,12 +64,12 @@ class Study(Options):
 
     def cells(self, overrides: Mapping[str, Any]) -> list[Cell]:
         """Return every distinct cell, checked. An override holds in all of them, also against the grid."""
-        base = flatten(load_config(self.config, flatten(self.set) | dict(overrides)).model_dump(mode="json"))
+        fixed = flatten(self.set) | dict(overrides)
         cells: dict[str, Cell] = {}
         for grid in self.grid:
             for point in _points(grid):
                 values = {key: overrides.get(key, value) for key, value in flatten(point).items()}
-                cell = Cell(values, portable(make_config(base | values)))
+                cell = Cell(values, portable(load_config(self.config, fixed | values)))
                 _require_one_process(cell.config.trainer)
                 cells.setdefault(cell.folder, cell)
         return list(cells.values())

@@ -14,11 +14,12 @@ from permsvar.config import Config
 from permsvar.datamodules.dataset import Dataset
 from permsvar.datamodules.options import SourceOptions
 from permsvar.errors import InputError
-from permsvar.experiments.output import PRIVATE, read_record, write_record, writing_to
+from permsvar.experiments.output import PRIVATE, read_metrics, read_record, write_record, writing_to
 from permsvar.experiments.run import load_directly, run
 from permsvar.experiments.study import Cell, spell
 from permsvar.experiments.tracking import Tracker
 from permsvar.files import write_text
+from permsvar.graph.tables import neutralise
 from permsvar.runtime import Observer, Runtime
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,10 @@ def shard_of(cells: Sequence[Cell], index: int, count: int) -> list[Cell]:
     return in_running_order(cells)[len(cells) * index // count : len(cells) * (index + 1) // count]
 
 
+def _entry(value: Any) -> str:
+    return neutralise(value) if isinstance(value, str) else spell(value)
+
+
 class _Shared:
     """The data set in use and what fits have computed from it. Holding one at a time bounds the memory."""
 
@@ -66,7 +71,8 @@ class _Shared:
 class Sweep:
     """The cells of a study and their folder, which several shards may fill at once."""
 
-    def __init__(self, name: str, cells: Sequence[Cell], output: Path) -> None:
+    def __init__(self, name: str, cells: Sequence[Cell], output: Path, observer: Observer) -> None:
+        self._observer = observer
         self.name, self.cells, self.output = name, cells, output.absolute()
         self._record = self.output / PRIVATE / "sweep.json"
         self._lock = FileLock(self.output / PRIVATE / "sweep.lock")
@@ -118,7 +124,7 @@ class Sweep:
         try:
             run(
                 config,
-                Runtime(cache=shared.cache),
+                Runtime(observer=self._observer, cache=shared.cache),
                 load=shared.load,
                 parent_run_id=parent_run_id,
                 name=f"{self.name} {cell.name}",
@@ -128,6 +134,7 @@ class Sweep:
         except Exception as error:  # one cell's fault must not cost the others
             text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             with writing_to(folder):
+                folder.mkdir(parents=True, exist_ok=True)
                 write_text(folder / "error.txt", " ".join(text.split()))
         else:
             (folder / "error.txt").unlink(missing_ok=True)
@@ -135,15 +142,15 @@ class Sweep:
     def _outcome(self, cell: Cell) -> dict[str, Any]:
         folder = self._folder(cell)
         if (folder / "error.txt").exists():
-            return {"status": "failed", "error": (folder / "error.txt").read_text(encoding="utf-8")}
-        metrics = read_record(folder / "metrics.json")
-        return {"status": "finished" if metrics.pop("version", None) else "pending", **metrics}
+            return {"status": "failed", "error": neutralise((folder / "error.txt").read_text(encoding="utf-8"))}
+        metrics = read_metrics(folder)
+        return {"status": "finished" if metrics else "pending", **metrics}
 
     def _write_table(self) -> pd.DataFrame:
         keys = list(dict.fromkeys(key for cell in self.cells for key in cell.values))
         with writing_to(self.output), self._lock:
             table = pd.DataFrame(
-                {key: spell(cell.values[key]) if key in cell.values else "" for key in keys}
+                {key: _entry(cell.values.get(key, "")) for key in keys}
                 | {"folder": f"cells/{cell.folder}"}
                 | self._outcome(cell)
                 for cell in self.cells
