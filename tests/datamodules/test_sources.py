@@ -81,7 +81,7 @@ def test_tables_and_labelled_sets(tmp_path):
             load(**keys)
 
 
-@pytest.mark.parametrize("system", ["rivers", "svar"])
+@pytest.mark.parametrize("system", ["rivers", "svar", "nonlinear"])
 def test_a_simulation_follows_the_runs_seed_unless_it_has_its_own(system):
     def values(run_seed, seed=None):
         return load_dataset(SourceOptions(system=system, n_rows=50, seed=seed), run_seed).series.read()

@@ -142,6 +142,6 @@ class LabelledDataModule(SeriesDataModule):
 
 
 class SyntheticDataModule(SeriesDataModule):
-    """A seeded river network or SVAR, by `system`."""
+    """A seeded river network, SVAR or nonlinear system, by `system`."""
 
     source = "synthetic"

@@ -30,7 +30,9 @@ class SourceOptions(ReadOptions):
     root: PathText | None = Field(
         default=None, description="The data root. Default: PERMSVAR_DATA, else a per-user folder."
     )
-    system: Literal["rivers", "svar"] = Field(default="rivers", description="What synthetic data simulates.")
+    system: Literal["rivers", "svar", "nonlinear"] = Field(
+        default="rivers", description="What synthetic data simulates."
+    )
     n_vars: int = Field(default=12, ge=2, description="Simulated variables.")
     n_rows: int = Field(default=3000, ge=2, description="Simulated rows.")
     true_lag: NonNegativeInt = Field(default=3, description="The longest lag in the simulation.")
@@ -38,7 +40,7 @@ class SourceOptions(ReadOptions):
         default=0.02, ge=0, le=1, description="For svar: the share of pairs with an edge at each lag."
     )
     noise: Literal["gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"] = Field(
-        default="gaussian", description="For svar: the distribution of the noise."
+        default="gaussian", description="For svar and nonlinear: the distribution of the noise."
     )
     seed: NonNegativeInt | None = Field(default=None, description="The simulation's seed. Default: the run's.")
 
