@@ -29,7 +29,7 @@ class PlainFit:
         self.present = x[max_lag:]
         self.past = torch.cat([x[max_lag - lag : n - lag] for lag in range(1, max_lag + 1)], dim=1)
         self.generator = generator = torch.Generator().manual_seed(seed)
-        logits, instant = torch.randn(2, d, d, generator=generator)
+        logits, instant = (torch.randn(d, d, generator=generator) for _ in range(2))
         lagged = (2 * torch.rand(d, max_lag * d, generator=generator) - 1) / (max_lag * d) ** 0.5
         self.parameters = [tensor.clone().requires_grad_() for tensor in (logits, instant, lagged)]
         self.optimizer = torch.optim.Adam(self.parameters, lr=0.002)

@@ -90,7 +90,9 @@ def _train_networks(
     noise = np.array([equation.noise for equation in equations])
     start = pack(features, equations, [np.union1d(equation.parents, equation.spare) for equation in equations])
     trial = np.array([np.isin(row, equation.spare) for row, equation in zip(start["inputs"], equations, strict=True)])
-    module = training.improve("train", start, noise, order)
+    # An interaction takes a while to show in the loss, so wait longer where the residuals hint at one.
+    epochs = 4 if any(len(equation.suspects) for equation in equations) else 1
+    module = training.improve("train", start, noise, order, epochs)
     improved, inputs = module.improved(), start["inputs"]
     gains = confirmed_shares(module, trial & improved[:, None])
     added = gains > np.array([[equation.least_share] for equation in equations])
@@ -100,7 +102,7 @@ def _train_networks(
         return equations, module.model.arrays(improved) | {"inputs": np.where(rejected, -1, inputs)}
     # A network that is kept has learned to read an input that is not.
     start = pack(features, equations, [equation.parents for equation in equations])
-    module = training.improve("retrain", start, noise, order)
+    module = training.improve("retrain", start, noise, order, epochs)
     return equations, module.model.arrays(module.improved())
 
 

@@ -7,6 +7,7 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor, nn
 
+from permsvar.errors import InputError
 from permsvar.models.sinkhorn import sinkhorn
 
 Rule = Literal["assignment", "argmax"]
@@ -59,6 +60,8 @@ class SoftOrder(nn.Module):
         Row and column maxima need not form a permutation. "argmax" takes them where they agree, and assigns the rest.
         """
         logits = self.logits.detach().cpu().double()
+        if not logits.isfinite().all():
+            raise InputError("training diverged: lower the learning rate or rescale the data")
         order = np.full(len(logits), -1)
         if rule == "argmax":
             soft = sinkhorn(logits / self.temperature, self.iterations).numpy()

@@ -35,7 +35,8 @@ def simulate_nonlinear(
 ) -> Simulation:
     """Simulate variables that depend on their own past and, on average, on one same-step and 1.5 lagged causes.
 
-    Half of the effects are even about their cause's mean, and so leave next to no linear trace. `weights` holds each
+    Half of the effects are even about their cause's mean, and leave no linear trace if that cause is symmetric.
+    `weights` holds each
     effect's amplitude, relative to the noise of its variable.
     """
     rng = np.random.default_rng(seed)

@@ -21,8 +21,7 @@ from permsvar.training.checkpoints import fingerprint
 from permsvar.training.trainer import train
 
 STEPS, ORDER_STEPS = 400, 2000
-#: Training stops after this many passes over the windows, or MAX_PATIENCE steps, with no lower held-out loss.
-PATIENCE_EPOCHS, MAX_PATIENCE = 4, 100
+MAX_PATIENCE = 100
 #: The last quarter of the windows is held out, and measured by at most this many.
 MAX_HELD_OUT = 2048
 #: An input is confirmed if its gain is this many standard errors, over this many blocks of the held-out windows.
@@ -52,13 +51,16 @@ class NetworkTraining:
         self._train(module, "order", ORDER_STEPS, [AnnealTemperature(hot, cold), ExtractOrder(options.hard_order)])
         return order.current()
 
-    def improve(self, stage: str, start: Arrays, noise: np.ndarray, order: np.ndarray) -> NetworksModule:
-        """Train on from `start` while the held-out loss falls. An input with a known sign keeps its monotone curve."""
+    def improve(self, stage: str, start: Arrays, noise: np.ndarray, order: np.ndarray, epochs: int) -> NetworksModule:
+        """Train on from `start` until `epochs` passes over the windows, or MAX_PATIENCE steps, bring no held-out gain.
+
+        An input with a known sign keeps its monotone curve.
+        """
         fixed = SoftOrder(len(order), self.problem.seed).requires_grad_(False)
         fixed.hard = order
         signs = np.take_along_axis(flat(self.problem.constraints.sign), start["inputs"], axis=1)
         module = self._module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
-        patience = min(PATIENCE_EPOCHS * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
+        patience = min(epochs * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
         patience = min(patience, self.problem.runtime.trainer.max_steps or STEPS)
         self._train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])
         return module

@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext
 from itertools import count
 from typing import Any
 
+import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.profilers import PassThroughProfiler
@@ -38,7 +39,7 @@ def train(
 ) -> tuple[str, ...]:
     """Fit `module` for at most `max_steps`, in silence but for `runtime.observer`. Return notes for the summary.
 
-    `batches` is a function of the step, or an iterable that is run through again and again. With a `key`, which must
+    `batches` is a function of the step, or what `Trainer.fit` takes, such as a DataLoader. With a `key`, which must
     identify the data and the settings, training keeps a checkpoint in `runtime.checkpoint_dir` and resumes from it.
     """
     path = runtime.checkpoint_dir / f"{stage}.ckpt" if runtime.checkpoint_dir and key else None
@@ -46,7 +47,7 @@ def train(
     step, notes = file.inspect(path) if path else (0, ())
     resume = path is not None and set(runtime.team.gather(step)) == {step} and step > 0
     preserve = Preserve(path)
-    with _quiet(), isolate_rng(include_cuda=False), runtime.observer.stage(stage, max_steps) as advance:
+    with _quiet(), isolate_rng(torch.cuda.is_initialized()), runtime.observer.stage(stage, max_steps) as advance:
         # Reports come last, so that those at the end see the restored state and the hard order.
         trainer = _trainer(runtime, max_steps, [*callbacks, Report(runtime.observer, stage, advance), preserve], file)
         with _honest_exit(trainer, preserve):

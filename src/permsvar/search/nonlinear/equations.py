@@ -14,7 +14,6 @@ from permsvar.search.nonlinear.terms import Terms, curves, find_terms, leads
 RELATIVE_STRENGTH = 0.15
 #: On held-out blocks a cause must earn this share of a term's cost. Merely beating zero is a coin toss for a false one.
 HELD_OUT_COST = 0.25
-#: The most inputs beside its parents that a variable's network gets to try.
 SPARE_INPUTS = 3
 
 
@@ -30,12 +29,17 @@ class Equation:
     noise: float
     #: The sorted inputs that are edges.
     parents: np.ndarray
-    #: Inputs that no term needs, but that predict the residuals' size, as one side of an interaction would.
-    spare: np.ndarray
+    #: Inputs that look like one side of an interaction that the terms miss, likeliest first.
+    suspects: np.ndarray
     #: By cause: the share of the variance left by the other parents that it explains, or would.
     shares: np.ndarray
     #: The least share that makes a cause a parent.
     least_share: float
+
+    @property
+    def spare(self) -> np.ndarray:
+        """The inputs beside the parents that the variable's network gets to try."""
+        return self.suspects[~np.isin(self.suspects, self.parents)][:SPARE_INPUTS]
 
 
 def find_equation(features: Features, effect: int, same_step: np.ndarray, required_causes: np.ndarray) -> Equation:
@@ -50,12 +54,17 @@ def find_equation(features: Features, effect: int, same_step: np.ndarray, requir
     hints = (features.evidence(residuals).max(axis=1) * features.allowed[effect]).reshape(-1, d).max(
         axis=0
     ) / features.n
-    merit = leads(features, residuals) * (possible == BASIS)
-    merit[parents] = 0.0
-    spare = np.argsort(-merit, kind="stable")[: min(SPARE_INPUTS, (merit > 2 * features.costs[1]).sum())]
+    suspects = _suspects(features, parents, residuals, possible == BASIS)
     bias = float(features.means[effect * BASIS] - weights @ terms.means)
     shares = np.where(shares > 0, shares, hints)
-    return Equation(terms.reads, terms.function, weights, bias, residuals.std(), parents, spare, shares, least_share)
+    return Equation(terms.reads, terms.function, weights, bias, residuals.std(), parents, suspects, shares, least_share)
+
+
+def _suspects(features: Features, parents: np.ndarray, residuals: np.ndarray, possible: np.ndarray) -> np.ndarray:
+    """Return the masked inputs that seem to change the residuals' size or a parent's slope, likeliest first."""
+    signals = np.vstack([np.abs(residuals), features.clipped[parents] * residuals])
+    merit = features.evidence(signals).max(axis=(0, 2)) * possible
+    return np.argsort(-merit, kind="stable")[: (merit > 1.5 * features.costs[1]).sum()]
 
 
 def _one_each(inputs: np.ndarray, causes: np.ndarray) -> np.ndarray:

@@ -49,10 +49,11 @@ class Features:
         #: The cost of a term by its number of columns, in units of n log(residual variance).
         self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
 
-    def evidence(self, signal: np.ndarray) -> np.ndarray:
-        """Return n times each column's squared correlation with `signal`, indexed (input, basis function)."""
-        squares = np.square(self.columns @ signal) / (self.gram.diagonal() * max(signal.var(), 1e-24))
-        return squares.reshape(-1, BASIS)
+    def evidence(self, signals: np.ndarray) -> np.ndarray:
+        """Return n times the squared correlations of signals (..., window), indexed (..., input, basis function)."""
+        variances = np.maximum(signals.var(axis=-1, keepdims=True), 1e-24)
+        squares = np.square(signals @ self.columns.T) / (self.gram.diagonal() * variances)
+        return squares.reshape(*signals.shape[:-1], -1, BASIS)
 
     def lengths(self, effect: int, same_step: np.ndarray) -> np.ndarray:
         """Return how many basis functions each input may give `effect`, if only `same_step` may act at lag 0."""

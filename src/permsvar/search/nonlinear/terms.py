@@ -1,4 +1,4 @@
-"""One variable's terms, given the order: curves of single inputs, and products of two."""
+"""One variable's terms, given the order: curves of single inputs, and products of two (or a square)."""
 
 from dataclasses import dataclass
 
@@ -87,7 +87,7 @@ def _likely_pairs(features: Features, pool: np.ndarray, residuals: np.ndarray) -
     clipped = features.clipped[pool].astype(np.float32)  # only a ranking is needed
     weighted = clipped * residuals.astype(np.float32)
     evidence = np.square(weighted @ clipped.T) / (np.square(weighted) @ np.square(clipped).T + 1e-12)
-    first, second = np.triu_indices(len(pool), 1)
+    first, second = np.triu_indices(len(pool))
     best = np.argsort(-evidence[first, second], kind="stable")[:PRODUCTS]
     return np.column_stack([pool[first[best]], pool[second[best]]])
 
