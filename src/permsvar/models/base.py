@@ -60,6 +60,6 @@ class CausalModule(LightningModule):
     def record(self, **parts: Tensor) -> None:
         """Keep a step's loss parts. `self.log` costs as much as a step, so it runs only when a logger will write."""
         self.parts.update(parts)
-        trainer = self._trainer
+        trainer: Any = self._trainer
         if trainer and trainer.loggers and (trainer.global_step + 1) % max(trainer.log_every_n_steps, 1) == 0:
             self.log_dict({f"train/{name}": value for name, value in self.curves().items()}, batch_size=1)

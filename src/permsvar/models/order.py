@@ -62,7 +62,7 @@ class SoftOrder(nn.Module):
         logits = self.logits.detach().cpu().double()
         if not logits.isfinite().all():
             raise InputError("training diverged: lower the learning rate or rescale the data")
-        order = np.full(len(logits), -1)
+        order: np.ndarray = np.full(len(logits), -1)
         if rule == "argmax":
             soft = sinkhorn(logits / self.temperature, self.iterations).numpy()
             choice = soft.argmax(axis=1)

@@ -51,12 +51,10 @@ def find_equation(features: Features, effect: int, same_step: np.ndarray, requir
     terms, shares, least_share = _prune(features, terms, target, required % d, effect)
     terms, weights = _signed_fit(terms, target, features.sign[effect])
     parents, residuals = np.union1d(terms.reads, required), target - weights @ terms.columns
-    hints = (features.evidence(residuals).max(axis=1) * features.allowed[effect]).reshape(-1, d).max(
-        axis=0
-    ) / features.n
+    hints = features.evidence(residuals).max(axis=1) * features.allowed[effect] / features.n
     suspects = _suspects(features, parents, residuals, possible == BASIS)
     bias = float(features.means[effect * BASIS] - weights @ terms.means)
-    shares = np.where(shares > 0, shares, hints)
+    shares = np.where(shares > 0, shares, hints.reshape(-1, d).max(axis=0))
     return Equation(terms.reads, terms.function, weights, bias, residuals.std(), parents, suspects, shares, least_share)
 
 
