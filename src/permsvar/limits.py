@@ -26,8 +26,8 @@ def check_memory(n_vars: int, max_lag: int) -> None:
     needed, free = MOMENT_COPIES * 8 * ((max_lag + 1) * n_vars) ** 2, available_bytes()
     if needed > free:
         raise InputError(
-            f"{n_vars:,} variables at lag {max_lag} need about {needed / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB "
-            f"is free: reduce max_lag or the variables until (max_lag + 1) × variables is under "
+            f"{n_vars:,} variables at lag {max_lag} need about {needed / 1e9:,.1f} GB of memory and "
+            f"{free / 1e9:.1f} GB is free: reduce max_lag or the variables until (max_lag + 1) × variables is under "
             f"{int((max(free, 0) / (8 * MOMENT_COPIES)) ** 0.5):,}"
         )
 

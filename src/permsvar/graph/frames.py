@@ -15,7 +15,7 @@ def name_column(model: Model, indices: np.ndarray) -> pd.Index:
 
 
 def edge_frame(model: Model) -> pd.DataFrame:
-    """Return the selected edges: those between variables first, strongest first, then each variable's own past."""
+    """Return the selected edges by their pair's score and then by strength, with each variable's own past last."""
     edges, blocks = model.edges, model.covariance_blocks()
     unknown = np.full(len(edges.lag), np.nan)
     error = unknown if blocks is None else np.sqrt(np.concatenate([np.diag(block) for block in blocks]).clip(0))
@@ -35,8 +35,8 @@ def edge_frame(model: Model) -> pd.DataFrame:
             "scale": model.scale.label,
         }
     )
-    # A strong curved response can have no slope at all, so there the method's own score ranks the edges.
-    rank = strength if model.mechanism is None else model.scores[edges.effect, edges.cause]
+    # Strength alone would mislead: neighbouring lags of a smooth cause get large weights that cancel.
+    rank = model.scores[edges.effect, edges.cause]
     return frame.take(np.lexsort((-strength, -rank, edges.cause == edges.effect))).reset_index(drop=True)
 
 

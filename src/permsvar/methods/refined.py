@@ -7,16 +7,15 @@ import numpy as np
 
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
-from permsvar.search.checks import misfits
 from permsvar.search.confidence import gather, refit, stabilities
 from permsvar.search.evidence import weigh
 from permsvar.search.flukes import without_flukes
 from permsvar.search.order import TIE, positions
 from permsvar.search.required import with_required_pairs
 from permsvar.search.sample import Sample
-from permsvar.search.selection import Selection, select_significant, select_strong
+from permsvar.search.selection import Selection, select
 from permsvar.search.space import Rules, unflatten
-from permsvar.search.structure import Structure, follow, search, sort_causes_first
+from permsvar.search.structure import Structure, follow, search
 from permsvar.search.task import Task, edge_penalty
 from permsvar.search.views import sparse_view
 
@@ -31,28 +30,20 @@ def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
     task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), problem.runtime)
     task = with_required_pairs(task, problem.constraints.required_pairs)
     found = _search(problem, task, options)
-    with observer.stage("check"):
+    with observer.stage("flukes"):
         sample = Sample.of(problem)
-        found = replace(found, parents=without_flukes(task, sample, found.parents))
-        faults = misfits(task, sample, found.parents)
-    observer.log({"check/faults": len(faults)})
+        found = without_flukes(task, sample, found)
     evidence = weigh(task, sample, found.parents)
     with observer.stage("select"):
-        if faults:
-            selection = select_strong(task, found, evidence, options.sparsity, problem.seed)
-        else:
-            if options.sparsity != 1:
-                task = replace(task, penalty=penalty * options.sparsity)
-                found = search(task, options.restarts, problem.seed)[-1]
-                found = replace(found, parents=without_flukes(task, sample, found.parents))
-            selection = select_significant(task, sample, found, evidence)
+        selection = select(task, sample, found, evidence, options.sparsity, problem.seed)
+    observer.log({"select/faults": len(selection.faults), "select/edges": selection.parents.sum()})
     estimate = _finish(problem, sample, selection, options.resamples)
     scores, pairs = evidence.scores / (1 + evidence.scores), estimate.selected.any(axis=0)
-    if not faults:
+    if not selection.faults:
         # Significance is the better evidence where the model holds.
         scores = (scores + pairs) / 2
     observer.graph("select", scores, pairs)
-    return replace(estimate, scores=scores, notes=(*_notes(faults), *estimate.notes))
+    return replace(estimate, scores=scores, notes=(*_notes(selection.faults), *estimate.notes))
 
 
 def _search(problem: Problem, task: Task, options: "ModelOptions") -> Structure:
@@ -76,8 +67,7 @@ def _search(problem: Problem, task: Task, options: "ModelOptions") -> Structure:
 def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: int) -> Estimate:
     """Refit the selection and return it in the data's units, with no scores yet."""
     task, d, scale = selection.task, selection.task.n_vars, problem.moments.scale
-    order = sort_causes_first(selection.parents[:, :d])
-    rivals, position = selection.rivals.copy(), positions(order)
+    rivals, position = selection.rivals.copy(), positions(task.causes_first(selection.parents[:, :d]))
     rivals[:, :d] &= position[:, None] > position
     equations = gather(problem, task, selection.parents, rivals)
     weights, covariances = refit(problem, task, sample, equations)
@@ -93,7 +83,6 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
         selected=unflatten(equations.parents),
         scores=np.zeros((d, d)),
         weights=unflatten(weights * units),
-        order=order,
         covariances=[cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)],
         stability=stability,
         undecided=undecided,
@@ -101,10 +90,11 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
     )
 
 
-def _notes(faults: list[str]) -> tuple[str, ...]:
+def _notes(faults: tuple[str, ...]) -> tuple[str, ...]:
     if not faults:
         return ()
+    listed = " and ".join(filter(None, [", ".join(faults[:-1]), faults[-1]]))
     return (
-        f"The residuals {' and '.join(faults)}, so significance alone would admit false edges. Only pairs that are "
+        f"The residuals {listed}, so significance alone would admit false edges. Only pairs that are "
         "strong in several views of the data were kept; a lower sparsity keeps more.",
     )

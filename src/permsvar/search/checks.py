@@ -8,9 +8,10 @@ from permsvar.search.task import Task
 #: A fault counts if it is this many standard errors from none, and a correlation of at least this size.
 SURE, MATERIAL = 4.0, 0.03
 AUTOCORRELATION_LAGS = 5
+AUTOCORRELATED = "are autocorrelated"
 
 
-def misfits(task: Task, sample: Sample, parents: np.ndarray) -> list[str]:
+def misfits(task: Task, sample: Sample, parents: np.ndarray) -> tuple[str, ...]:
     """Say how the residuals depart from independent noise; nothing if they do not.
 
     Ranks make every test hold for any distribution of the noise.
@@ -34,9 +35,9 @@ def misfits(task: Task, sample: Sample, parents: np.ndarray) -> list[str]:
     left = np.square(np.triu(scores @ scores.T, 1)).sum() / (pairs * n) - 1
     same_step = parents[:, :d].sum()
     found_faults = {
-        "are autocorrelated": serial > max(MATERIAL**2, SURE * np.sqrt(np.pi / (AUTOCORRELATION_LAGS * d)) / n),
+        AUTOCORRELATED: serial > max(MATERIAL**2, SURE * np.sqrt(np.pi / (AUTOCORRELATION_LAGS * d)) / n),
         "grow large together": shared > max(MATERIAL, SURE / np.sqrt(pairs * n)),
         "are correlated as by a hidden common cause": left > max(1.0, 2 * SURE * np.sqrt(2 / pairs))
         or same_step > max(pairs / 2, 3 * d),
     }
-    return [fault for fault, present in found_faults.items() if present]
+    return tuple(fault for fault, present in found_faults.items() if present)

@@ -6,6 +6,7 @@ An equation uses exactly the windows in which its own columns were observed, so 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _chunks(problem: Problem) -> list[tuple[int, list[tuple[int, int]]]]:
     last = np.cumsum(runs[:, 1] - runs[:, 0] - lag)
     first = np.append(0, last[:-1])
     chunks = []
-    for number, (low, high) in enumerate(zip(cuts[:-1], cuts[1:], strict=True)):
+    for number, (low, high) in enumerate(pairwise(cuts)):
         inside = np.flatnonzero((first < high) & (last > low))
         offset = runs[inside, 0] - first[inside]
         ranges = zip(
@@ -90,7 +91,9 @@ def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, st
     def show(block: int, shifted: np.ndarray, whole: np.ndarray | None, variables: np.ndarray) -> None:
         for v in variables:
             lines = np.empty((len(columns[v]) + 1, shifted.shape[2]))
-            lines[0], lines[1:] = 1.0, shifted[places[v][1], places[v][0]]
+            lines[0] = 1.0
+            for line, back, variable in zip(lines[1:], *places[v], strict=True):
+                line[:] = shifted[variable, back]
             if checked[v] or whole is not None:
                 keep = ~np.isnan(lines).any(axis=0)
                 lines = lines.compress(keep if whole is None else keep & whole, axis=1)

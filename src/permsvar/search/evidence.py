@@ -33,7 +33,7 @@ class Evidence:
 
 
 def weigh(task: Task, sample: Sample, parents: np.ndarray) -> Evidence:
-    """Average the views on the data's own scale and on ranks, discount hubs, and lean towards the likelier direction."""
+    """Average the views on the data's scale and on ranks, discount hubs, and lean towards the likelier direction."""
     d = task.n_vars
     views = [sparse_view(task, parents), *_shrunk_views(task)]
     ranked = replace(task, cov=compute_moments(sample.ranked(), sample.runs, sample.max_lag, Runtime()).covariance())
@@ -42,7 +42,8 @@ def weigh(task: Task, sample: Sample, parents: np.ndarray) -> Evidence:
     scores = np.mean([relative(view * possible) for view in views], axis=0)
     # A variable that seems tied to everything, as by a shared driver, says less about any one tie.
     scores /= np.sqrt(np.outer(_typical(scores, possible), _typical(scores.T, possible.T))) + 1e-12
-    votes = direction_votes(task, ranked.cov, sample, scores)
+    with task.runtime.observer.stage("evidence/directions"):
+        votes = direction_votes(task, ranked.cov, sample, scores)
     scores = relative(scores * (1 + VOTE * votes.sum(axis=0)) * possible)
     return Evidence(scores, votes.mean(axis=0) > AGREEMENT, ranked.cov, len(sample.ends))
 

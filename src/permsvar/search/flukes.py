@@ -1,9 +1,12 @@
 """Edges that look significant only because the usual test does not apply to them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from permsvar.search.sample import Sample, normal_scores, standardised
 from permsvar.search.stepwise import FORCED
+from permsvar.search.structure import Structure
 from permsvar.search.task import Task, ridged_inverse
 
 #: The 0.1% point of chi-squared with one degree of freedom.
@@ -14,9 +17,9 @@ WANDERING = 30.0
 WANDERING_PENALTY = 12.0
 
 
-def without_flukes(task: Task, sample: Sample, parents: np.ndarray) -> np.ndarray:
+def without_flukes(task: Task, sample: Sample, found: Structure) -> Structure:
     """Drop the edges that rest on coinciding outliers, or on random walks that happen to drift together."""
-    result = parents.copy()
+    result = found.parents.copy()
     for v, row in enumerate(result):
         optional = (np.arange(len(row)) % task.n_vars != v) & (task.rules.role[v] != FORCED)
         for find in (_outlier_flukes, _drift_flukes):
@@ -26,7 +29,7 @@ def without_flukes(task: Task, sample: Sample, parents: np.ndarray) -> np.ndarra
                 if not flukes.any():
                     break
                 row[columns[flukes]] = False
-    return result
+    return replace(found, parents=result)
 
 
 def _given_the_rest(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +46,7 @@ def _outlier_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, opt
     products = np.multiply(*_given_the_rest(x, y))
     robust = products.sum(axis=1) ** 2 / np.maximum(np.einsum("ij,ij->i", products, products), 1e-300)
     # A sample of a longer series cannot be asked for the evidence of the whole.
-    bar = CONFIRMED * (len(y) / task.count) ** 2
+    bar = min(CONFIRMED, task.penalty) * (len(y) / task.count) ** 2
     doubted = (robust < bar) & optional
     flukes = np.zeros(len(columns), bool)
     if doubted.any():

@@ -26,10 +26,11 @@ def elastic_net(cov: np.ndarray, target: int, usable: np.ndarray, sign: np.ndarr
         for i in range(len(cov)):
             if usable[i] and weights[i] == 0 and sign[i] * slope[i] >= 0:
                 pull[i] = abs(slope[i]) - l1
-        if pull.max() < 1e-6:
+        strongest = pull.max()
+        if strongest < 1e-6:
             break
         for i in range(len(cov)):
-            if weights[i] != 0 or pull[i] >= 0.5 * pull.max():
+            if weights[i] != 0 or pull[i] >= 0.5 * strongest:
                 working[size] = i
                 size += 1
         local = np.empty((size, size))

@@ -106,18 +106,20 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo) -> float:
 
 
 @compiled
-def improve(space: Space, position: np.ndarray, memo: Memo, seed: int, kicks: int, patience: int) -> float:
+def improve(
+    space: Space, position: np.ndarray, memo: Memo, sequence: np.ndarray, seed: int, kicks: int, patience: int
+) -> float:
     """Move `kicks` variables at random, descend until `patience` sweeps in a row gain nothing, and return the score.
 
-    The order drifts among equal scores, which is how it leaves a plateau.
+    The order drifts among equal scores, which is how it leaves a plateau. A sweep visits the variables in `sequence`.
     """
     np.random.seed(seed)  # noqa: NPY002 (numba's generator, one to a thread)
     d, idle = len(position), 0
     for _ in range(kicks):
-        _place(np.random.randint(0, d), 2 * np.random.randint(0, d + 1) - 1, position)  # noqa: NPY002
+        _place(sequence[np.random.randint(0, d)], 2 * np.random.randint(0, d + 1) - 1, position)  # noqa: NPY002
     for _ in range(100):
         change = 0.0
-        for v in range(d):
+        for v in sequence:
             change += _move(space, v, position, memo)
         idle = idle + 1 if change > -TIE * space.penalty else 0
         if idle >= patience:

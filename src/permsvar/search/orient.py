@@ -26,13 +26,14 @@ def orient(
     """
     d, parents = task.n_vars, parents.copy()
     graph = nx.DiGraph((int(u), int(v)) for v, u in np.argwhere(parents[:, :d]))
+    decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), set(graph)
     for sweep in range(MAX_SWEEPS + 1):
-        decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), False
-        for u, v in sorted(graph.edges, key=lambda edge: -scores[edge[0], edge[1]] - scores[edge[1], edge[0]]):
+        stale, changed = [edge for edge in graph.edges if not changed.isdisjoint(edge)], set()
+        for u, v in sorted(stale, key=lambda edge: -scores[edge] - scores[edge[::-1]]):
             if not graph.has_edge(u, v):
                 continue
-            if task.rules.role[v, u] == FORCED or task.rules.role[u, v] == BARRED:
-                decided[v, u] = True
+            decided[v, u], close[v, u] = task.rules.role[v, u] == FORCED or task.rules.role[u, v] == BARRED, False
+            if decided[v, u]:
                 continue
             cost, rows = _reversed(task, space, parents, u, v)
             if cost > 2 * task.penalty or not rows[0, v] or _has_detour(graph, u, v):
@@ -42,16 +43,12 @@ def orient(
             decided[v, u] = t < -DECISIVE_T
             close[v, u] = not decided[v, u] and cost < DECISIVE_SCORE
             unsettled = abs(t) < DECISIVE_T and max(abs(cost), abs(margin)) < DECISIVE_SCORE
-            better = scores[u, v] > scores[v, u] if unsettled else margin < 0
-            if better and sweep < MAX_SWEEPS:
-                parents[[u, v]], changed = rows, True
+            if sweep < MAX_SWEEPS and (scores[u, v] > scores[v, u] if unsettled else margin < 0):
+                parents[[u, v]] = rows
+                changed |= {u, v}
                 graph.remove_edges_from(list(graph.in_edges([u, v])))
-                graph.add_edges_from(
-                    (int(cause), effect) for effect in (u, v) for cause in np.flatnonzero(parents[effect, :d])
-                )
-        if not changed:
-            break
-    return parents, close | reversible(parents, decided)
+                graph.add_edges_from((int(c), e) for e in (u, v) for c in np.flatnonzero(parents[e, :d]))
+    return parents, (close & parents[:, :d]) | reversible(parents, decided)
 
 
 def _has_detour(graph: nx.DiGraph, u: int, v: int) -> bool:

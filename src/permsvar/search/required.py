@@ -1,12 +1,13 @@
 """Giving a lag to the edges that are required without one."""
 
 from dataclasses import replace
+from graphlib import CycleError
 
 import numpy as np
 
 from permsvar.search.space import Rules
 from permsvar.search.stepwise import BARRED, FORCED
-from permsvar.search.structure import search, sort_causes_first
+from permsvar.search.structure import search
 from permsvar.search.task import Task
 
 
@@ -26,15 +27,15 @@ def with_required_pairs(task: Task, pairs: np.ndarray) -> Task:
             costs[column] = (task.rules.sign[v, column] * weights[-1] < 0, left)
         for column in sorted(costs, key=costs.__getitem__):
             before, role[v, column] = role[v, column], FORCED
-            if _acyclic(role[:, :d] == FORCED):
+            if _acyclic(task, role[:, :d] == FORCED):
                 break
             role[v, column] = before
     return replace(task, rules=Rules(role, task.rules.sign))
 
 
-def _acyclic(edges: np.ndarray) -> bool:
+def _acyclic(task: Task, edges: np.ndarray) -> bool:
     try:
-        sort_causes_first(edges)
-    except ValueError:
+        task.causes_first(edges)
+    except CycleError:
         return False
     return True

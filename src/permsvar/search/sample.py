@@ -1,6 +1,7 @@
 """A bounded sample of windows, for what moments cannot show: the shape of residuals, ranks and outliers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -62,11 +63,15 @@ class Sample:
         """Return the sample as a series of normal scores."""
         return Series(normal_scores(self.values).T, ("",) * len(self.values))
 
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return self.ends - np.arange(self.max_lag + 1)[:, None]
+
     def _take(self, table: np.ndarray, columns: np.ndarray) -> np.ndarray:
         result = np.empty((len(columns), len(self.ends)), table.dtype)
         for line, column in zip(result, columns, strict=True):
             lag, variable = divmod(column, len(table))
-            table[variable].take(self.ends - lag, out=line, mode="clip")
+            table[variable].take(self._rows[lag], out=line, mode="clip")
         return result
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
+from permsvar.search.checks import AUTOCORRELATED, misfits
 from permsvar.search.evidence import Evidence
+from permsvar.search.flukes import without_flukes
 from permsvar.search.orient import orient
 from permsvar.search.sample import Sample
 from permsvar.search.space import Rules, unflatten
@@ -30,20 +32,40 @@ class Selection:
     #: (effect, cause) matrices: same-step edges that could point the other way, and the cut over each pair's score.
     undecided: np.ndarray
     needed: np.ndarray
+    #: How the residuals showed that the model does not hold.
+    faults: tuple[str, ...] = ()
 
 
-def select_significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
+def select(task: Task, sample: Sample, found: Structure, evidence: Evidence, sparsity: float, seed: int) -> Selection:
+    """Check the model, and choose edges accordingly. The check is the same at every `sparsity`."""
+    faults = misfits(task, sample, found.parents)
+    if AUTOCORRELATED not in faults:
+        selection = _significant(task, sample, found, evidence)
+        # Edges that merely pointed the wrong way leave dependent residuals too, so look again.
+        faults = misfits(task, sample, selection.parents) if faults else ()
+        if not faults and sparsity != 1:
+            task = replace(task, penalty=task.penalty * sparsity)
+            return _significant(task, sample, _search_again(task, sample, seed), evidence)
+        if not faults:
+            return selection
+    return replace(_strong(task, sample, found, evidence, sparsity, seed), faults=faults)
+
+
+def _search_again(task: Task, sample: Sample, seed: int) -> Structure:
+    return without_flukes(task, sample, search(task, 0, seed)[-1])
+
+
+def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
     """Keep what the search found, and settle the directions that it could not."""
     parents, undecided = orient(task, found.space, sample, found.parents, evidence.scores)
     return Selection(task, parents, _rivals(task, found), undecided, np.zeros(undecided.shape))
 
 
-def select_strong(task: Task, found: Structure, evidence: Evidence, sparsity: float, seed: int) -> Selection:
+def _strong(task: Task, sample: Sample, found: Structure, evidence: Evidence, sparsity: float, seed: int) -> Selection:
     """Search again among the pairs whose evidence passes the cut, with same-step edges in their likelier direction."""
     d, role, scores = task.n_vars, task.rules.role.copy(), evidence.scores
     own = np.tile(np.eye(d, dtype=bool), len(task.cov) // d)
-    discoveries = (found.parents & ~own).sum()
-    level = FALSE_DISCOVERY_RATE * discoveries / max(((role == FREE) & ~own).sum(), 1)
+    level = FALSE_DISCOVERY_RATE * (found.parents & ~own).sum() / max(((role == FREE) & ~own).sum(), 1)
     penalty = min(task.penalty, float(chdtri(1, min(level, FALSE_DISCOVERY_RATE))))
     weak = np.tile(scores < CUT * sparsity, len(task.cov) // d) & ~own
     one_way = (role[:, :d] == FORCED) | (role[:, :d].T == BARRED)
@@ -51,11 +73,11 @@ def select_strong(task: Task, found: Structure, evidence: Evidence, sparsity: fl
     role[weak & (role == FREE)] = BARRED
     strong = replace(task, rules=Rules(role, task.rules.sign), penalty=penalty * sparsity)
     # An edge may be significant on ranks, which see through bursts, or on the data's own scale.
-    on_ranks = search(replace(strong, cov=evidence.ranked_cov, count=evidence.ranked_count), 0, seed)[-1].parents
+    ranked = replace(strong, cov=evidence.ranked_cov, count=evidence.ranked_count)
+    on_ranks = search(ranked, 0, seed)[-1].parents
     confirmed = on_ranks & ~own & (task.rules.sign * task.weights(on_ranks) >= 0)
-    found = search(replace(strong, rules=Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign)), 0, seed)[
-        -1
-    ]
+    rules = Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign)
+    found = _search_again(replace(strong, rules=rules), sample, seed)
     undecided = found.parents[:, :d] & ~(evidence.agreed | one_way)
     needed = np.minimum(CUT * sparsity / np.maximum(scores, TINY), 1.0) * ~unflatten(own | (role == FORCED)).any(axis=0)
     return Selection(strong, found.parents, _rivals(strong, found), undecided, needed)

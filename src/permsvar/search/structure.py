@@ -1,7 +1,6 @@
 """From a covariance matrix to an order and each variable's parents."""
 
 from dataclasses import dataclass
-from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def search(task: Task, restarts: int, seed: int) -> list[Structure]:
     latest order suggests is added to them after each search.
     """
     candidates = task.choose(True, "search/screen", leniency=0.5) | task.choose(False, "search/screen")
-    order = sort_causes_first(task.rules.role[:, : task.n_vars] == FORCED)
+    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED)
     found: list[Structure] = []
     for tries in (0, restarts, 0):
         if found:
@@ -54,12 +53,6 @@ def follow(task: Task, space: Space, order: np.ndarray) -> Structure:
     return Structure(order, parents, sum(score for score, _ in fits), space)
 
 
-def sort_causes_first(edges: np.ndarray) -> np.ndarray:
-    """Return an order that agrees with an acyclic (effect, cause) matrix."""
-    causes = {v: np.flatnonzero(row).tolist() for v, row in enumerate(edges)}
-    return np.array(list(TopologicalSorter(causes).static_order()))
-
-
 def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
     """Descend from `order`, then from perturbations of the best order so far, and return the best."""
     kicks = max(2, round(np.log(len(order))))
@@ -67,10 +60,11 @@ def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: i
     def chain(number: int) -> tuple[float, np.ndarray]:
         seeds = np.random.default_rng([seed, number]).integers(2**31, size=restarts + 1)
         memo, best = new_memo(space), positions(order)
-        lowest = improve(space, best, memo, seeds[-1], 0, PATIENCE)
+        lowest = improve(space, best, memo, task.sequence, seeds[-1], 0, PATIENCE)
         for restart in range(number, restarts, CHAINS):
             trial = best.copy()
-            score = improve(space, trial, memo, seeds[restart], kicks, PATIENCE)
+            harder = 1 + restart // CHAINS % 4
+            score = improve(space, trial, memo, task.sequence, seeds[restart], kicks * harder, PATIENCE)
             if score < lowest + TIE * space.penalty:
                 lowest, best = score, trial
         return lowest, best

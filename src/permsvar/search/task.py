@@ -1,6 +1,8 @@
 """A covariance of windows with its score: the regressions that every stage shares."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -29,6 +31,17 @@ class Task:
     def n_vars(self) -> int:
         return len(self.rules.role)
 
+    @cached_property
+    def sequence(self) -> np.ndarray:
+        """The variables, sorted by their data alone. Visiting them so keeps the order of columns out of the result."""
+        present = self.cov[: self.n_vars]
+        return np.argsort(np.einsum("ij,ij->i", present, present), kind="stable")
+
+    def causes_first(self, edges: np.ndarray) -> np.ndarray:
+        """Return an order that agrees with an (effect, cause) matrix. A cycle raises `graphlib.CycleError`."""
+        causes = {v: self.sequence[edges[v, self.sequence]].tolist() for v in self.sequence.tolist()}
+        return np.array(list(TopologicalSorter(causes).static_order()))
+
     def choose(self, same_step: np.ndarray | bool, stage: str, leniency: float = 1.0) -> np.ndarray:
         """Choose each variable's parents among all lags and the (effect, cause) `same_step` ones."""
         d, partner = self.n_vars, partners(np.arange(len(self.cov)), self.n_vars)
@@ -49,7 +62,7 @@ class Task:
         return parents
 
     def regress(self, v: int, columns: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        """Return the least-squares weights of v on `columns`, the variance left, and the columns' inverse covariance."""
+        """Return v's least-squares weights on `columns`, the variance left, and the columns' inverse covariance."""
         inverse = ridged_inverse(self.cov[np.ix_(columns, columns)])
         weights = inverse @ self.cov[columns, v]
         return weights, max(self.cov[v, v] - weights @ self.cov[columns, v], TINY), inverse

@@ -1,22 +1,17 @@
 """Series computed from another's rows: at once if that is in memory, and on request if it is on disk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from permsvar.series.series import CHUNK_VALUES, Rows, Series
+from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows, Series
 
 
-@dataclass(frozen=True, eq=False)
-class ComputedRows:
-    """Rows that `compute(start, stop)` makes when they are asked for."""
+class _Computed(LazyRows):
+    def __init__(self, compute: Callable[[int, int], np.ndarray], shape: tuple[int, int]) -> None:
+        self.compute, self.shape = compute, shape
 
-    compute: Callable[[int, int], np.ndarray]
-    shape: tuple[int, ...]
-
-    def __getitem__(self, rows: slice, /) -> np.ndarray:
-        start, stop, _ = rows.indices(self.shape[0])
+    def read(self, start: int, stop: int) -> np.ndarray:
         return self.compute(start, stop)
 
 
@@ -24,7 +19,7 @@ def derive(source: Series, compute: Callable[[int, int], np.ndarray], n_rows: in
     """Return the rows that `compute` makes, held in memory only if those of `source` are."""
     shape = (source.n_rows if n_rows is None else n_rows, source.n_vars)
     if not isinstance(source.values, np.ndarray):
-        return ComputedRows(compute, shape)
+        return _Computed(compute, shape)
     values, size = np.empty(shape), max(CHUNK_VALUES // source.n_vars, 1)
     for start in range(0, shape[0], size):
         values[start : start + size] = compute(start, min(start + size, shape[0]))

@@ -20,6 +20,22 @@ class Rows(Protocol):
     def __getitem__(self, rows: slice, /) -> np.ndarray: ...
 
 
+class LazyRows:
+    """A `Rows` that computes each range of rows on request."""
+
+    shape: tuple[int, ...]
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray:
+        start, stop, step = rows.indices(self.shape[0])
+        if step != 1:
+            raise IndexError("only consecutive rows can be read")
+        return self.read(start, stop) if stop > start else np.empty((0, self.shape[1]))
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return at least one row. The result may be a view: do not write to it."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Evenly spaced rows of numeric variables, none constant and none a multiple of another.

@@ -14,10 +14,9 @@ from permsvar.errors import InputError
 from permsvar.series.reading.frames import check_shape, from_array, from_frame
 from permsvar.series.reading.memory import require_memory
 from permsvar.series.reading.options import ReadOptions
-from permsvar.series.reading.rows import LazyRows
 from permsvar.series.reading.table import Table, default_names, unique_names
 from permsvar.series.reading.words import first_line
-from permsvar.series.series import CHUNK_VALUES
+from permsvar.series.series import CHUNK_VALUES, LazyRows
 
 #: A file with more values than this (256 MB of float64) is streamed.
 STREAM_VALUES = 1 << 25

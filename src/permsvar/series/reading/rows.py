@@ -5,23 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from permsvar.series.reading.memory import require_memory
-from permsvar.series.series import CHUNK_VALUES, Rows
-
-
-class LazyRows:
-    """A `Rows` that computes each range of rows on request."""
-
-    shape: tuple[int, ...]
-
-    def __getitem__(self, rows: slice, /) -> np.ndarray:
-        start, stop, step = rows.indices(self.shape[0])
-        if step != 1:
-            raise IndexError("only consecutive rows can be read")
-        return self.read(start, stop) if stop > start else np.empty((0, self.shape[1]))
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Return at least one row. The result may be a view: do not write to it."""
-        raise NotImplementedError
+from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
 
 
 def chunks(values: Rows) -> Iterator[tuple[int, np.ndarray]]:

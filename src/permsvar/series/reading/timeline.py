@@ -7,11 +7,11 @@ import numpy as np
 from permsvar.errors import InputError
 from permsvar.series.reading.axis import Axis
 from permsvar.series.reading.options import ReadOptions
-from permsvar.series.reading.rows import LazyRows, pick_rows
+from permsvar.series.reading.rows import pick_rows
 from permsvar.series.reading.spacing import business_days, given_step, irregular, spell_step, steps_between, usual_step
 from permsvar.series.reading.table import Table
 from permsvar.series.reading.words import counted, hint
-from permsvar.series.series import CHUNK_VALUES, Rows
+from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
 
 #: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
 MANY_REPEATS = 0.25

@@ -1,0 +1,73 @@
+import doctest
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from permsvar import InputError, PermSVAR, estimator, limits
+from permsvar.series.simulate import simulate_svar
+
+VALUES = simulate_svar(n_vars=5, n_rows=400, density=0.2).series.values
+
+
+def test_the_docstring_example():
+    result = doctest.testmod(estimator)
+    assert (result.failed, result.attempted) == (0, 4)
+
+
+def test_scikit_learn_conventions():
+    model = PermSVAR(2, forbid=[(0, 1)])
+    assert clone(model).get_params() == model.get_params()
+    with pytest.raises(NotFittedError):
+        check_is_fitted(model)
+    with pytest.raises(NotFittedError):
+        _ = model.graph_
+    assert model.fit(pd.DataFrame(VALUES, index=list(map(str, range(400))))) is model
+    assert model.feature_names_in_.tolist() == list("01234")
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).graph_.edges, model.graph_.edges)
+    model.set_params(max_lag=1, forbid=None).fit(VALUES[:, :3])
+    assert (model.n_features_in_, model.max_lag_, len(model.graph_.order)) == (3, 1, 3)
+
+
+def test_a_fit_is_quiet_and_leaves_no_trace(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    values = VALUES.copy()
+    PermSVAR().fit(values)
+    assert tuple(capfd.readouterr()) == ("", "")
+    assert not list(tmp_path.iterdir())
+    assert (values == VALUES).all()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "rows", "message"),
+    [
+        ({"max_lag": -1}, 400, "max_lag"),
+        ({"method": "best"}, 400, "choose one of"),
+        ({"options": {"resample": 3}}, 400, "resample"),
+        ({"options": {"sparsity": 3}}, 400, "argument of PermSVAR"),
+        ({"max_lag": 10}, 15, "too few rows for max_lag 10"),
+        ({"max_lag": 10**9}, 400, "too few rows"),
+        ({}, 8, "too few rows"),
+    ],
+)
+def test_bad_input_gets_one_line(parameters, rows, message):
+    with pytest.raises(InputError, match=message) as error:
+        PermSVAR(**parameters).fit(VALUES[:rows])
+    assert "\n" not in str(error.value)
+
+
+def test_a_job_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "available_bytes", lambda: 10**9)
+    with pytest.raises(InputError, match=r"need about 3\.2 GB.*reduce max_lag"):
+        PermSVAR(99).fit(np.random.default_rng(0).normal(size=(400, 100)))
+
+
+def test_the_size_prior_changes_the_ranking_and_not_the_edges():
+    values = VALUES + np.array([10, 10, 1e5, 10, 10])
+    plain, sized = (PermSVAR(3, options={"size_prior": value}).fit(values).graph_ for value in (False, True))
+    assert set(sized.summary.nlargest(4, "score").effect) == {"x2"}
+    assert sorted(plain.edges.weight) == sorted(sized.edges.weight)
