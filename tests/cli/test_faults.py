@@ -70,13 +70,21 @@ def test_two_ranks_give_one_ranks_graph_one_run_and_one_folder(method, cli, star
         pd.testing.assert_frame_equal(pd.read_csv(folder / name), pd.read_csv(Path("one", name)), atol=1e-6)
 
 
-def test_a_rank_that_dies_ends_the_other(start, table, runs):
-    leader = start(f"{PAPER} --trainer.devices 2 --output out")
+def test_ranks_stop_together_on_sigterm_and_when_one_dies(start, table, runs):
+    command = f"{PAPER} --trainer.devices 2 --output out"
+    leader = start(command)
     leader.wait_for(CHECKPOINT.exists)
+    (other,) = leader.children()
+    leader.terminate()
+    assert leader.finish()[0] == 143
+    assert not other.is_running() or other.status() == psutil.STATUS_ZOMBIE
+    assert [run.info.status for run in runs()] == ["KILLED"]
+
+    saved, leader = CHECKPOINT.read_bytes(), start(command)
+    leader.wait_for(lambda: CHECKPOINT.read_bytes() != saved)
     (other,) = leader.children()
     other.kill()
     assert leader.finish()[0] != 0
     store.mark_killed_runs(store.connect(store.tracking_uri()), runs()[0].info.experiment_id)
-    assert runs()[0].info.status in ("FAILED", "KILLED")
-    assert not psutil.pid_exists(leader.pid)
+    assert [run.info.status for run in runs()] in (["FAILED"], ["KILLED"])
     assert not Path("out/metrics.json").exists()

@@ -53,14 +53,15 @@ def _strongest(result: Result) -> list[str]:
     table = pd.DataFrame({"cause": top["cause"].map(_printable), "effect": top["effect"].map(_printable)})
     table["lag"] = top["lag"]
     for column, layout in (("weight", "+.3g"), ("stability", ".0%")):
-        if column in top and top[column].notna().any():
+        if top[column].notna().any():
             table[column] = ["" if math.isnan(value) else format(value, layout) for value in top[column]]
     if truth is not None:
         table["in truth"] = ["yes" if pair in truth else "no" for pair in zip(top["cause"], top["effect"], strict=True)]
-    if "undecided" in top and top["undecided"].any():
+    if top["undecided"].any():
         table["direction"] = ["undecided" if undecided else "" for undecided in top["undecided"]]
     count = f"{len(pairs):,} linked pair{'s' * (len(pairs) > 1)}"
-    return [f"{heading} {count}. The strongest edges:", "", table.to_string(index=False)]
+    rows = [row.rstrip() for row in table.to_string(index=False).splitlines()]
+    return [f"{heading} {count}.", f"The strongest edges, with weights in {top['scale'].iloc[0]}:", "", *rows]
 
 
 def _scores(result: Result) -> list[str]:

@@ -81,6 +81,7 @@ def launch(options: TrainerOptions) -> Iterator[Team]:
     except BaseException:
         for child in getattr(launcher, "procs", ()):
             child.kill()
+            child.wait()
         raise
     for child in getattr(launcher, "procs", ()):
         child.wait()
