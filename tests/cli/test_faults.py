@@ -9,12 +9,13 @@ import psutil
 import pytest
 
 from permsvar.experiments import store
+from permsvar.experiments.observers import Progress
 
 PAPER = "discover plant.csv --max-lag 2 --method paper --trainer.max_steps 1200 --model.patience 1200"
 CHECKPOINT = Path("out/checkpoints/train.ckpt")
 
 
-def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, start, table, client, runs):
+def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, start, table, client, runs, monkeypatch):
     first = start(f"{PAPER} --output out")
     first.wait_for(CHECKPOINT.exists)
     first.terminate()
@@ -31,7 +32,10 @@ def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, sta
     cli(f"{PAPER} --output unbroken")
     broken, _ = runs()
     assert broken.info.status == "KILLED"  # which the run just made found out
+    trained = []
+    monkeypatch.setattr(Progress, "log", lambda self, metrics, step=0: trained.append(step))
     assert "Resuming" in cli(f"{PAPER} --output out").err
+    assert min(trained) >= 500  # the second checkpoint
     assert Path("out/edges.csv").read_text() == Path("unbroken/edges.csv").read_text()
     assert [run.info.status for run in runs()] == ["FINISHED", "FINISHED"]
     steps = [point.step for point in client.get_metric_history(broken.info.run_id, "train/loss")]
