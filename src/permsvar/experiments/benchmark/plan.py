@@ -125,7 +125,9 @@ def plan(
         if datasets.setdefault(label, source) != source:
             raise InputError(f"Two data sets would both be called {label!r}. Rename one of the files.")
     cells = []
-    for label, lag, seed, method in product(datasets, *map(dict.fromkeys, (lags, seeds, methods))):
+    for label, lag, seed, method in product(
+        datasets, dict.fromkeys(lags), dict.fromkeys(seeds), dict.fromkeys(methods)
+    ):
         config = make_config(datasets[label] | _method(method) | {"data.max_lag": lag, "seed_everything": seed})
         cells.append(Cell(method, protocol.label(label), portable(config), protocol))
     return cells

@@ -1,6 +1,7 @@
 """Accuracy against time: one point for each method, and one row of panels for each lag."""
 
 import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from permsvar.baselines import BASELINES
 from permsvar.files import atomic_path
@@ -16,23 +19,27 @@ from permsvar.files import atomic_path
 METRICS = {"f1": "F1", "average_precision": "average precision"}
 OURS, THEIRS = "#c2410c", "#1d4e89"
 #: Where a label may go, in points from its marker, the best place first.
-PLACES = [(side, rise) for rise in (0, 9, -9, 18, -18) for side in (7, -7)]
+PLACES = [(side, rise) for rise in (0, 11, -11, 22, -22) for side in (7, -7)]
+
+
+def _put(text: Annotation, taken: list[Bbox], frame: Bbox, place: tuple[int, int]) -> int:
+    """Move a label, and return how badly it sits there."""
+    text.set(position=place, ha="left" if place[0] > 0 else "right")
+    box = text.get_window_extent()
+    return box.count_overlaps(taken) + 2 * (box.x0 < frame.x0 or box.x1 > frame.x1)
 
 
 def _label(axes: Axes, points: list[tuple[str, float, float]]) -> None:
     """Give each point's name the place where it overlaps the fewest markers and other names."""
     taken = [line.get_window_extent() for line in axes.lines if line.get_marker() == "o"]
-    frame = axes.get_window_extent()
     for name, x, y in points:
         text = axes.annotate(name, (x, y), (0, 0), textcoords="offset points", va="center", size=9, parse_math=False)
-
-        def put(place: tuple[int, int], text=text) -> int:  # type: ignore[no-untyped-def]
-            text.set(position=place, ha="left" if place[0] > 0 else "right")
-            box = text.get_window_extent()
-            return box.count_overlaps(taken) + 2 * (box.x0 < frame.x0 or box.x1 > frame.x1)
-
-        put(min(PLACES, key=put))
+        put = partial(_put, text, taken, axes.get_window_extent())
+        put(place := min(PLACES, key=put))
         taken.append(text.get_window_extent())
+        if place[1]:
+            leader = {"arrowstyle": "-", "color": "grey", "linewidth": 0.6, "shrinkA": 0}
+            axes.annotate("", (x, y), place, textcoords="offset points", arrowprops=leader)
 
 
 def _panel(axes: Axes, means: pd.DataFrame, all_edges: pd.DataFrame, metric: str) -> list[tuple[str, float, float]]:

@@ -91,7 +91,7 @@ def _entry(row: Any, metric: str) -> str:
         return "TLE" if row["status"] == "timeout" else row["status"]
     if np.isnan(row[metric]):
         return "–"
-    spread = f" ± {_number(row[f'{metric}_sd'], metric)}" if row[f"{metric}_sd"] > 1e-9 else ""
+    spread = f" ± {_number(row[f'{metric}_sd'], metric)}" if row[f"{metric}_sd"] >= 5e-4 else ""
     share = "" if row["finished"] == row["seeds"] else f" ({row['finished']}/{row['seeds']})"
     return _number(row[metric], metric) + spread + share
 
