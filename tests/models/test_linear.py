@@ -107,7 +107,7 @@ def test_penalties_by_hand():
 def test_student_t_is_scipys_up_to_a_constant():
     windows, loss, differences = torch.linspace(-9, 9, 20).view(10, 1, 2), StudentT(1.0, 2, 3.0), []
     for size in (1.0, 4.0):
-        expected = -2 * stats.t.logpdf(size * windows.numpy(), 3.0, scale=1 + loss.MIN_SCALE).sum() / 10
+        expected = -2 * stats.t.logpdf(size * windows.numpy(), 3.0).sum() / 10
         differences.append(loss(size * torch.eye(2), windows).item() - expected)
     assert differences[0] == pytest.approx(differences[1], abs=1e-4)
     with pytest.raises(InputError, match="needs the rows"):

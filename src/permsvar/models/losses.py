@@ -66,23 +66,20 @@ class SquaredError(nn.Module):
 
 
 class StudentT(nn.Module):
-    """Twice the negative Student-t log-likelihood, up to a constant, with a location and a scale for each variable.
+    """Twice the negative Student-t log-likelihood, up to a constant, with unit scale and a location for each variable.
 
-    At unit scale and many degrees of freedom it is the squared error, so λ keeps its meaning.
+    With many degrees of freedom it is the squared error, so λ keeps its meaning. A learned scale would shrink with the
+    residuals, and the penalty would lose its hold.
     """
-
-    #: A column that mostly repeats one value would otherwise shrink its scale, and the loss, without end.
-    MIN_SCALE = 0.05
 
     def __init__(self, weight: float, n_vars: int, degrees_of_freedom: float):
         super().__init__()
         self.weight, self.degrees_of_freedom = weight, degrees_of_freedom
+        #: Bursts pull a column's mean away from its usual level.
         self.location = nn.Parameter(torch.zeros(n_vars))
-        self.log_scale = nn.Parameter(torch.zeros(n_vars))
 
     def forward(self, filter_: Tensor, batch: Tensor | MomentFactor) -> Tensor:
         if isinstance(batch, MomentFactor):
             raise InputError("loss student_t needs the rows, not their moments: give it batches of windows")
-        nu, scale = self.degrees_of_freedom, self.log_scale.exp() + self.MIN_SCALE
-        residuals = (batch.flatten(1) @ filter_.T - self.location) / (scale * nu**0.5)
-        return ((nu + 1) * residuals.square().log1p().mean(dim=0) + 2 * scale.log()).sum() * self.weight
+        nu, residuals = self.degrees_of_freedom, batch.flatten(1) @ filter_.T - self.location
+        return (residuals.square() / nu).log1p().sum() * ((nu + 1) * self.weight / len(batch))
