@@ -22,6 +22,10 @@ from permsvar.search.views import sparse_view
 if TYPE_CHECKING:
     from permsvar.settings import ModelOptions
 
+#: The first search ignores a parent that explains less than this share of the variance left. In a long real series
+#: nearly everything is significant, and the search would spend minutes on edges that the cut then removes.
+NEGLIGIBLE = 0.001
+
 
 def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
     """Fit the refined method. docs/refined.md describes each stage and what it adds."""
@@ -29,7 +33,8 @@ def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
     penalty = edge_penalty(moments.count, len(moments.mean))
     task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), problem.runtime)
     task = with_required_pairs(task, problem.constraints.required_pairs)
-    found = _search(problem, task, options)
+    coarse = replace(task, penalty=max(penalty, NEGLIGIBLE * moments.count))
+    found = _search(problem, coarse, options)
     with observer.stage("flukes"):
         sample = Sample.of(problem)
         found = without_flukes(task, sample, found)

@@ -37,7 +37,8 @@ def misfits(task: Task, sample: Sample, parents: np.ndarray) -> tuple[str, ...]:
     found_faults = {
         AUTOCORRELATED: serial > max(MATERIAL**2, SURE * np.sqrt(np.pi / (AUTOCORRELATION_LAGS * d)) / n),
         "grow large together": shared > max(MATERIAL, SURE / np.sqrt(pairs * n)),
-        "are correlated as by a hidden common cause": left > max(1.0, 2 * SURE * np.sqrt(2 / pairs))
+        "are correlated as by a hidden common cause": left
+        > max(1.0, n * (MATERIAL / 2) ** 2, 2 * SURE * np.sqrt(2 / pairs))
         or same_step > max(pairs / 2, 3 * d),
     }
     return tuple(fault for fault, present in found_faults.items() if present)

@@ -43,16 +43,16 @@ def select(task: Task, sample: Sample, found: Structure, evidence: Evidence, spa
         selection = _significant(task, sample, found, evidence)
         # Edges that merely pointed the wrong way leave dependent residuals too, so look again.
         faults = misfits(task, sample, selection.parents) if faults else ()
-        if not faults and sparsity != 1:
-            task = replace(task, penalty=task.penalty * sparsity)
-            return _significant(task, sample, _search_again(task, sample, seed), evidence)
-        if not faults:
+        if not faults and found.space.penalty == task.penalty * sparsity:
             return selection
+        if not faults:
+            task = replace(task, penalty=task.penalty * sparsity)
+            return _significant(task, sample, _search_again(task, sample, seed, found.order), evidence)
     return replace(_strong(task, sample, found, evidence, sparsity, seed), faults=faults)
 
 
-def _search_again(task: Task, sample: Sample, seed: int) -> Structure:
-    return without_flukes(task, sample, search(task, 0, seed)[-1])
+def _search_again(task: Task, sample: Sample, seed: int, start: np.ndarray | None = None) -> Structure:
+    return without_flukes(task, sample, search(task, 0, seed, start)[-1])
 
 
 def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:

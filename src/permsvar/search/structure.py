@@ -26,14 +26,14 @@ class Structure:
     space: Space
 
 
-def search(task: Task, restarts: int, seed: int) -> list[Structure]:
+def search(task: Task, restarts: int, seed: int, start: np.ndarray | None = None) -> list[Structure]:
     """Search over orders three times, each with more candidates, and return each result. The last stands.
 
     A variable's parents are among its best predictors from all others, so those are the first candidates. What the
     latest order suggests is added to them after each search.
     """
     candidates = task.choose(True, "search/screen", leniency=0.5) | task.choose(False, "search/screen")
-    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED)
+    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED) if start is None else start
     found: list[Structure] = []
     for tries in (0, restarts, 0):
         if found:
