@@ -17,6 +17,7 @@ from permsvar.search.nonlinear.order import RESTARTS, OrderSearch
 from permsvar.search.nonlinear.packing import empty_model, pack
 from permsvar.settings import ModelOptions
 from permsvar.training.networks import NetworkTraining, confirmed_shares
+from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer
 
 #: The search reads at most this many windows, evenly spaced. The networks draw on all of them.
@@ -27,6 +28,11 @@ def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
     """Fit the nonlinear method. docs/nonlinear.md describes each stage."""
     check_trainer(problem.runtime.trainer)
     _check_memory(problem)
+    with threads_for(problem.series.n_vars):
+        return _fit(problem, options)
+
+
+def _fit(problem: Problem, options: ModelOptions) -> Estimate:
     training, observer = NetworkTraining(problem, options), problem.runtime.observer
     features = _features(problem, training, options)
     order = _order(problem, features, training, options)

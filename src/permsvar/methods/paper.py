@@ -16,6 +16,7 @@ from permsvar.models.order import precedence
 from permsvar.problem import Problem
 from permsvar.training.batches import WindowBatches
 from permsvar.training.checkpoints import fingerprint
+from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer, train
 
 STEPS = 6000
@@ -67,7 +68,8 @@ def _train(module: SVARModule, problem: Problem, stage: str, steps: int) -> tupl
         start = [parameter.detach().numpy() for parameter in module.parameters()]
         key = fingerprint(data, *start, dict(module.hparams), *vars(problem.constraints).values())
     batches, callbacks = _batches(problem, module.options), module.default_callbacks()
-    return train(module, batches, problem.runtime, stage=stage, max_steps=steps, callbacks=callbacks, key=key)
+    with threads_for(problem.series.n_vars):
+        return train(module, batches, problem.runtime, stage=stage, max_steps=steps, callbacks=callbacks, key=key)
 
 
 def _batches(problem: Problem, options: PaperOptions) -> Callable[[int], Any]:
