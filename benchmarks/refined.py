@@ -92,8 +92,8 @@ def ablation():
         "no fluke guard": (mock.patch.object(refined, "without_flukes", lambda task, sample, found: found), {}),
         "no orientation": (mock.patch.object(selection, "orient", unoriented), {}),
         "no direction votes": (mock.patch.object(evidence, "VOTE", 0.0), {}),
-        "never cut": (mock.patch.object(selection, "misfits", lambda *_: ()), {}),
-        "always cut": (mock.patch.object(selection, "misfits", lambda *_: (selection.AUTOCORRELATED,)), {}),
+        "never cut": (mock.patch.object(selection, "misfits", return_value=()), {}),
+        "always cut": (mock.patch.object(selection, "misfits", return_value=(selection.AUTOCORRELATED,)), {}),
     }
     sets = [name for name in ALL_SETS if name not in ("alarms_18v", "danube31", "dream3_ecoli1")]
     print_row("Variant", "Dense F1", "No-lag B0 F1", "False edges", "Real F1", "Real AP", header=True)

@@ -40,7 +40,7 @@ def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
         found = without_flukes(task, sample, found)
     evidence = weigh(task, sample, found.parents)
     with observer.stage("select"):
-        selection = select(task, sample, found, evidence, options.sparsity, problem.seed)
+        selection = select(task, sample, found, evidence, options, problem.seed)
     observer.log({"select/faults": len(selection.faults), "select/edges": selection.parents.sum()})
     estimate = _finish(problem, sample, selection, options.resamples)
     scores, pairs = evidence.scores / (1 + evidence.scores), estimate.selected.any(axis=0)

@@ -8,11 +8,12 @@ from scipy.special import chdtri
 from permsvar.search.checks import AUTOCORRELATED, misfits
 from permsvar.search.evidence import Evidence
 from permsvar.search.flukes import without_flukes
+from permsvar.search.options import RefinedOptions
 from permsvar.search.orient import orient
 from permsvar.search.sample import Sample
 from permsvar.search.space import Rules, unflatten
 from permsvar.search.stepwise import BARRED, FORCED, FREE, TINY
-from permsvar.search.structure import Structure, search
+from permsvar.search.structure import Structure, deepen, search
 from permsvar.search.task import Task
 
 #: Where the model does not hold, a pair needs this share of the strongest pairs' score,
@@ -36,23 +37,19 @@ class Selection:
     faults: tuple[str, ...] = ()
 
 
-def select(task: Task, sample: Sample, found: Structure, evidence: Evidence, sparsity: float, seed: int) -> Selection:
+def select(
+    task: Task, sample: Sample, found: Structure, evidence: Evidence, options: RefinedOptions, seed: int
+) -> Selection:
     """Check the model, and choose edges accordingly. The check is the same at every `sparsity`."""
     faults = misfits(task, sample, found.parents)
-    if AUTOCORRELATED not in faults:
-        selection = _significant(task, sample, found, evidence)
-        # Edges that merely pointed the wrong way leave dependent residuals too, so look again.
-        faults = misfits(task, sample, selection.parents) if faults else ()
-        if not faults and found.space.penalty == task.penalty * sparsity:
-            return selection
-        if not faults:
-            task = replace(task, penalty=task.penalty * sparsity)
-            return _significant(task, sample, _search_again(task, sample, seed, found.order), evidence)
-    return replace(_strong(task, sample, found, evidence, sparsity, seed), faults=faults)
-
-
-def _search_again(task: Task, sample: Sample, seed: int, start: np.ndarray | None = None) -> Structure:
-    return without_flukes(task, sample, search(task, 0, seed, start)[-1])
+    if faults and AUTOCORRELATED not in faults:
+        # Edges that merely point the wrong way leave dependent residuals too, so turn them and look again.
+        faults = misfits(task, sample, _significant(task, sample, found, evidence).parents)
+    if faults:
+        return replace(_strong(task, sample, found, evidence, options.sparsity, seed), faults=faults)
+    task = replace(task, penalty=task.penalty * options.sparsity)
+    found = without_flukes(task, sample, deepen(task, found, options.restarts, seed))
+    return _significant(task, sample, found, evidence)
 
 
 def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
@@ -76,8 +73,8 @@ def _strong(task: Task, sample: Sample, found: Structure, evidence: Evidence, sp
     ranked = replace(strong, cov=evidence.ranked_cov, count=evidence.ranked_count)
     on_ranks = search(ranked, 0, seed)[-1].parents
     confirmed = on_ranks & ~own & (task.rules.sign * task.weights(on_ranks) >= 0)
-    rules = Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign)
-    found = _search_again(replace(strong, rules=rules), sample, seed)
+    kept = replace(strong, rules=Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign))
+    found = without_flukes(kept, sample, search(kept, 0, seed)[-1])
     undecided = found.parents[:, :d] & ~(evidence.agreed | one_way)
     needed = np.minimum(CUT * sparsity / np.maximum(scores, TINY), 1.0) * ~unflatten(own | (role == FORCED)).any(axis=0)
     return Selection(strong, found.parents, _rivals(strong, found), undecided, needed)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from permsvar.search.order import TIE, fit_variable, improve, new_memo, positions
 from permsvar.search.space import Space, build_space
@@ -14,6 +15,8 @@ from permsvar.search.threads import spread
 CHAINS = 4
 #: Sweeps without gain that end a descent.
 PATIENCE = 3
+#: The most rounds of `deepen`.
+DEEPER_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +29,14 @@ class Structure:
     space: Space
 
 
-def search(task: Task, restarts: int, seed: int, start: np.ndarray | None = None) -> list[Structure]:
+def search(task: Task, restarts: int, seed: int) -> list[Structure]:
     """Search over orders three times, each with more candidates, and return each result. The last stands.
 
     A variable's parents are among its best predictors from all others, so those are the first candidates. What the
     latest order suggests is added to them after each search.
     """
     candidates = task.choose(True, "search/screen", leniency=0.5) | task.choose(False, "search/screen")
-    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED) if start is None else start
+    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED)
     found: list[Structure] = []
     for tries in (0, restarts, 0):
         if found:
@@ -42,6 +45,24 @@ def search(task: Task, restarts: int, seed: int, start: np.ndarray | None = None
         space = build_space(task.cov, candidates, task.rules, task.count, task.penalty)
         order = _restart(task, space, order, tries, seed)
         found.append(follow(task, space, order))
+    return found
+
+
+def deepen(task: Task, found: Structure, restarts: int, seed: int) -> Structure:
+    """Search on with wider candidates while the score falls. In a dense graph, screening misses some true parents.
+
+    A variable is now offered its same-step neighbours' parents, which it needs if their edge is to turn round.
+    """
+    d = task.n_vars
+    for number in range(DEEPER_ROUNDS):
+        position, linked = positions(found.order), found.parents[:, :d] | found.parents[:, :d].T
+        candidates = found.parents | (sparse.csr_array(linked) @ found.parents)
+        candidates |= task.choose(position[:, None] > position, "search/widen", leniency=0.4)
+        space = build_space(task.cov, candidates, task.rules, task.count, task.penalty)
+        before = follow(task, space, found.order) if found.space.penalty != task.penalty else found
+        found = follow(task, space, _restart(task, space, found.order, restarts // 2, seed + number))
+        if found.score > before.score - task.penalty:
+            return min(found, before, key=lambda structure: structure.score)
     return found
 
 
