@@ -34,8 +34,9 @@ def pose(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
     if series.n_vars < 2:
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
     scaled, scale, original = runtime.cached(("scale", series, settings.scale), lambda: rescale(series, settings.scale))
-    max_lag = settings.max_lag
-    if max_lag == "auto":
+    if isinstance(settings.max_lag, int):
+        max_lag = settings.max_lag
+    else:
         from permsvar.search.lag import choose_lag
 
         max_lag = max(choose_lag(scaled, runtime), settings.knowledge.longest_lag)

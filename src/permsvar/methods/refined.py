@@ -43,7 +43,7 @@ def fit_refined(problem: Problem, options: "ModelOptions") -> Estimate:
         selection = select(task, sample, found, evidence, options, problem.seed)
     observer.log({"select/faults": len(selection.faults), "select/edges": selection.parents.sum()})
     estimate = _finish(problem, sample, selection, options.resamples)
-    scores, pairs = evidence.scores / (1 + evidence.scores), estimate.selected.any(axis=0)
+    scores, pairs = evidence.scores / (1 + evidence.scores), np.any(estimate.selected, axis=0)
     if not selection.faults:
         # Significance is the better evidence where the model holds.
         scores = (scores + pairs) / 2
@@ -57,7 +57,7 @@ def _search(problem: Problem, task: Task, options: "ModelOptions") -> Structure:
     for step, found in enumerate(rounds):
         observer.log({"search/score": found.score, "search/edges": found.parents.sum()}, step)
         if observer.wants_graphs:
-            observer.graph("search", sparse_view(task, found.parents), unflatten(found.parents).any(axis=0), step)
+            observer.graph("search", sparse_view(task, found.parents), np.any(unflatten(found.parents), axis=0), step)
     found = rounds[-1]
     if not options.polish_steps:
         return found

@@ -11,6 +11,9 @@ from permsvar.search.task import Task, edge_penalty
 from permsvar.series.series import Series
 
 LONGEST = 15
+#: Gains that go on beyond this lag are taken to go on for ever, as in most real series. The lag is then the one that
+#: holds this share of the gains between variables.
+ENDLESS, ENOUGH = 10, 0.8
 #: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
 MAX_COLUMNS = 6000
 
@@ -23,13 +26,17 @@ def choose_lag(series: Series, runtime: Runtime) -> int:
     d, moments = series.n_vars, problem.moments
     penalty = edge_penalty(moments.count, len(moments.mean))
     task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), runtime)
-    gains = np.zeros(problem.max_lag + 1)
+    gains, between = np.zeros((2, problem.max_lag + 1))
     for v, row in enumerate(task.choose(False, "lag")):
         columns = np.flatnonzero(row)
         weights, left, inverse = task.regress(v, columns)
-        np.add.at(gains, columns // d, moments.count * np.log1p(weights**2 / np.diag(inverse) / left) - penalty)
-    worth = np.cumsum(gains[::-1])[::-1] > penalty
-    return max(int(worth.sum()) - 1, 1)
+        gain = moments.count * np.log1p(weights**2 / np.diag(inverse) / left) - penalty
+        np.add.at(gains, columns // d, gain)
+        np.add.at(between, columns // d, gain * (columns % d != v))
+    lag = int((np.cumsum(gains[::-1])[::-1] > penalty).sum()) - 1
+    if lag > ENDLESS and between.sum() > penalty:
+        lag = int(np.argmax(np.cumsum(between) >= ENOUGH * between.sum()))
+    return max(lag, 1)
 
 
 def _longest_trial(series: Series, runtime: Runtime) -> Problem:

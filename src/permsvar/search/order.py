@@ -30,7 +30,7 @@ def fit_variable(space: Space, v: int, position: np.ndarray) -> tuple[float, np.
             role[i] = BARRED
     cov = space.cov[space.cov_start[v] : space.cov_start[v + 1]].reshape(m, m)
     score, parents, _ = choose_parents(
-        cov, m - 1, role, space.sign[first:last], space.partner[first:last], space.count, space.penalty
+        cov, m - 1, role, space.sign[first:last], space.partner[first:last], space.windows, space.penalty
     )
     return score + extra, parents
 

@@ -54,7 +54,7 @@ class Sample:
 
     def seen(self, columns: np.ndarray) -> np.ndarray:
         """Return which windows have all of `columns` observed."""
-        return self._take(self.observed, columns).all(axis=0)
+        return np.all(self._take(self.observed, columns), axis=0)
 
     def residual(self, v: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.append(-weights, 1.0) @ self.columns(np.append(columns, v))

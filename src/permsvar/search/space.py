@@ -36,7 +36,7 @@ class Space(NamedTuple):
     #: The covariance of v's candidates is cov[cov_start[v]:cov_start[v + 1]], flattened.
     cov_start: np.ndarray
     cov: np.ndarray
-    count: float
+    windows: float
     penalty: float
 
     def columns(self, variable: int) -> np.ndarray:
@@ -77,6 +77,6 @@ def build_space(cov: np.ndarray, candidates: np.ndarray, rules: Rules, count: fl
         key=np.random.default_rng(0).integers(1, 2**63, len(column)),
         cov_start=np.cumsum([0, *sizes**2]),
         cov=np.concatenate([cov[np.ix_(columns, columns)].ravel() for columns in lists]),
-        count=float(count),
+        windows=float(count),
         penalty=float(penalty),
     )

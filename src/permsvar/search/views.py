@@ -31,12 +31,12 @@ def ridge_view(task: Task) -> np.ndarray:
     """Return the partial correlations given all other columns, as if each carried measurement noise."""
     d, size = task.n_vars, len(task.cov)
     # The ridge bounds the condition number, so float32 is enough for a large matrix, in half the time and memory.
-    matrix = task.cov.astype(np.float32 if size > 2000 else np.float64)
+    matrix: np.ndarray = task.cov.astype(np.float32 if size > 2000 else np.float64)
     matrix[np.diag_indices(size)] += RIDGE
     factor, invert = lapack.get_lapack_funcs(("potrf", "trtri"), (matrix,))
     root = invert(factor(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
-    spread_ = np.sqrt(np.einsum("ij,ij->j", root, root))
-    partial = -(root[:, :d].T @ root) / np.outer(spread_[:d], spread_)
+    lengths = np.sqrt(np.einsum("ij,ij->j", root, root))
+    partial = -(root[:, :d].T @ root) / np.outer(lengths[:d], lengths)
     partial[(task.rules.role == BARRED) | (task.rules.sign * partial < 0)] = 0.0
     return np.sqrt(np.square(unflatten(partial), dtype=float).sum(axis=0))
 

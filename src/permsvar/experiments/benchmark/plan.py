@@ -97,7 +97,8 @@ def _dataset(text: str) -> tuple[str, Settings]:
         return text, {"data.name": text}
     path = Path(text).expanduser()
     if path.suffix in (".yaml", ".yml"):
-        values = flatten(load_config(path).model_dump(mode="json"))
+        # Every method gets the same series, so not one that the file's `by_method` sets aside for refined.
+        values = flatten(load_config(path, {"model.method": "var"}).model_dump(mode="json"))
         return path.stem, {key: value for key, value in values.items() if key.startswith("data.")}
     if (path / "series.csv").is_file():
         return path.resolve().name, _table(path / "series.csv", path / "edges.csv")
