@@ -187,6 +187,12 @@ def test_threads_and_polishing_leave_the_graph_as_it_is(monkeypatch):
     pd.testing.assert_frame_equal(fit(values).edges, expected)
 
 
+def test_a_sign_leaves_no_edge_of_weight_zero(data_root):
+    series = load_dataset(SourceOptions(name="causalriver", subset="flood", root=str(data_root))).series
+    edges = fit(series.read(), 6, resample=4, non_negative=True).edges
+    assert (edges.query("cause != effect").weight > 0).all()
+
+
 def test_real_data_beats_all_edges_whatever_the_column_order(data_root):
     data = load_dataset(SourceOptions(name="it_monitoring", subset="web2", root=str(data_root)))
     graph = fit_graph(data.series, FitSettings(max_lag=3))

@@ -15,6 +15,7 @@ from permsvar.search.required import with_required_pairs
 from permsvar.search.sample import Sample
 from permsvar.search.selection import Selection, select
 from permsvar.search.space import Rules, unflatten
+from permsvar.search.stepwise import FORCED
 from permsvar.search.structure import Structure, follow, search
 from permsvar.search.task import Task, edge_penalty
 from permsvar.search.views import sparse_view
@@ -76,6 +77,10 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
     rivals[:, :d] &= position[:, None] > position
     equations = gather(problem, task, selection.parents, rivals)
     weights, covariances = refit(problem, task, sample, equations)
+    if (idle := equations.parents & (weights == 0) & (task.rules.role != FORCED)).any():
+        # A weight that its sign holds at zero is no edge.
+        equations = replace(equations, parents=equations.parents & ~idle)
+        weights, covariances = refit(problem, task, sample, equations)
     stability = None
     if resamples:
         stability = unflatten(stabilities(problem, task, equations, weights, selection.needed, resamples))

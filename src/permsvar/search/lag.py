@@ -28,6 +28,8 @@ def choose_lag(series: Series, runtime: Runtime) -> int:
     task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), runtime)
     gains, between = np.zeros((2, problem.max_lag + 1))
     for v, row in enumerate(task.choose(False, "lag")):
+        if v in problem.gaps.bridged:  # a bridge is smooth, and would pass for a long memory
+            continue
         columns = np.flatnonzero(row)
         weights, left, inverse = task.regress(v, columns)
         gain = moments.count * np.log1p(weights**2 / np.diag(inverse) / left) - penalty

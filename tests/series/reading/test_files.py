@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from permsvar.errors import InputError
-from permsvar.series.reading import delimited
+from permsvar.series.reading import delimited, read_series
 
 
 @pytest.fixture(params=["csv module", "arrow"])
@@ -314,3 +314,13 @@ def test_tables_as_pandas_writes_them(plant, save, read, same):
         same(read(source), plant.set_axis(["in_flow", "in_heat", "out_flow"], axis=1))
     same(read(save(plant.set_axis(plant.index - plant.index[0])[::-1].to_csv())), plant)
     same(read(save(plant.iloc[:, ::2].to_string())), plant.iloc[:, ::2])
+
+
+@pytest.mark.parametrize("corner", [0, 2])
+def test_a_name_that_a_workbook_holds_as_a_formula_stays_text(tmp_path, corner):
+    names = ["=1+1", "b", "=A1"]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), columns=names)
+    frame.to_excel(tmp_path / "t.xlsx", index=False, startrow=corner, startcol=corner)
+    series = read_series(tmp_path / "t.xlsx")
+    assert list(series.names) == names
+    np.testing.assert_allclose(series.read(), frame)

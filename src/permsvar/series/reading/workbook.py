@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks, through calamine."""
 
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -59,12 +60,36 @@ def _choose(sheets: list[CalamineSheet], notes: list[str]) -> CalamineSheet:
     return best
 
 
+def _restore_formulas(path: Path, sheet: CalamineSheet, rows: list[list[str]]) -> bool:
+    """Fill the first rows' blank cells with their formulas, and say if there were any.
+
+    pandas saves a column name such as =1+1 as a formula with no value, which calamine reads as blank.
+    """
+    if sheet.start is None or not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+    from openpyxl import load_workbook
+
+    found = False
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        cells = load_workbook(file, read_only=True)[sheet.name].iter_rows(1, len(rows), sheet.start[1] + 1)
+        for row, originals in zip(rows, cells, strict=False):
+            for place, cell in enumerate(originals[: len(row)]):
+                if not row[place] and cell.data_type == "f" and isinstance(cell.value, str):
+                    row[place], found = cell.value, True
+    return found
+
+
 def read_workbook(path: Path, options: ReadOptions, advance: Callable[[int], object]) -> Table:
     """Read the sheet that holds the data. `advance` is told the share done, in bytes of the file."""
     notes: list[str] = []
     sheet = _choose(open_sheets(path, options.sheet), notes)
     head = _head(sheet)
     header = find_header(head, options.header_row)
+    if header.start and not all(header.names) and _restore_formulas(path, sheet, head[: header.start]):
+        header = find_header(head, options.header_row)
     half = path.stat().st_size // 2
     advance(half)  # calamine parses a sheet in one call
 
