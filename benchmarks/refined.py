@@ -12,8 +12,7 @@ from scipy.signal import lfilter
 
 from permsvar import PermSVAR
 from permsvar.experiments.metrics import score_graph
-from permsvar.methods import refined
-from permsvar.search import evidence, selection
+from permsvar.search import evidence, flukes, selection
 from permsvar.series.simulate import Noise, simulate_svar
 
 IT_SETS = PAPER_SETS[:-1]
@@ -85,11 +84,14 @@ def ablation():
     def unoriented(task, space, sample, parents, scores):
         return parents, np.zeros(scores.shape, bool)
 
+    def no_flukes(task, sample, v, columns, optional):
+        return np.zeros(len(columns), bool)
+
     variants = {
         "whole method": (nullcontext(), {}),
         "with 200 gradient steps": (nullcontext(), {"polish_steps": 200}),
         "no restarts": (nullcontext(), {"restarts": 0}),
-        "no fluke guard": (mock.patch.object(refined, "without_flukes", lambda task, sample, found: found), {}),
+        "no fluke guard": (mock.patch.multiple(flukes, _outlier_flukes=no_flukes, _drift_flukes=no_flukes), {}),
         "no orientation": (mock.patch.object(selection, "orient", unoriented), {}),
         "no direction votes": (mock.patch.object(evidence, "VOTE", 0.0), {}),
         "never cut": (mock.patch.object(selection, "misfits", return_value=()), {}),
