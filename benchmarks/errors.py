@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from permsvar.datamodules.options import SUBSETS, SourceOptions
-from permsvar.datamodules.sources import load_dataset
-from permsvar.graph.graph import CausalGraph
+from permsvar.datasets.options import SUBSETS, SourceOptions
+from permsvar.datasets.sources import load_dataset
+from permsvar.result import CausalGraph
 
 
 def main(output: Path, methods: list[str]) -> None:

@@ -9,11 +9,11 @@ from typing import get_args
 
 import numpy as np
 
-from permsvar.graph.build import build_graph
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
+from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
-from permsvar.series.simulate import Noise, simulate_svar
+from permsvar.simulation.svar import Noise, simulate_svar
 
 #: (rows, variables, lag)
 TIMED = [(3000, 42, 3), (175_000, 666, 15), (20_000, 2000, 3)]

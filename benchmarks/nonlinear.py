@@ -13,11 +13,11 @@ import numpy as np
 from real_sets import ALL_SETS, load, measure, print_row
 
 from permsvar.fitting import fit_graph
+from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.problem import Problem
 from permsvar.series.series import Series
-from permsvar.series.simulate import Noise, run_svar, simulate_svar
-from permsvar.series.simulate_nonlinear import simulate_nonlinear
-from permsvar.settings import FitSettings, ModelOptions
+from permsvar.simulation.nonlinear import simulate_nonlinear
+from permsvar.simulation.svar import Noise, run_svar, simulate_svar
 
 SEEDS = range(5)
 PCMCI_LIMIT = 30

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from lingam import VARLiNGAM
 
-from permsvar.datamodules.downloads import data_root
-from permsvar.datamodules.options import SUBSETS, SourceOptions
-from permsvar.datamodules.sources import Dataset, load_dataset
-from permsvar.graph.graph import CausalGraph
+from permsvar.datasets.downloads import data_root
+from permsvar.datasets.options import SUBSETS, SourceOptions
+from permsvar.datasets.sources import Dataset, load_dataset
+from permsvar.result import CausalGraph
 
 METHODS = ("mvgc", "pcmci_plus", "pcgce", "tsfci", "clstm", "cmlp", "crnn", "varlingam")
 

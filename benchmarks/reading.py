@@ -20,7 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from permsvar.series.reading import read_series
+from permsvar.reading import read_series
 
 WIDTH = 666
 

@@ -3,11 +3,11 @@
 import time
 from functools import cache
 
-from permsvar.datamodules.options import SUBSETS, SourceOptions
-from permsvar.datamodules.sources import load_dataset
+from permsvar.datasets.options import SUBSETS, SourceOptions
+from permsvar.datasets.sources import load_dataset
 from permsvar.experiments.metrics import score_graph
 from permsvar.fitting import fit_graph
-from permsvar.settings import FitSettings, ModelOptions
+from permsvar.methods.settings import FitSettings, ModelOptions
 
 PAPER_SETS = (*SUBSETS["it_monitoring"], "flood")
 EXTRA_SETS = (

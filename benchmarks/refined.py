@@ -12,8 +12,9 @@ from scipy.signal import lfilter
 
 from permsvar import PermSVAR
 from permsvar.experiments.metrics import score_graph
-from permsvar.search import evidence, flukes, selection
-from permsvar.series.simulate import Noise, simulate_svar
+from permsvar.scoring import evidence, selection
+from permsvar.scoring import spurious as flukes
+from permsvar.simulation.svar import Noise, simulate_svar
 
 IT_SETS = PAPER_SETS[:-1]
 SEEDS = range(100, 105)
@@ -81,8 +82,8 @@ def _row(name, keys):
 
 
 def ablation():
-    def unoriented(task, space, sample, parents, scores):
-        return parents, np.zeros(scores.shape, bool)
+    def unoriented(task, sample, found, scores):
+        return found.parents, np.zeros(scores.shape, bool)
 
     def no_flukes(task, sample, v, columns, optional):
         return np.zeros(len(columns), bool)

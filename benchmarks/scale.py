@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from permsvar import PermSVAR
-from permsvar.series.simulate import random_weights, run_svar
+from permsvar.simulation.svar import random_weights, run_svar
 
 ROWS, VARIABLES = 175_000, 666
 

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 from plain import PlainFit
 
-from permsvar.methods.options import PaperOptions
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.methods.paper import fit_paper
+from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Observer, Runtime
 from permsvar.series.series import Series
-from permsvar.training.options import TrainerOptions
 
 #: rows, variables, lag, target ratio, our steps, plain steps, rounds
 SIZES = {

@@ -3,9 +3,9 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permsvar.config import KEYS, Config, bundled_folder, load_config, make_config
-from permsvar.errors import InputError
-from permsvar.yamlfile import dump_yaml, parse_yaml
+from permsvar.config.config import KEYS, Config, bundled_folder, load_config, make_config
+from permsvar.config.yamlfile import dump_yaml, parse_yaml
+from permsvar.core.errors import InputError
 
 TEXT = "seed_everything: 7\ndata:\n  max_lag: 5\n  exclude: [Größe]\nmodel:\n  lambda_0: 1e-2\n"
 

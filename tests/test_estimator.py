@@ -8,8 +8,9 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from permsvar import InputError, PermSVAR, estimator, limits
-from permsvar.series.simulate import simulate_svar
+from permsvar import InputError, PermSVAR, estimator
+from permsvar.core import limits
+from permsvar.simulation.svar import simulate_svar
 
 VALUES = simulate_svar(n_vars=5, n_rows=400, density=0.2).series.values
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from permsvar import InputError, PermSVAR
-from permsvar.series.rivers import simulate_rivers
+from permsvar.simulation.rivers import simulate_rivers
 
 METHODS = pytest.mark.parametrize("method", ["refined", "paper"])
 

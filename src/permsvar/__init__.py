@@ -3,15 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from permsvar import _moved
+
 if TYPE_CHECKING:
-    from permsvar.errors import InputError
+    from permsvar.core.errors import InputError
     from permsvar.estimator import PermSVAR
-    from permsvar.graph.graph import CausalGraph
+    from permsvar.result import CausalGraph
 
 __version__ = "0.1.0"
 __all__ = ["CausalGraph", "InputError", "PermSVAR"]
 
-_HOMES = {"CausalGraph": "graph.graph", "InputError": "errors", "PermSVAR": "estimator"}
+_HOMES = {"CausalGraph": "result", "InputError": "core.errors", "PermSVAR": "estimator"}
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,14 +8,14 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 
-from permsvar.config import validate
-from permsvar.errors import InputError
+from permsvar.config.config import validate
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Observer, Runtime
 from permsvar.fitting import fit_graph
-from permsvar.graph.graph import CausalGraph
-from permsvar.runtime import Observer, Runtime
-from permsvar.series.reading import read_series
-from permsvar.series.reading.options import ReadOptions
-from permsvar.settings import FitSettings
+from permsvar.methods.settings import FitSettings
+from permsvar.reading import read_series
+from permsvar.reading.options import ReadOptions
+from permsvar.result import CausalGraph
 
 
 class PermSVAR(BaseEstimator):

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from permsvar.baselines import fit_baseline
-from permsvar.errors import InputError
-from permsvar.graph.build import build_graph
+from permsvar.core.errors import InputError
+from permsvar.core.limits import check_memory, check_windows
+from permsvar.core.runtime import Runtime
 from permsvar.graph.estimate import Estimate
-from permsvar.graph.graph import CausalGraph
-from permsvar.limits import check_memory, check_windows
+from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Runtime
+from permsvar.result import CausalGraph
+from permsvar.scoring.build import build_graph
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 from permsvar.series.transform import rescale
-from permsvar.settings import FitSettings, ModelOptions
 
 
 def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = None) -> CausalGraph:
@@ -37,7 +37,7 @@ def pose(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
     if isinstance(settings.max_lag, int):
         max_lag = settings.max_lag
     else:
-        from permsvar.search.lag import choose_lag
+        from permsvar.scoring.lag import choose_lag
 
         max_lag = max(choose_lag(scaled, runtime), settings.knowledge.longest_lag)
     check_windows(sum(max(stop - start - max_lag, 0) for start, stop in scaled.recordings), scaled.n_rows, max_lag)

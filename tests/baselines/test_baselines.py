@@ -9,15 +9,15 @@ import pytest
 
 from permsvar import baselines
 from permsvar.baselines import BASELINES, REGISTRY, fit_baseline
-from permsvar.constraints import Constraints
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.fitting import fit_graph
+from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Runtime
+from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.series.simulate import draw_noise, run_svar
-from permsvar.settings import FitSettings, ModelOptions
-from permsvar.training.options import TrainerOptions
+from permsvar.simulation.svar import draw_noise, run_svar
 
 NAMES = tuple("abcde")
 TRUTH = {("c", "a"), ("a", "e"), ("d", "b")}
@@ -135,7 +135,7 @@ def test_a_full_regression_refuses_too_few_rows(name):
 def test_refuses_lag_zero_and_a_job_too_large(monkeypatch):
     with pytest.raises(InputError, match="max_lag of 1 or more"):
         fit_baseline("pcgce", Problem.of(planted(50), 0))
-    monkeypatch.setattr("permsvar.baselines.common.available_bytes", lambda: 1000)
+    monkeypatch.setattr("permsvar.core.limits.available_bytes", lambda: 1000)
     with pytest.raises(InputError, match="GB is free"):
         fit_baseline("pcgce", Problem.of(planted(50), 1))
 

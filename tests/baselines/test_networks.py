@@ -7,8 +7,8 @@ from torch import nn
 from torch.nn import functional
 
 from permsvar.baselines import fit_baseline
-from permsvar.baselines.networks import Initialiser
 from permsvar.baselines.neural_granger import HIDDEN, RIDGE, Recurrent
+from permsvar.baselines.neural_training import Initialiser
 from permsvar.baselines.proximal import ProximalDescent
 from permsvar.baselines.tcdf import AttentionConvolution, candidates
 from permsvar.problem import Problem

@@ -12,13 +12,13 @@ from permsvar.baselines.dynotears import solve
 from permsvar.baselines.pcgce import orient
 from permsvar.baselines.skeleton import Skeleton
 from permsvar.baselines.tsfci import ARROW, find_pag
-from permsvar.constraints import Constraints
-from permsvar.datamodules.options import SourceOptions
-from permsvar.datamodules.sources import load_dataset
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.datasets.options import SourceOptions
+from permsvar.datasets.sources import load_dataset
 from permsvar.problem import Problem
+from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.series.simulate import run_svar, simulate_svar
+from permsvar.simulation.svar import run_svar, simulate_svar
 
 
 def extra(package):

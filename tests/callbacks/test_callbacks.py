@@ -7,9 +7,9 @@ from lightning.pytorch.callbacks import LambdaCallback
 from permsvar.callbacks.annealing import AnnealTemperature
 from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
 from permsvar.models.linear import SVARModule
-from permsvar.runtime import Runtime
 from permsvar.training.trainer import train
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from permsvar.cli.main import main
 from permsvar.experiments import store
-from permsvar.series.simulate import simulate_svar
+from permsvar.simulation.svar import simulate_svar
 
 
 @pytest.fixture(scope="session")

@@ -4,9 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from permsvar.experiments.benchmark import runner
+from permsvar.benchmark import runner
 from permsvar.experiments.signals import Terminated
-from permsvar.graph.graph import CausalGraph
+from permsvar.result import CausalGraph
 
 COMMAND = "benchmark --table plant.csv truth.csv --lags 2 --output out"
 

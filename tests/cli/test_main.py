@@ -7,7 +7,7 @@ import pytest
 from permsvar.cli import discover
 from permsvar.cli.flags import overrides_of
 from permsvar.cli.main import main
-from permsvar.config import bundled_folder, make_config
+from permsvar.config.config import bundled_folder, make_config
 
 
 def test_help_imports_nothing_heavy(start):

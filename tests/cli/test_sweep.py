@@ -3,11 +3,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from permsvar import problem
-from permsvar.config import bundled_folder
+from permsvar.config.config import bundled_folder
 from permsvar.experiments import run
 from permsvar.experiments.study import Study, load_study
 from permsvar.experiments.sweep import shard_of
+from permsvar.problem import problem
 
 SWEEP = "sweep --config synthetic --data.n_vars 4 --data.n_rows 400 --model.polish_steps 0 --output out"
 

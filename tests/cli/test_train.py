@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from permsvar.experiments.output import FILES
-from permsvar.graph.graph import CausalGraph
+from permsvar.result import CausalGraph
 
 SCORES = {"f1", "precision", "recall", "auroc", "average_precision", "shd", "f1_all_edges", "fit_seconds"}
 

@@ -5,9 +5,9 @@ import torch
 from lightning.pytorch import Trainer
 
 from permsvar.datamodules import SyntheticDataModule, TableDataModule, make_datamodule
-from permsvar.datamodules.options import SourceOptions
+from permsvar.datasets.options import SourceOptions
 from permsvar.models.linear import SVARModule
-from permsvar.series.reading import binary
+from permsvar.reading.formats import binary
 
 
 @pytest.mark.parametrize("name", ["synthetic", "causalriver", "it_monitoring", "swat", "table", "labelled"])

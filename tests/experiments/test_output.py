@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.experiments.output import claim
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from permsvar.graph.build import build_graph
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
+from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
-from permsvar.series.simulate import run_svar
 from permsvar.series.transform import ScaleOptions, rescale
 from permsvar.series.windows import lagged_view
+from permsvar.simulation.svar import run_svar
 
 
 def _pose(values, max_lag, names=None, **scale):

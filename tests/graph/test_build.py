@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from permsvar.errors import InputError
-from permsvar.graph.build import build_graph
+from permsvar.core.errors import InputError
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
+from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
 
 
@@ -127,5 +127,5 @@ def test_a_gap_at_the_end_is_filled_for_forecasts_and_noted(pose, values, chain)
 
 def test_building_imports_nothing_slow():
     slow = "{'torch', 'matplotlib', 'statsmodels', 'networkx', 'jinja2', 'scipy.stats'}"
-    code = f"import sys, permsvar.graph.build; print({slow} & set(sys.modules))"
+    code = f"import sys, permsvar.scoring.build; print({slow} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

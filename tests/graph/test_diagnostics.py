@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permsvar.graph.build import build_graph
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
+from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
-from permsvar.series.simulate import run_svar, simulate_svar
+from permsvar.simulation.svar import run_svar, simulate_svar
 
 
 def warnings_of(series, selected):

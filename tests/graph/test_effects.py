@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from statsmodels.tsa.api import VAR
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph import effects
-from permsvar.series.simulate import run_svar
+from permsvar.simulation.svar import run_svar
 
 LAGGED = np.stack([np.zeros((3, 3), bool), *np.ones((2, 3, 3), bool)])
 

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.tables import neutralise, write_tables
-from permsvar.series.simulate import run_svar
+from permsvar.simulation.svar import run_svar
 
 #: The way back that docs/using-a-graph.md gives.
 UNDO = r"^'(?='*\s*[-=+@])"
@@ -72,7 +72,7 @@ def test_arrays_match_lingam(fitted, chain):
 
 
 def test_tables_hold_no_formula_and_read_back_exactly(awkward, tmp_path):
-    write_tables(awkward, tmp_path)
+    write_tables(awkward._model, tmp_path)
     for name, table in (("edges.csv", awkward.edges), ("summary.csv", awkward.summary)):
         with open(tmp_path / name, encoding="utf-8", newline="") as file:
             causes = {row["cause"] for row in csv.DictReader(file)}

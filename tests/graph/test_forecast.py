@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 
 
 def wide(frame, column="value"):

@@ -6,12 +6,12 @@ import re
 import numpy as np
 import pytest
 
-from permsvar.errors import InputError
-from permsvar.graph.build import build_graph
+from permsvar.core.errors import InputError
 from permsvar.graph.estimate import Estimate
-from permsvar.graph.graph import CausalGraph
 from permsvar.graph.mechanism import BASIS
-from permsvar.series.simulate import run_svar
+from permsvar.result import CausalGraph
+from permsvar.scoring.build import build_graph
+from permsvar.simulation.svar import run_svar
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from permsvar.errors import InputError
-from permsvar.graph.graph import CausalGraph
+from permsvar.core.errors import InputError
+from permsvar.result import CausalGraph
 
 #: Written by version 0.1.0 from the simulated `values` of conftest.py. Never write it again.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from permsvar.graph.model import Edges
 from permsvar.graph.system import System, spectral_radius
-from permsvar.series.simulate import random_weights, run_svar
+from permsvar.simulation.svar import random_weights, run_svar
 
 
 def edges_of(weights):

@@ -3,19 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permsvar.constraints import Constraints
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.graph.mechanism import Mechanism
 from permsvar.methods import nonlinear
 from permsvar.methods.nonlinear import fit_nonlinear
-from permsvar.models.order import precedence
+from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Runtime
+from permsvar.problem.constraints import Constraints
+from permsvar.problem.orders import precedence
 from permsvar.series.series import Series
-from permsvar.series.simulate import simulate_svar
-from permsvar.series.simulate_nonlinear import simulate_nonlinear
-from permsvar.settings import ModelOptions
-from permsvar.training.options import TrainerOptions
+from permsvar.simulation.nonlinear import simulate_nonlinear
+from permsvar.simulation.svar import simulate_svar
 
 
 def problem_of(values, max_lag=1, steps=None, **changes):
@@ -134,6 +134,6 @@ def test_awkward_series_give_a_finite_model(kind):
 def test_limits_are_stated(monkeypatch):
     monkeypatch.setattr(nonlinear, "SEARCH_WINDOWS", 100)
     assert "read 100 of 299 windows" in fit(white(300, 2), steps=1).notes[0]
-    monkeypatch.setattr(nonlinear, "available_bytes", lambda: 1000)
-    with pytest.raises(InputError, match="reduce max_lag"):
+    monkeypatch.setattr("permsvar.core.limits.available_bytes", lambda: 1000)
+    with pytest.raises(InputError, match="Reduce max_lag"):
         fit(white(300, 2))

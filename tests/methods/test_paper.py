@@ -3,18 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permsvar.constraints import Constraints
-from permsvar.datamodules.options import SourceOptions
-from permsvar.datamodules.sources import load_dataset
+from permsvar.core.runtime import Runtime
+from permsvar.core.trainer_options import TrainerOptions
+from permsvar.datasets.options import SourceOptions
+from permsvar.datasets.sources import load_dataset
 from permsvar.methods import paper
-from permsvar.methods.options import PaperOptions
 from permsvar.methods.paper import fit_paper, polish
-from permsvar.models.order import precedence
+from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Runtime
+from permsvar.problem.constraints import Constraints
+from permsvar.problem.orders import precedence
 from permsvar.series.series import Series
-from permsvar.series.simulate import run_svar
-from permsvar.training.options import TrainerOptions
+from permsvar.simulation.svar import run_svar
 
 TEXT = {
     "standardize": False,

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from permsvar import PermSVAR
-from permsvar.datamodules.options import SourceOptions
-from permsvar.datamodules.sources import load_dataset
+from permsvar.datasets.options import SourceOptions
+from permsvar.datasets.sources import load_dataset
 from permsvar.fitting import fit_graph
-from permsvar.series.rivers import simulate_rivers
-from permsvar.series.simulate import draw_noise, simulate_svar
-from permsvar.settings import FitSettings
+from permsvar.methods.settings import FitSettings
+from permsvar.simulation.rivers import simulate_rivers
+from permsvar.simulation.svar import draw_noise, simulate_svar
 
 
 def fit(data, max_lag=3, **parameters):

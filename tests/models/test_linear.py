@@ -9,19 +9,19 @@ from lightning.pytorch.loggers import CSVLogger
 from scipy import stats
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datamodules import make_datamodule
-from permsvar.datamodules.options import SourceOptions
-from permsvar.errors import InputError
-from permsvar.methods.options import PaperOptions
+from permsvar.datasets.options import SourceOptions
 from permsvar.methods.paper import fit_paper
 from permsvar.models.linear import SVARModule
 from permsvar.models.losses import MomentFactor, SquaredError, StudentT
+from permsvar.models.options import PaperOptions
 from permsvar.models.penalties import L1, GroupOverLags, GrowingWithLag
 from permsvar.problem import Problem
-from permsvar.runtime import Runtime
-from permsvar.series.simulate import simulate_svar
 from permsvar.series.windows import lagged_view
-from permsvar.training.options import TrainerOptions
+from permsvar.simulation.svar import simulate_svar
 
 plain = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "plain.py"))
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.mechanism import BASIS, FORMAT, Mechanism
-from permsvar.models.networks import Networks
+from permsvar.models.equations import Networks
 from permsvar.models.order import SoftOrder
 
 INPUTS = np.array([[3, 4, -1], [0, 2, 5], [-1, -1, -1]])  # three variables at lags 0 and 1

@@ -5,7 +5,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permsvar.models.order import SoftOrder, precedence, respect
+from permsvar.models.order import SoftOrder
+from permsvar.problem.orders import precedence, respect
 
 
 def order_with(logits, temperature=1.0):

@@ -3,11 +3,11 @@ import shutil
 import numpy as np
 import pytest
 
-from permsvar.graph.build import build_graph
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
+from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
-from permsvar.series.simulate import run_svar
+from permsvar.simulation.svar import run_svar
 
 QUIET = ["background-networking", "component-update", "sync", "quic"]
 

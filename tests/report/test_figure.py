@@ -7,14 +7,14 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from scipy.spatial.distance import pdist
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.report.figure import KINDS, draw, save_picture
 from permsvar.report.layout import arrange
 from permsvar.report.pairs import strongest_pairs
 
 
 def test_the_picture_shows_hits_and_misses(plant, truth, tmp_path):
-    save_picture(plant, tmp_path / "graph.png", truth)
+    save_picture(plant._model, tmp_path / "graph.png", truth)
     image = imread(tmp_path / "graph.png")[100:-100, :, :3]  # Without the caption and the legend.
     shown = {kind for kind, (colour, _) in KINDS.items() if (np.abs(image - to_rgb(colour)).max(axis=2) < 0.005).any()}
     assert shown == {"hit", "reversed", "false", "missed"}
@@ -24,7 +24,7 @@ def test_the_picture_shows_hits_and_misses(plant, truth, tmp_path):
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_names_are_never_read_as_mathematics(awkward, tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
-        save_picture(awkward, tmp_path / "graph.svg")
+        save_picture(awkward._model, tmp_path / "graph.svg")
     labels = draw(awkward._model, None).axes[0].texts
     assert sorted(label.get_text() for label in labels) == sorted(awkward.names)
     assert not any(label.get_parse_math() for label in labels)
@@ -32,7 +32,7 @@ def test_names_are_never_read_as_mathematics(awkward, tmp_path):
 
 def test_an_unknown_format_is_refused(plant, tmp_path):
     with pytest.raises(InputError, match=r"\.png"):
-        save_picture(plant, tmp_path / "graph.doc")
+        save_picture(plant._model, tmp_path / "graph.doc")
 
 
 def test_linked_variables_are_near_and_none_hides_another(rivers):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from permsvar.graph.words import duration
+from permsvar.core.words import duration
 from permsvar.report.findings import describe
 from permsvar.report.pairs import strongest_pairs
 from permsvar.series.scale import Scale

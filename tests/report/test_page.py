@@ -3,7 +3,6 @@ from itertools import combinations
 
 import numpy as np
 
-from permsvar.graph.graph import CausalGraph
 from permsvar.report.page import render_report
 
 BOXES = "nodes => nodes.map(node => node.getBoundingClientRect().toJSON())"
@@ -14,7 +13,7 @@ def texts(page, selector):
 
 
 def test_findings_are_plain_sentences(show, plant):
-    page = show(render_report(plant))
+    page = show(render_report(plant._model))
     assert texts(page, ".findings li") == [
         "rain raises river after 30 minutes. A rise of 1 goes with a change of +0.9 (95% interval 0.88 to 0.92). "
         "Found in 100% of resamples.",
@@ -31,7 +30,7 @@ def test_findings_are_plain_sentences(show, plant):
 
 
 def test_the_slider_and_a_click_filter_graph_table_and_charts(show, plant):
-    page = show(render_report(plant))
+    page = show(render_report(plant._model))
 
     def counts():
         return [page.locator(part).count() for part in (".link", "#lags tbody tr", "#curves .band")]
@@ -51,7 +50,7 @@ def test_the_slider_and_a_click_filter_graph_table_and_charts(show, plant):
 
 
 def test_hits_and_misses_stand_beside_the_all_edges_f1(show, plant, truth):
-    page = show(render_report(plant, truth, {"auroc": 0.75, "average_precision": None}))
+    page = show(render_report(plant._model, truth, {"auroc": 0.75, "average_precision": None}))
     assert texts(page, "#truth dd") == ["0.500", f"{2 * 4 / (42 + 4):.3f}", "2", "2", "1", "1"]
     assert [page.locator(f".link.{kind}").count() for kind in ("hit", "missed", "reversed", "false")] == [2, 2, 1, 1]
     assert "AUROC 0.750" in page.inner_text("#truth")
@@ -60,14 +59,14 @@ def test_hits_and_misses_stand_beside_the_all_edges_f1(show, plant, truth):
 
 
 def test_stations_are_at_their_coordinates(show, plant):
-    boxes = show(render_report(plant)).locator(".node").evaluate_all(BOXES)
+    boxes = show(render_report(plant._model)).locator(".node").evaluate_all(BOXES)
     east, south = boxes[1]["x"] - boxes[0]["x"], boxes[1]["y"] - boxes[0]["y"]
     assert east > 0
     assert np.isclose(east / -south, 0.2 * np.cos(np.radians(50.3)) / 0.1, rtol=0.01)
 
 
 def test_failed_checks_lead_the_page(show, planted):
-    page = show(render_report(planted(np.zeros((2, 2, 2)), "ab", rows=20), truth=[]))
+    page = show(render_report(planted(np.zeros((2, 2, 2)), "ab", rows=20)._model, truth=[]))
     assert "too few rows" in page.inner_text("#verdict")
     assert "only 19 usable rows" in page.inner_text(".checks li:first-child")
     assert "No variable was found to drive another" in page.inner_text("#findings")
@@ -75,7 +74,7 @@ def test_failed_checks_lead_the_page(show, planted):
 
 
 def test_names_stay_text(show, awkward):
-    page = show(render_report(awkward, [awkward.names[::-1][:2]], title="<u>t</u>"))
+    page = show(render_report(awkward._model, [awkward.names[::-1][:2]], title="<u>t</u>"))
     assert sorted(texts(page, ".label")) == sorted(texts(page, "#focus option")[1:]) == sorted(awkward.names)
     assert set(texts(page, ".findings b")) <= set(awkward.names)
     assert texts(page, "h1, #notes li") == ["<u>t</u>", "Dropped <i>y</i>."]
@@ -89,7 +88,7 @@ def test_a_notebook_shows_the_report_in_a_frame(show, awkward):
 
 
 def test_666_variables_stay_readable(show, rivers):
-    text = render_report(rivers)
+    text = render_report(rivers._model)
     page = show(text)
     assert len(text) < 1e6
     assert (page.locator(".node").count(), page.locator(".link").count()) == (666, 660)
@@ -103,13 +102,13 @@ def test_666_variables_stay_readable(show, rivers):
 
 
 def test_a_phone_needs_no_sideways_scrolling(show, plant, truth):
-    page = show(render_report(plant, truth))
+    page = show(render_report(plant._model, truth))
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
 def test_a_method_without_intervals_or_stability_says_so(show, plant):
-    page = show(render_report(CausalGraph(replace(plant._model, covariances=None, stability=None))))
+    page = show(render_report(replace(plant._model, covariances=None, stability=None)))
     assert "gives no intervals" in page.inner_text("#weights")
     assert "95%" not in page.inner_text("#findings") + page.inner_text("#responses")
     page.fill("#confidence", "60")

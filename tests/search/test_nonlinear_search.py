@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permsvar.constraints import Constraints
+from permsvar.problem.constraints import Constraints
 from permsvar.search.nonlinear.features import Features
 from permsvar.search.nonlinear.holdout import BLOCKS, WARM_UP, RollingOrigin
 from permsvar.search.nonlinear.order import OrderSearch, entropy
 from permsvar.search.nonlinear.stepwise import columns_of, select_terms
 from permsvar.search.nonlinear.terms import Terms
-from permsvar.series.simulate_nonlinear import simulate_nonlinear
 from permsvar.series.windows import lagged_view
+from permsvar.simulation.nonlinear import simulate_nonlinear
 
 
 @given(st.integers(0, 999))

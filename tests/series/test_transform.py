@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.series.series import LazyRows, Series
 from permsvar.series.transform import ScaleOptions, rescale
 

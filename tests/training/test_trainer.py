@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 import torch
 
-from permsvar.callbacks import checkpointing
-from permsvar.constraints import Constraints
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.methods.nonlinear import fit_nonlinear
 from permsvar.methods.paper import fit_paper
+from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
-from permsvar.runtime import Observer, Runtime
+from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.settings import ModelOptions
-from permsvar.training.options import TrainerOptions
+from permsvar.training import preserve as checkpointing
 
 CASES = {
     "moments": (fit_paper, ModelOptions(patience=25, learning_rate=0.2)),

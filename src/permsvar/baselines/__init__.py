@@ -5,7 +5,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, NamedTuple
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 
 if TYPE_CHECKING:
     from permsvar.graph.estimate import Estimate

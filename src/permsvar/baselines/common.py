@@ -6,17 +6,19 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from permsvar.constraints import Constraints
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
-from permsvar.limits import available_bytes
 from permsvar.problem import Problem
+from permsvar.problem.constraints import Constraints
 from permsvar.series.moments import column_statistics
 from permsvar.series.windows import lagged_view
 
 #: The paper's level for every independence test, and its cut for every weight.
 ALPHA = 0.05
 THRESHOLD = 0.01
+#: The subject and the cure of the message that refuses a job too large.
+TOO_LARGE = ("This baseline", "Use fewer rows, variables or lags, or method refined.")
 
 
 def check_problem(name: str, problem: Problem, forbids: bool) -> None:
@@ -43,16 +45,6 @@ def require_rows(name: str, problem: Problem) -> None:
         )
 
 
-def require_memory(size: float) -> None:
-    """Refuse, before allocating, a job of `size` bytes that would not fit."""
-    available = available_bytes()
-    if size > available:
-        raise InputError(
-            f"This baseline needs about {size / 1e9:.1f} GB and {available / 1e9:.1f} GB is free. "
-            "Use fewer rows, variables or lags, or method refined."
-        )
-
-
 def standardised_runs(problem: Problem) -> list[np.ndarray]:
     """Return the rows of each run, with every column at mean 0 and variance 1 over the whole series."""
     center, scale = column_statistics(problem.filled)
@@ -62,7 +54,7 @@ def standardised_runs(problem: Problem) -> list[np.ndarray]:
 def standardised_windows(problem: Problem) -> np.ndarray:
     """Return every window, shape (windows, lag, variable). None crosses a break or a gap."""
     # A regression holds about four arrays of this size.
-    require_memory(4 * 8 * problem.n_windows * (problem.max_lag + 1) * problem.series.n_vars)
+    require_memory(4 * 8 * problem.n_windows * (problem.max_lag + 1) * problem.series.n_vars, *TOO_LARGE)
     return np.concatenate([lagged_view(rows, problem.max_lag) for rows in standardised_runs(problem)])
 
 

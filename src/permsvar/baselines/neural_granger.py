@@ -11,9 +11,10 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from permsvar.baselines.common import at_lags, require_memory, standardised_runs, standardised_windows
-from permsvar.baselines.networks import Initialiser, fit_module
+from permsvar.baselines.common import TOO_LARGE, at_lags, standardised_runs, standardised_windows
+from permsvar.baselines.neural_training import Initialiser, fit_module
 from permsvar.baselines.proximal import ProximalDescent
+from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 from permsvar.series.windows import lagged_view
@@ -125,7 +126,7 @@ class Recurrent(ComponentWise):
 
 def fit_cmlp(problem: Problem, penalty: float = PENALTY) -> Estimate:
     windows, d = standardised_windows(problem), problem.series.n_vars
-    require_memory(4 * 4 * len(windows) * d * HIDDEN)
+    require_memory(4 * 4 * len(windows) * d * HIDDEN, *TOO_LARGE)
     module = CMLP(Initialiser(problem.seed), d, problem.max_lag, penalty)
     fit_module(module, windows, problem, "cmlp", STEPS)
     strength = np.concatenate([np.zeros((1, d, d)), module.strength()])
@@ -135,7 +136,7 @@ def fit_cmlp(problem: Problem, penalty: float = PENALTY) -> Estimate:
 def _fit_recurrent(name: str, problem: Problem, penalty: float) -> Estimate:
     d, max_lag = problem.series.n_vars, problem.max_lag
     module = Recurrent(Initialiser(problem.seed), d, name == "clstm", penalty)
-    require_memory(4 * 6 * problem.series.n_rows * d * module.inputs.shape[1])
+    require_memory(4 * 6 * problem.series.n_rows * d * module.inputs.shape[1], *TOO_LARGE)
     # Every step of a window is a target, so windows that share one row cover the series once.
     windows = np.concatenate([lagged_view(rows, max_lag)[::max_lag] for rows in standardised_runs(problem)])
     fit_module(module, windows, problem, name, STEPS)

@@ -8,8 +8,9 @@ from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.pcmci import PCMCI
 
-from permsvar.baselines.common import ALPHA, acyclic_estimate, require_memory, standardised_runs
-from permsvar.errors import InputError
+from permsvar.baselines.common import ALPHA, TOO_LARGE, acyclic_estimate, standardised_runs
+from permsvar.core.errors import InputError
+from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 from permsvar.series.windows import lagged_view
@@ -21,7 +22,7 @@ class MomentParCorr(ParCorr):
     def __init__(self, runs: list[np.ndarray], max_lag: int) -> None:
         super().__init__()
         self.d = runs[0].shape[1]
-        require_memory(2 * 8 * sum(rows.size for rows in runs) * (2 * max_lag + 1))
+        require_memory(2 * 8 * sum(rows.size for rows in runs) * (2 * max_lag + 1), *TOO_LARGE)
         flat = np.concatenate([lagged_view(rows, 2 * max_lag) for rows in runs]).reshape(-1, (2 * max_lag + 1) * self.d)
         flat -= flat.mean(axis=0)
         flat /= np.maximum(np.linalg.norm(flat, axis=0), 1e-12)

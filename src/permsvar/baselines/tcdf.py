@@ -8,7 +8,7 @@ from lightning import LightningModule
 from torch import Tensor, nn
 
 from permsvar.baselines.common import acyclic_estimate, standardised_windows
-from permsvar.baselines.networks import Initialiser, fit_module
+from permsvar.baselines.neural_training import Initialiser, fit_module
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 

@@ -1,10 +1,10 @@
 """Hard-permutation extraction."""
 
-from typing import Any
+from typing import Any, Literal
 
 from lightning.pytorch import Callback, Trainer
 
-from permsvar.models.order import Rule
+Rule = Literal["assignment", "argmax"]
 
 
 class ExtractOrder(Callback):

@@ -8,7 +8,7 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 
 
 class StopAtBest(Callback):

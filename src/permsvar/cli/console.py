@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from permsvar.config import Config
+from permsvar.config.config import Config
+from permsvar.core.runtime import Runtime, Team
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.experiments.identity import run_name
 from permsvar.experiments.observers import Progress
 from permsvar.experiments.run import Loader, Result, run
-from permsvar.runtime import Runtime, Team
-from permsvar.training.options import TrainerOptions
 
 SHOWN_EDGES = 10
 

@@ -3,9 +3,9 @@
 import argparse
 
 from permsvar.cli.flags import add_dotted_flags, add_flag, overrides_of
-from permsvar.config import make_config
-from permsvar.knowledge import Knowledge
-from permsvar.series.reading.options import ReadOptions
+from permsvar.config.config import make_config
+from permsvar.problem.knowledge import Knowledge
+from permsvar.reading.options import ReadOptions
 from permsvar.series.transform import ScaleOptions
 
 MODEL_KEYS = ("sparsity", "non_negative", "resamples", "restarts", "threshold")

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import yaml
 from pydantic_core import to_jsonable_python
 
-from permsvar.config import KEYS, parse_value
-from permsvar.yamlfile import parse_yaml
+from permsvar.config.config import KEYS, parse_value
+from permsvar.config.yamlfile import parse_yaml
 
 
 def _members(annotation: Any) -> Iterator[Any]:

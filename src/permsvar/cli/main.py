@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from permsvar import __version__
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.experiments.signals import Terminated, raising_on_sigterm
 
 #: Each has a module here with `add_arguments(parser)` and `run(args)`, imported only when it is chosen.

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from permsvar.cli.flags import add_dotted_flags, overrides_of, split_list
-from permsvar.config import flatten, parse_value
-from permsvar.errors import InputError
+from permsvar.config.config import flatten, parse_value
+from permsvar.core.errors import InputError
 from permsvar.experiments.identity import digest
 from permsvar.experiments.study import Cell, Study, load_study, spell
 

@@ -3,7 +3,7 @@
 import argparse
 
 from permsvar.cli.flags import add_dotted_flags, overrides_of
-from permsvar.config import load_config
+from permsvar.config.config import load_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

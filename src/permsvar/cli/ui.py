@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.experiments import store
 from permsvar.experiments.signals import Terminated
 

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
+    from permsvar.core.runtime import Observer
     from permsvar.datamodules.modules import SeriesDataModule
-    from permsvar.datamodules.options import SourceOptions
-    from permsvar.runtime import Observer
+    from permsvar.datasets.options import SourceOptions
 
 #: The class for each `data.name`.
 _CLASSES = {
@@ -29,7 +29,7 @@ def make_datamodule(
     options: "SourceOptions", max_lag: int | Literal["auto"] = 3, seed: int = 0, observer: "Observer | None" = None
 ) -> "SeriesDataModule":
     """Return the DataModule that `options` describes."""
-    from permsvar.datamodules.options import SourceOptions
+    from permsvar.datasets.options import SourceOptions
 
     keys = options.model_dump(include=set(SourceOptions.model_fields) - {"name", "seed"})
     module = __getattr__(_CLASSES[options.name])

@@ -9,11 +9,11 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader
 
-from permsvar.datamodules.options import SourceOptions
-from permsvar.datamodules.sources import Dataset, load_dataset, prepare_dataset
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Observer
+from permsvar.datasets.options import SourceOptions
+from permsvar.datasets.sources import Dataset, load_dataset, prepare_dataset
 from permsvar.problem import Problem
-from permsvar.runtime import Observer
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 from permsvar.series.windows import lagged_view, window_starts

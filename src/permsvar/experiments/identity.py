@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from permsvar import __version__
-from permsvar.config import Config, flatten, make_config
-from permsvar.datamodules.downloads import data_root
+from permsvar.config.config import Config, flatten, make_config
+from permsvar.datasets.downloads import data_root
 
 
 def digest(value: Any) -> str:

@@ -9,7 +9,7 @@ import torch
 from torchmetrics.functional.classification import binary_auroc, binary_average_precision, binary_stat_scores
 
 if TYPE_CHECKING:
-    from permsvar.graph.graph import CausalGraph
+    from permsvar.result import CausalGraph
 
 Pairs = Iterable[tuple[str, str]]
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from tqdm import tqdm
 
+from permsvar.core.runtime import Observer
 from permsvar.experiments.tracking import Tracker
-from permsvar.runtime import Observer
 
 #: A stage that is shorter, and trains nothing, leaves no line.
 BRIEF_SECONDS = 0.2

@@ -12,8 +12,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from permsvar.errors import InputError
-from permsvar.files import write_text
+from permsvar.core.errors import InputError
+from permsvar.core.files import write_text
 
 log = logging.getLogger(__name__)
 

@@ -6,20 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from permsvar.config import Config
-from permsvar.datamodules.dataset import Dataset
-from permsvar.datamodules.sources import load_dataset
+from permsvar.config.config import Config
+from permsvar.config.yamlfile import dump_yaml
+from permsvar.core.files import write_text
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.datasets.dataset import Dataset
+from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.observers import Recorder
 from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics
 from permsvar.experiments.tracking import Tracker
-from permsvar.files import write_text
 from permsvar.fitting import fit_graph
-from permsvar.graph.graph import CausalGraph
 from permsvar.graph.tables import write_tables
-from permsvar.runtime import Observer, Runtime
-from permsvar.series.fingerprint import fingerprint
-from permsvar.yamlfile import dump_yaml
+from permsvar.result import CausalGraph
+from permsvar.series.fingerprint import content_id
 
 Metrics = dict[str, float | None]
 Loader = Callable[[Config, Observer], Dataset]
@@ -75,7 +75,7 @@ def run(
     with claim(path) as folder:
         dataset = load(config, runtime.observer)
         with runtime.observer.stage("fingerprint"):
-            content = fingerprint(dataset.series)
+            content = content_id(dataset.series)
         key = identity.run_key(config, content, dataset.truth)
         if reuse and folder.finished(key):
             metrics = read_metrics(path)
@@ -137,14 +137,14 @@ def _write(folder: OutputFolder, config: Config, result: Result, title: str | No
     """Write the graph first, as the costliest to lose, and metrics.json last, as the sign that all is there."""
     graph, path, truth = result.graph, folder.path, result.dataset.truth
     graph.save(path / "graph.npz")
-    write_tables(graph, path)
+    write_tables(graph._model, path)
     write_text(path / "config.yaml", dump_yaml(config.model_dump(mode="json", exclude={"output"})))
     if title is not None:
         from permsvar.report.figure import save_picture
         from permsvar.report.page import render_report
 
-        write_text(path / "report.html", render_report(graph, truth, result.metrics, title))
-        save_picture(graph, path / "graph.png", truth)
+        write_text(path / "report.html", render_report(graph._model, truth, result.metrics, title))
+        save_picture(graph._model, path / "graph.png", truth)
     write_text(
         path / "metrics.json", json.dumps({"version": VERSION, **result.metrics}, indent=2, allow_nan=False) + "\n"
     )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import psutil
 from filelock import FileLock
 
-from permsvar.files import atomic_path
+from permsvar.core.files import atomic_path
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

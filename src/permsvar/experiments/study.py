@@ -9,12 +9,12 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from permsvar.config import VERSION, Config, check_version, find_config, flatten, load_config, validate
-from permsvar.errors import InputError
+from permsvar.config.config import VERSION, Config, check_version, find_config, flatten, load_config, validate
+from permsvar.config.yamlfile import read_yaml
+from permsvar.core.errors import InputError
+from permsvar.core.options import Options
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.experiments.identity import digest, portable, settings_of
-from permsvar.options import Options
-from permsvar.training.options import TrainerOptions
-from permsvar.yamlfile import read_yaml
 
 
 @dataclass(frozen=True)

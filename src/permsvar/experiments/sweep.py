@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
-from permsvar.config import Config
-from permsvar.datamodules.dataset import Dataset
-from permsvar.datamodules.options import SourceOptions
-from permsvar.errors import InputError
+from permsvar.config.config import Config
+from permsvar.core.errors import InputError
+from permsvar.core.files import write_text
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.datasets.dataset import Dataset
+from permsvar.datasets.options import SourceOptions
 from permsvar.experiments.output import PRIVATE, read_metrics, read_record, write_record, writing_to
 from permsvar.experiments.run import load_directly, run
 from permsvar.experiments.study import Cell, spell
 from permsvar.experiments.tracking import Tracker
-from permsvar.files import write_text
 from permsvar.graph.tables import neutralise
-from permsvar.runtime import Observer, Runtime
 
 log = logging.getLogger(__name__)
 

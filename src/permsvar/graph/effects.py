@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.frames import name_column
 from permsvar.graph.model import Z95, Model
 from permsvar.graph.system import System, adjacency, restrict, spectral_radius

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.frames import edge_frame
 from permsvar.graph.model import Model
 from permsvar.graph.storage import writing

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
+from permsvar.core.words import counted, listing
 from permsvar.graph.effects import check_count
 from permsvar.graph.frames import name_column
 from permsvar.graph.model import Z95, Model, history_length, open_mechanism
 from permsvar.graph.system import System
-from permsvar.graph.words import counted, listing
 
 #: Simulated futures of a nonlinear model.
 PATHS = 1000

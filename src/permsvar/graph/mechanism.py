@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 
 FORMAT = 1
 CLIP = 4.0

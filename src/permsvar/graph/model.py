@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.series.scale import Scale
 
 if TYPE_CHECKING:

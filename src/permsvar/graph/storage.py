@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from permsvar import __version__
-from permsvar.errors import InputError
-from permsvar.files import atomic_path
+from permsvar.core.errors import InputError
+from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Edges, Model, history_length
 from permsvar.series.scale import Scale
 

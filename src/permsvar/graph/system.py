@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.model import Edges
 
 #: The largest companion matrix whose eigenvalues are all computed.

@@ -4,8 +4,9 @@ import os
 import re
 from pathlib import Path
 
-from permsvar.files import atomic_path
-from permsvar.graph.graph import CausalGraph
+from permsvar.core.files import atomic_path
+from permsvar.graph.frames import edge_frame, summary_frame
+from permsvar.graph.model import Model
 
 # Names that start with apostrophes and then a formula get one more, so that the change can be undone.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
@@ -17,13 +18,13 @@ def neutralise(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def write_tables(graph: CausalGraph, folder: str | os.PathLike[str]) -> None:
+def write_tables(model: Model, folder: str | os.PathLike[str]) -> None:
     """Write `edges.csv` and `summary.csv` into the folder."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    safe = {name: neutralise(name) for name in graph.names}
+    safe = {name: neutralise(name) for name in model.names}
     # The CSV writer quotes only the line ends that it uses itself.
-    line_end = "\r\n" if any("\r" in name for name in graph.names) else "\n"
-    for name, table in (("edges.csv", graph.edges), ("summary.csv", graph.summary)):
+    line_end = "\r\n" if any("\r" in name for name in model.names) else "\n"
+    for name, table in (("edges.csv", edge_frame(model)), ("summary.csv", summary_frame(model))):
         table = table.assign(cause=table["cause"].map(safe), effect=table["effect"].map(safe))
         with atomic_path(Path(folder) / name) as scratch:
             table.to_csv(scratch, index=False, encoding="utf-8", lineterminator=line_end)

@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from permsvar.errors import InputError
+from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.mechanism import BASIS, FORMAT, Mechanism
-from permsvar.limits import available_bytes
-from permsvar.models.order import precedence, respect
-from permsvar.models.svar import required_same_step
+from permsvar.methods.nonlinear_training import NetworkTraining, confirmed_shares
+from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
+from permsvar.problem.orders import precedence, respect
 from permsvar.search.nonlinear.equations import Equation, find_equation
 from permsvar.search.nonlinear.features import Features
 from permsvar.search.nonlinear.order import RESTARTS, OrderSearch
 from permsvar.search.nonlinear.packing import empty_model, pack
-from permsvar.settings import ModelOptions
-from permsvar.training.networks import NetworkTraining, confirmed_shares
 from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer
 
@@ -50,11 +48,8 @@ def _check_memory(problem: Problem) -> None:
     series = problem.series
     columns = BASIS * (problem.max_lag + 1) * series.n_vars
     needed = 8 * columns * (columns + 3 * min(problem.n_windows, SEARCH_WINDOWS)) + 4 * series.n_rows * series.n_vars
-    if needed > (free := available_bytes()):
-        raise InputError(
-            f"method nonlinear needs about {needed / 1e9:,.1f} GB for {series.n_vars:,} variables at lag "
-            f"{problem.max_lag}, and {free / 1e9:.1f} GB is free: reduce max_lag or the variables, or use refined"
-        )
+    what = f"With {series.n_vars:,} variables at lag {problem.max_lag}, method nonlinear"
+    require_memory(needed, what, "Reduce max_lag or the variables, or use refined.")
 
 
 def _features(problem: Problem, training: NetworkTraining, options: ModelOptions) -> Features:
@@ -70,7 +65,7 @@ def _features(problem: Problem, training: NetworkTraining, options: ModelOptions
 
 
 def _order(problem: Problem, features: Features, training: NetworkTraining, options: ModelOptions) -> np.ndarray:
-    required, observer = required_same_step(problem.constraints), problem.runtime.observer
+    required, observer = problem.constraints.required_same_step, problem.runtime.observer
     if options.order_from == "sinkhorn":
         return training.learn_order(empty_model(features, list(map(np.flatnonzero, features.allowed))), required)
     with observer.stage("search", features.d + RESTARTS) as advance:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from permsvar.constraints import Constraints
+from permsvar.datamodules.windows import WindowBatches
 from permsvar.graph.estimate import Estimate
-from permsvar.methods.options import PaperOptions
 from permsvar.models.linear import SVARModule
 from permsvar.models.losses import MomentFactor
-from permsvar.models.order import precedence
+from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
-from permsvar.training.batches import WindowBatches
-from permsvar.training.checkpoints import fingerprint
+from permsvar.problem.constraints import Constraints
+from permsvar.problem.orders import precedence
+from permsvar.series.fingerprint import fingerprint
 from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer, train
 

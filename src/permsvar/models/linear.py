@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from permsvar.callbacks.annealing import AnnealTemperature
 from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
-from permsvar.methods.options import PaperOptions
 from permsvar.models.base import CausalModule, adam, full_precision
 from permsvar.models.losses import MomentFactor, SquaredError, StudentT
+from permsvar.models.options import PaperOptions
 from permsvar.models.order import SoftOrder
 from permsvar.models.penalties import L1, GroupOverLags, GrowingWithLag
 from permsvar.models.svar import LinearSVAR

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.models.triangular import lower_times, upper_times
 
 

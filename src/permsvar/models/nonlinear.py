@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from permsvar.models.base import CausalModule, adam, full_precision
-from permsvar.models.networks import Networks
+from permsvar.models.equations import Networks
 from permsvar.models.order import SoftOrder
 
 #: Twice the held-out log-likelihood that training must gain for a variable, or the variable keeps its start.

@@ -1,33 +1,16 @@
 """A causal order that gradients can move."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor, nn
 
-from permsvar.errors import InputError
+from permsvar.callbacks.permutation import Rule
+from permsvar.core.errors import InputError
 from permsvar.models.sinkhorn import sinkhorn
-
-Rule = Literal["assignment", "argmax"]
-
-
-def respect(order: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Return `order`, with variables put off just as long as the acyclic (effect, cause) `edges` demand."""
-    waiting, result = list(order), []
-    unplaced = edges.sum(axis=1)
-    while waiting:
-        result.append(next(variable for variable in waiting if not unplaced[variable]))
-        waiting.remove(result[-1])
-        unplaced -= edges[:, result[-1]]
-    return np.array(result)
-
-
-def precedence(order: np.ndarray) -> np.ndarray:
-    """Return the (effect, cause) mask of the same-step edges that `order` allows."""
-    position = np.argsort(order)
-    return position[:, None] > position
+from permsvar.problem.orders import respect
 
 
 class SoftOrder(nn.Module):

@@ -4,14 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from permsvar.constraints import Constraints
-from permsvar.models.order import SoftOrder, precedence
+from permsvar.models.order import SoftOrder
 from permsvar.models.triangular import triangular_mask
-
-
-def required_same_step(constraints: Constraints) -> np.ndarray:
-    """Return the (effect, cause) edges that must be at lag 0: by name, or as the only lag left to a required pair."""
-    return constraints.required[0] | (constraints.required_pairs & ~constraints.allowed[1:].any(axis=0))
+from permsvar.problem.constraints import Constraints
+from permsvar.problem.orders import precedence
 
 
 def _side_by_side(by_lag: np.ndarray) -> Tensor:
@@ -72,7 +68,7 @@ class LinearSVAR(nn.Module):
 
     def constrain(self, constraints: Constraints) -> None:
         """Hold forbidden weights at zero and signed ones on their side, and let required ones bypass the mask."""
-        allowed, required = constraints.allowed.copy(), required_same_step(constraints)
+        allowed, required = constraints.allowed.copy(), constraints.required_same_step
         np.fill_diagonal(allowed[0], True)  # as published, only the hard order clears the diagonal
         if allowed.all() and not required.any() and not constraints.sign.any():
             return

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from permsvar.errors import InputError
+from permsvar.core.errors import InputError
 from permsvar.graph.effects import Downstream, covariance_root
 from permsvar.graph.model import Z95, Model, open_mechanism
 from permsvar.report.pairs import Pair

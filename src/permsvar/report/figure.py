@@ -15,11 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.transforms import Bbox
 
-from permsvar.errors import InputError
-from permsvar.graph.graph import CausalGraph
+from permsvar.core.errors import InputError
+from permsvar.core.words import counted
 from permsvar.graph.model import Model
 from permsvar.graph.storage import writing
-from permsvar.graph.words import counted
 from permsvar.report.layout import Layout, arrange
 from permsvar.report.pairs import Comparison, Pair, Truth, compare, selected_pairs, strongest_pairs
 
@@ -40,7 +39,7 @@ TURNS = (0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, np.pi, 0)
 SOLID, DASHED, DOTTED = "-", (0, (3, 1.5)), (0, (1, 1.2))
 
 
-def save_picture(graph: CausalGraph, path: str | os.PathLike[str], truth: Truth | None = None) -> None:
+def save_picture(model: Model, path: str | os.PathLike[str], truth: Truth | None = None) -> None:
     """Draw the graph, with hits and misses if there is a truth. The suffix picks the format, by default PNG."""
     kind = Path(path).suffix[1:].lower() or "png"
     if kind not in ("png", "svg", "pdf"):
@@ -48,7 +47,7 @@ def save_picture(graph: CausalGraph, path: str | os.PathLike[str], truth: Truth 
     # The user's own Matplotlib settings, such as text.usetex, must not read names as markup.
     with style.context("default"), warnings.catch_warnings(), writing(path) as scratch:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw(graph._model, truth).savefig(scratch, format=kind)
+        draw(model, truth).savefig(scratch, format=kind)
 
 
 def draw(model: Model, truth: Truth | None) -> Figure:

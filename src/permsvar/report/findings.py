@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from permsvar.core.words import duration, listing
 from permsvar.graph.model import Model
-from permsvar.graph.words import duration, listing
 from permsvar.report.pairs import Edge, Pair
 
 #: What a push to the cause is, and the unit of the answer, by transform.

@@ -9,9 +9,8 @@ from typing import Any
 import jinja2
 
 from permsvar import __version__
-from permsvar.graph.graph import CausalGraph
+from permsvar.core.words import counted, duration
 from permsvar.graph.model import Model
-from permsvar.graph.words import counted, duration
 from permsvar.report.curves import draw_curves
 from permsvar.report.findings import describe
 from permsvar.report.layout import arrange
@@ -30,10 +29,9 @@ CHECKS = {
 
 
 def render_report(
-    graph: CausalGraph, truth: Truth | None = None, metrics: Mapping[str, Any] | None = None, title: str = ""
+    model: Model, truth: Truth | None = None, metrics: Mapping[str, Any] | None = None, title: str = ""
 ) -> str:
     """Return the page. `truth` holds (cause, effect) names, and `metrics` is what goes into metrics.json."""
-    model = graph._model
     comparison = compare(model, truth)
     pairs = strongest_pairs(model, comparison)
     return _template().render(
@@ -53,10 +51,10 @@ def render_report(
     )
 
 
-def notebook_frame(graph: CausalGraph) -> str:
+def notebook_frame(model: Model) -> str:
     """Return the report in a frame, where its styles and scripts cannot reach the notebook's."""
     return (
-        f'<iframe title="Causal graph" sandbox="allow-scripts" srcdoc="{html.escape(render_report(graph))}" '
+        f'<iframe title="Causal graph" sandbox="allow-scripts" srcdoc="{html.escape(render_report(model))}" '
         'style="width: 100%; height: 760px; border: 1px solid #d9dde3; border-radius: 8px"></iframe>'
     )
 

@@ -1,1 +1,1 @@
-"""Order search, edge selection and confidence."""
+"""The discrete search over causal orders."""

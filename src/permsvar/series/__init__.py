@@ -1,1 +1,1 @@
-"""Series: reading, cleaning, windows, moments and simulators."""
+"""The series, its scales, gaps, windows and moments."""

@@ -1,4 +1,4 @@
-"""A short name for a series' content."""
+"""Short names for content, to tell one run's data and settings from another's."""
 
 import hashlib
 import json
@@ -9,7 +9,15 @@ import numpy as np
 from permsvar.series.series import Series
 
 
-def fingerprint(series: Series) -> str:
+def fingerprint(*parts: object) -> str:
+    """Return a digest of arrays and settings. Checkpoints store it, so it must not change between releases."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()
+
+
+def content_id(series: Series) -> str:
     """Return 16 hex digits that change with any value, name or break, but not with the file format or memory layout.
 
     Values go through CRC-32 at gigabytes a second: this tells data sets apart, and is no defence against forgery.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from permsvar.core.words import listing
 from permsvar.series.derived import derive
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
@@ -57,8 +58,7 @@ def plan_gaps(series: Series, max_lag: int) -> GapPlan:
 
 
 def _bridged_note(names: list[str]) -> str:
-    listed = ", ".join(map(repr, names[:10])) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
-    return f"Bridged the long gaps of {listed}, so that the other columns keep their rows."
+    return f"Bridged the long gaps of {listing(map(repr, names), 10)}, so that the other columns keep their rows."
 
 
 def _find_gaps(series: Series) -> list[np.ndarray]:

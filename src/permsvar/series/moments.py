@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from permsvar.runtime import Runtime
+from permsvar.core.runtime import Runtime
 from permsvar.series.series import CHUNK_VALUES, Series
 from permsvar.series.windows import pieces
 

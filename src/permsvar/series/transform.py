@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveInt, field_validator
 
-from permsvar.errors import InputError
-from permsvar.options import Options
+from permsvar.core.errors import InputError
+from permsvar.core.options import Options
+from permsvar.core.words import listing
 from permsvar.series.derived import derive
 from permsvar.series.scale import Scale
 from permsvar.series.series import CHUNK_VALUES, Series
@@ -132,6 +133,5 @@ def _difference(series: Series) -> Series:
 def _refuse_non_positive(series: Series) -> None:
     bad = np.any([(rows <= 0).any(axis=0) for _, rows in series.chunks()], axis=0)
     if bad.any():
-        names = [repr(series.names[i]) for i in np.flatnonzero(bad)]
-        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        listed = listing((repr(series.names[i]) for i in np.flatnonzero(bad)), 5)
         raise InputError(f"transform=log needs positive values, and {listed} reach zero or below: use transform=rank")

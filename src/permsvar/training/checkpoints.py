@@ -1,26 +1,16 @@
 """Checkpoint files: versioned, atomic, free of pickled code, and tied to the fit that wrote them."""
 
-import hashlib
 import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from permsvar.errors import InputError
-from permsvar.files import atomic_path
+from permsvar.core.errors import InputError
+from permsvar.core.files import atomic_path
 
 FORMAT = 1
-
-
-def fingerprint(*parts: object) -> str:
-    """Return a digest of arrays and settings, to tell one fit's checkpoint from another's."""
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return digest.hexdigest()
 
 
 class CheckpointFile(TorchCheckpointIO):

@@ -7,9 +7,9 @@ from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
-from permsvar.errors import InputError
-from permsvar.runtime import Runtime
-from permsvar.training.options import TrainerOptions
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.core.trainer_options import TrainerOptions
 
 PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
 STRATEGIES = ("auto", "ddp")

@@ -14,10 +14,10 @@ import torch.distributed as dist
 from lightning.fabric import Fabric
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 
-from permsvar.errors import InputError
-from permsvar.runtime import Team
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Team
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.training.devices import check_trainer
-from permsvar.training.options import TrainerOptions
 
 T = TypeVar("T")
 #: Ranks wait this long while rank 0 downloads or parses. One that dies is noticed at once, by its closed socket.

@@ -15,12 +15,13 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.profilers import PassThroughProfiler
 from lightning.pytorch.utilities.seed import isolate_rng
 
-from permsvar.callbacks.checkpointing import Preserve
-from permsvar.callbacks.reporting import Report
-from permsvar.errors import InputError
-from permsvar.runtime import Runtime
-from permsvar.training.checkpoints import CheckpointFile, fingerprint
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.series.fingerprint import fingerprint
+from permsvar.training.checkpoints import CheckpointFile
 from permsvar.training.devices import check_trainer, hardware_arguments
+from permsvar.training.preserve import Preserve
+from permsvar.training.reporting import Report
 
 __all__ = ["check_trainer", "train"]
 

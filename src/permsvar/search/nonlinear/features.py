@@ -3,16 +3,12 @@
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from permsvar.constraints import Constraints
 from permsvar.graph.mechanism import BASIS, CLIP, MONOTONE, basis
+from permsvar.problem.constraints import Constraints
+from permsvar.scoring.rules import flatten
 
 #: Added to the sum of squares of each curved column. It is worth about one row, and tames ranges that few rows reach.
 RIDGE = 0.1
-
-
-def flat(by_lag: np.ndarray) -> np.ndarray:
-    """Turn (lag, effect, cause) into (effect, input), where an input is lag * d + cause."""
-    return np.hstack(list(by_lag))
 
 
 def ridges(linear: np.ndarray, n_windows: int) -> np.ndarray:
@@ -40,8 +36,8 @@ class Features:
         self.columns -= self.means[:, None]
         self.gram = self.columns @ self.columns.T
         self.gram[np.diag_indices_from(self.gram)] += ridges(np.arange(len(self.gram)) % BASIS == 0, self.n)
-        self.allowed, self.required = flat(constraints.allowed), flat(constraints.required)
-        self.sign = flat(constraints.sign)
+        self.allowed, self.required = flatten(constraints.allowed), flatten(constraints.required)
+        self.sign = flatten(constraints.sign)
         self.sparsity, self.max_parents = sparsity, max_parents
         # One column costs 2 log n, as in the linear search. More cost what makes a false gain as unlikely, and a little
         # for having chosen among lengths.

@@ -1,0 +1,32 @@
+"""What is known of the graph beforehand, as arrays that any method can obey."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Arrays indexed (lag, effect, cause), free of contradictions."""
+
+    #: Where a weight may be non-zero. The diagonal of lag 0 never is.
+    allowed: np.ndarray
+    #: Edges that the result must hold. Those at lag 0 form no cycle.
+    required: np.ndarray
+    #: (effect, cause) pairs that the result must hold at one allowed lag at least.
+    required_pairs: np.ndarray
+    #: 1 or -1 where a weight may only have that sign, else 0.
+    sign: np.ndarray
+
+    @property
+    def required_same_step(self) -> np.ndarray:
+        """The (effect, cause) edges that must be at lag 0: by name, or as the only lag left to a required pair."""
+        return self.required[0] | (self.required_pairs & ~self.allowed[1:].any(axis=0))
+
+    @classmethod
+    def free(cls, n_vars: int, max_lag: int) -> "Constraints":
+        """Return constraints that say nothing."""
+        shape = (max_lag + 1, n_vars, n_vars)
+        allowed = np.ones(shape, bool)
+        np.fill_diagonal(allowed[0], False)
+        return cls(allowed, np.zeros(shape, bool), np.zeros(shape[1:], bool), np.zeros(shape, np.int8))

@@ -1,0 +1,20 @@
+"""Causal orders: arrays of variables, causes first."""
+
+import numpy as np
+
+
+def respect(order: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return `order`, with variables put off just as long as the acyclic (effect, cause) `edges` demand."""
+    waiting, result = list(order), []
+    unplaced = edges.sum(axis=1)
+    while waiting:
+        result.append(next(variable for variable in waiting if not unplaced[variable]))
+        waiting.remove(result[-1])
+        unplaced -= edges[:, result[-1]]
+    return np.array(result)
+
+
+def precedence(order: np.ndarray) -> np.ndarray:
+    """Return the (effect, cause) mask of the same-step edges that `order` allows."""
+    position = np.argsort(order)
+    return position[:, None] > position

@@ -1,0 +1,110 @@
+"""A bounded sample of windows, for what moments cannot show: the shape of residuals, ranks and outliers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from permsvar.problem import Problem
+from permsvar.series.moments import Moments
+from permsvar.series.series import Series
+from permsvar.series.windows import pieces, window_starts
+
+#: A sample has this many windows or this many values, whichever is more, and every window if there are fewer.
+WINDOWS, VALUES = 16_000, 2_000_000
+#: It is taken in about this many stretches, spread over the series.
+STRETCHES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Stretches of consecutive rows, joined in time order."""
+
+    #: (rows, d), on the model's scale, with no NaN.
+    rows: np.ndarray
+    #: (d, rows): False where a value bridges a gap.
+    observed: np.ndarray
+    #: Where the stretches lie in the series.
+    spans: list[tuple[int, int]]
+    max_lag: int
+    #: What `values` is standardised by.
+    center: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, moments: Moments | None = None, windows: int | None = None) -> "Sample":
+        """Draw about `windows` windows. With `moments` they are standardised as those are, and else by themselves."""
+        lag, spans = problem.max_lag, problem.runs
+        wanted = windows or max(WINDOWS, VALUES // problem.series.n_vars)
+        if problem.n_windows > wanted:
+            spans = list(pieces(spans, lag, max(wanted // STRETCHES, 2 * lag + 40)))
+            count = -(-len(spans) * wanted // problem.n_windows)
+            spans = [spans[i] for i in np.linspace(0, len(spans) - 1, count, dtype=int)]
+        rows = np.concatenate([problem.filled.read(*span) for span in spans])
+        observed = np.ones(rows.shape[::-1], bool)
+        if problem.gaps.bridged:
+            observed[:] = np.concatenate([~np.isnan(problem.series.read(*span)) for span in spans]).T
+        center, scale = (moments.center, moments.scale) if moments else (rows.mean(axis=0), rows.std(axis=0))
+        return cls(rows, observed, spans, lag, center, np.where(scale > 0, scale, 1.0))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The standardised rows, a variable to a line: shape (d, rows)."""
+        return np.ascontiguousarray(((self.rows - self.center) / self.scale).T)
+
+    @cached_property
+    def runs(self) -> list[tuple[int, int]]:
+        """Where the stretches lie in `rows`."""
+        return list(pairwise(np.cumsum([0, *(stop - start for start, stop in self.spans)]).tolist()))
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """Each window's latest row."""
+        return window_starts(self.runs, self.max_lag) + self.max_lag
+
+    def columns(self, columns: np.ndarray) -> np.ndarray:
+        """Return the centred values of window columns, shape (columns, windows)."""
+        values = self._take(self.values, columns)
+        return values - values.mean(axis=1, keepdims=True)
+
+    def seen(self, columns: np.ndarray) -> np.ndarray:
+        """Return which windows have all of `columns` observed."""
+        return np.all(self._take(self.observed, columns), axis=0)
+
+    def residual(self, v: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.append(-weights, 1.0) @ self.columns(np.append(columns, v))
+
+    def ranked(self) -> Series:
+        """Return the sample as a series of normal scores."""
+        return Series(normal_scores(self.values).T, ("",) * len(self.values))
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return self.ends - np.arange(self.max_lag + 1)[:, None]
+
+    def _take(self, table: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        result = np.empty((len(columns), len(self.ends)), table.dtype)
+        for line, column in zip(result, columns, strict=True):
+            lag, variable = divmod(column, len(table))
+            table[variable].take(self._rows[lag], out=line, mode="clip")
+        return result
+
+
+def normal_scores(lines: np.ndarray) -> np.ndarray:
+    """Replace each line's values by the normal quantiles of their mid-ranks. Values apart by rounding alone tie."""
+    n = lines.shape[1]
+    quantiles, result = ndtri(np.arange(1, 2 * n) / (2 * n)), np.empty(lines.shape)
+    for line, scores in zip(lines, result, strict=True):
+        order = np.argsort(line)
+        bounds = np.append(np.flatnonzero(np.diff(line[order], prepend=-np.inf) > 1e-10), n)
+        scores[order] = np.repeat(quantiles[bounds[:-1] + bounds[1:] - 1], np.diff(bounds))
+    return result
+
+
+def standardised(lines: np.ndarray) -> np.ndarray:
+    """Give the last axis mean 0 and variance 1; a constant line becomes zeros."""
+    centred = lines - lines.mean(axis=-1, keepdims=True)
+    centred /= np.maximum(np.sqrt(np.einsum("...i,...i", centred, centred) / lines.shape[-1]), 1e-12)[..., None]
+    return centred

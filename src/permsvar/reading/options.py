@@ -1,0 +1,61 @@
+"""How to read a table. Every key is optional: a file that needs one gets a message that names it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt
+
+from permsvar.core.options import Options
+
+
+def _as_text(value: Any) -> Any:
+    """YAML and pandas both give numbers where a column's name is one."""
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_many(value: Any) -> Any:
+    return (value,) if isinstance(value, str | int | float) else () if value is None else value
+
+
+Name = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_many)]
+
+
+class ReadOptions(Options):
+    """The `data.*` keys that say how a table is read."""
+
+    columns: Names = Field(default=(), description="Use only these variables.")
+    exclude: Names = Field(default=(), description="Leave out these columns.")
+    time_column: Name | None = Field(default=None, description="The column of times, or 'none'. Default: find it.")
+    recording_column: Name | None = Field(
+        default=None, description="The column that says which recording a row belongs to, or 'none'. Default: find it."
+    )
+    layout: Literal["auto", "wide", "long", "transposed"] = Field(
+        default="auto",
+        description="wide: a column per variable. long: rows of time, name, value. transposed: a row per variable.",
+    )
+    name_column: Name | None = Field(default=None, description="In the long layout, the column of variable names.")
+    value_column: Name | None = Field(default=None, description="In the long layout, the column of values.")
+    step: Name | None = Field(
+        default=None,
+        description="The time step, such as 15min or 0.5, to average rows onto; or 'rows' to take the rows as "
+        "consecutive whatever their times. Default: the usual distance between rows.",
+    )
+    max_gap: NonNegativeInt = Field(default=3, description="Interpolate gaps of up to this many rows.")
+    missing: Names = Field(default=(), description="Further values that mean 'missing', such as -999.")
+    sheet: Name | None = Field(
+        default=None, description="The workbook sheet. Default: the only one with a table of numbers."
+    )
+    header_row: NonNegativeInt | None = Field(
+        default=None, description="The line of column names, counted from 1, or 0 if there is none. Default: find it."
+    )
+    encoding: str | None = Field(
+        default=None, description="The text encoding, such as cp1252 or gbk. Default: detect it."
+    )
+    separator: str | None = Field(
+        default=None, description="The character between fields, or 'tab' or 'space'. Default: detect it."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark. Default: detect it.")
+    date_format: str | None = Field(
+        default=None,
+        description="How times are spelt: 'day_first', 'month_first' or a strptime pattern. Default: detect it.",
+    )

@@ -1,0 +1,1 @@
+"""From raw cells to a table of named, typed columns."""

@@ -1,0 +1,161 @@
+"""Putting rows on an even time grid: sorting, merging repeats, opening short gaps and breaking at long ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from permsvar.core.errors import InputError
+from permsvar.core.words import counted, hint
+from permsvar.reading.options import ReadOptions
+from permsvar.reading.rows import pick_rows
+from permsvar.reading.tables.table import Table
+from permsvar.reading.time.axis import Axis
+from permsvar.reading.time.spacing import business_days, given_step, irregular, spell_step, steps_between, usual_step
+from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
+
+#: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
+MANY_REPEATS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Evenly spaced rows, not yet cleaned."""
+
+    values: Rows
+    names: list[str]
+    breaks: list[int]
+    step_seconds: float | None
+
+
+class _Means(LazyRows):
+    """The means, over what is observed, of the runs of rows that begin at `starts`."""
+
+    def __init__(self, source: Rows, starts: np.ndarray) -> None:
+        self.source, self.shape = source, (len(starts), source.shape[1])
+        self.bounds = np.append(starts, source.shape[0])
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        bounds = self.bounds[start : stop + 1]
+        if (bounds[-1] - bounds[0]) * self.shape[1] > 2 * CHUNK_VALUES and (middle := (start + stop) // 2) > start:
+            return np.concatenate([self.read(start, middle), self.read(middle, stop)])
+        rows = np.asarray(self.source[int(bounds[0]) : int(bounds[-1])], np.float64)
+        starts = bounds[:-1] - bounds[0]
+        if len(starts) == len(rows):
+            return rows
+        seen = np.isfinite(rows)
+        counts = np.add.reduceat(seen, starts, dtype=np.int64)
+        return np.add.reduceat(np.where(seen, rows, 0), starts) / np.where(counts, counts, np.nan)
+
+
+def _repeats_agree(table: Table, order: np.ndarray, repeats: np.ndarray) -> bool:
+    """Whether rows that share a time are copies, judged on a sample."""
+    sample = repeats[np.linspace(0, len(repeats) - 1, 20).astype(int)]
+    pairs = [[table.values[row : row + 1] for row in order[place : place + 2].tolist()] for place in sample]
+    return sum(np.array_equal(first, second, equal_nan=True) for first, second in pairs) > 0.8 * len(pairs)
+
+
+def _sort(table: Table, axis: Axis, groups: np.ndarray, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows that have a time, by recording and time, and each one's recording."""
+    rows = np.flatnonzero(~np.isnan(axis.times))
+    if len(rows) < max(table.n_rows / 2, 1):
+        raise InputError(f"Most rows have no time in {axis.name}. To ignore it, give {hint('time_column', 'none')}.")
+    if len(rows) < table.n_rows:
+        table.notes.append(f"Dropped {counted(table.n_rows - len(rows), 'row')} with no readable time in {axis.name}.")
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    order = rows[np.lexsort((axis.times[rows], groups[rows]))]
+    repeats = np.flatnonzero((np.diff(axis.times[order]) == 0) & (np.diff(groups[order]) == 0))
+    if len(repeats) > 2 and not _repeats_agree(table, order, repeats):
+        times, many = axis.times[rows], len(repeats) > MANY_REPEATS * len(rows)
+        restarts = (np.diff(times) < 0) | (np.diff(groups[rows]) != 0)
+        in_runs = 0 < restarts.sum() <= len(rows) / 5 and np.mean(np.diff(times) == 0) < MANY_REPEATS
+        if in_runs and (many or (axis.origin is None and (times[1:][restarts] == times[0]).all())):
+            table.notes.append(f"Time starts again {counted(restarts.sum(), 'time')}; took each start as a recording.")
+            return rows, np.cumsum(np.append(False, restarts))
+        if many and options.step is None:
+            raise InputError(
+                f"{counted(len(repeats), 'row')} of {len(rows):,} repeat a time in {axis.name} with other values. Name "
+                f"the column that tells them apart with {hint('recording_column', 'NAME')}; or set step, to a length "
+                "of time to average them or to 'rows' to take them as consecutive; or set time_column to 'none'."
+            )
+    if (order != rows).any():
+        table.notes.append("Sorted the rows by time.")
+    return order, groups[order]
+
+
+def _check_same_step(distances: np.ndarray, owners: np.ndarray, axis: Axis) -> None:
+    """Refuse recordings that were sampled at different rates: a lag would mean different things in each."""
+    parts = np.split(distances, np.flatnonzero(np.diff(owners)) + 1)
+    steps = [usual_step(part) for part in parts[:1000] if len(part) >= 10]
+    if steps and max(steps) > 1.4 * min(steps):
+        fine, coarse = spell_step(min(steps), axis), spell_step(max(steps), axis)
+        raise InputError(f"The recordings have steps from {fine} to {coarse}. Give one with {hint('step', coarse)}.")
+
+
+def _count_steps(
+    times: np.ndarray, groups: np.ndarray, axis: Axis, options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, float]:
+    """Return the steps from each sorted row to the next (0 between recordings), and the step."""
+    distances = np.where(np.diff(groups) == 0, np.diff(times), 0)
+    positive = distances[distances > 0]
+    if not len(positive):
+        raise InputError(f"Time in {axis.name} never moves on. To ignore it, give {hint('time_column', 'none')}.")
+    step = usual_step(positive)
+    if options.step is not None:
+        wanted = given_step(options.step, axis)
+        # On the rows' own grid, jitter must not push a row into the step before.
+        on_grid = np.mean(np.abs(positive / wanted - 1) < 0.3) > 0.8
+        return np.diff(np.floor((times - times.min()) / wanted + 0.5 if on_grid else times / wanted + 1e-9)), wanted
+    _check_same_step(positive, groups[1:][distances > 0], axis)
+    if (weekdays := business_days(times, step, axis)) is not None:
+        notes.append("No row falls on a weekend; took Monday as the step after Friday.")
+        return np.diff(weekdays), step
+    steps = steps_between(distances, step, axis)
+    if np.mean(steps[distances > 0] > options.max_gap + 1) > 1 / 3:
+        raise irregular(axis, positive)
+    if np.mean(np.abs(positive / step - np.rint(positive / step)) > 0.01) > 0.05 and not (
+        axis.origin is not None and step > 27 * 86400  # months differ in length
+    ):
+        notes.append(f"The times jitter; took the rows as {spell_step(step, axis)} apart.")
+    return steps, step
+
+
+def _as_they_come(table: Table, axis: Axis | None, groups: np.ndarray) -> Grid:
+    order = np.argsort(groups, kind="stable")
+    step = None
+    if axis is not None and axis.in_seconds and len(positive := (steps := np.diff(axis.times[order]))[steps > 0]):
+        step = usual_step(positive)
+    breaks = np.flatnonzero(np.diff(groups[order])) + 1
+    return Grid(pick_rows(table.values, order), table.names, breaks.tolist(), step)
+
+
+def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, options: ReadOptions) -> Grid:
+    """Lay a table's rows on a grid. `recordings` numbers each row's recording."""
+    groups = np.zeros(table.n_rows, np.int64) if recordings is None else recordings
+    if axis is None and options.step not in (None, "rows"):
+        raise InputError(f"step needs a column of times, and none was found. Give {hint('time_column', 'NAME')}.")
+    if axis is None or options.step == "rows" or table.n_rows < 2:
+        return _as_they_come(table, axis, groups)
+    order, groups = _sort(table, axis, groups, options)
+    steps, step = _count_steps(axis.times[order], groups, axis, options, table.notes)
+    values, starts = pick_rows(table.values, order), np.diff(groups) != 0
+    if (merged := (steps == 0) & ~starts).any():
+        values = _Means(values, np.flatnonzero(np.append(True, ~merged)))
+        table.notes.append(
+            f"Averaged {counted(merged.sum(), 'row')} into the one before, as their times repeat or share a step of "
+            f"{spell_step(step, axis)}."
+        )
+        steps, starts = steps[~merged], starts[~merged]
+    jumps = (steps > options.max_gap + 1) & ~starts
+    places = np.append(0, np.where(jumps | starts, 1, steps).astype(np.int64).cumsum())
+    index = np.full(places[-1] + 1, -1)
+    index[places] = np.arange(len(places))
+    if len(index) > len(places):
+        table.notes.append(f"Inserted {counted(len(index) - len(places), 'row')} where time skips a few steps.")
+    if jumps.any():
+        table.notes.append(
+            f"Time jumps {counted(jumps.sum(), 'time')}, by up to {int(steps[jumps].max()):,} steps; "
+            "no window spans a jump."
+        )
+    return Grid(
+        pick_rows(values, index), table.names, places[1:][jumps | starts].tolist(), step if axis.in_seconds else None
+    )

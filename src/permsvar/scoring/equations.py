@@ -1,0 +1,116 @@
+"""Passes over all rows for single equations: their moments by block of time, and their standard errors.
+
+An equation uses exactly the windows in which its own columns were observed, so no bridged value reaches a weight.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from permsvar.core.threads import thread_count
+from permsvar.problem import Problem
+from permsvar.series.series import CHUNK_VALUES
+
+#: Blocks of time to resample, if each then has at least MIN_BLOCK windows.
+BLOCKS, MIN_BLOCK = 20, 5
+
+#: Takes a variable, the number of the block, and lines (a constant, then its columns) by windows.
+Visitor = Callable[[int, int, np.ndarray], None]
+
+
+def block_count(n_windows: int) -> int:
+    return max(min(BLOCKS, n_windows // MIN_BLOCK), 2)
+
+
+def block_moments(problem: Problem, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Return, for each variable, the sums of z zᵀ by block, where z is 1 and then the variable's `columns`."""
+    sums = [np.zeros((block_count(problem.n_windows), len(found) + 1, len(found) + 1)) for found in columns]
+
+    def add(v: int, block: int, lines: np.ndarray) -> None:
+        sums[v][block] += lines @ lines.T
+
+    _visit(problem, columns, add, "confidence/blocks")
+    return _team_sums(problem, sums)
+
+
+def score_covariances(
+    problem: Problem, columns: Sequence[np.ndarray], residuals: Sequence[np.ndarray], batches: Sequence[int]
+) -> list[np.ndarray]:
+    """Return the middle of each sandwich covariance, from sums of z·e over batches of consecutive windows.
+
+    `residuals[v] @ z` is the residual e. Batches let the errors be autocorrelated and of changing size.
+    """
+    sums = [np.zeros((len(found), len(found))) for found in columns]
+
+    def add(v: int, _: int, lines: np.ndarray) -> None:
+        starts = np.linspace(0, lines.shape[1], max(round(lines.shape[1] / batches[v]), 1), endpoint=False, dtype=int)
+        scores = np.add.reduceat(lines[:-1] * (residuals[v] @ lines), starts, axis=1)
+        sums[v] += scores @ scores.T
+
+    _visit(problem, columns, add, "confidence/errors")
+    return _team_sums(problem, sums)
+
+
+def _team_sums(problem: Problem, arrays: list[np.ndarray]) -> list[np.ndarray]:
+    if problem.runtime.team.size == 1:
+        return arrays
+    total = problem.runtime.team.sum(np.concatenate([array.ravel() for array in arrays]))
+    parts = np.split(total, np.cumsum([array.size for array in arrays])[:-1])
+    return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+
+
+def _chunks(problem: Problem) -> list[tuple[int, list[tuple[int, int]]]]:
+    """Cut the windows into (block, row ranges) of bounded size, each within one block."""
+    lag, n = problem.max_lag, problem.n_windows
+    runs, blocks = np.array(problem.runs), block_count(n)
+    per_block = -(-n * problem.series.n_vars // (blocks * CHUNK_VALUES))
+    cuts = np.linspace(0, n, blocks * per_block + 1).astype(int)
+    last = np.cumsum(runs[:, 1] - runs[:, 0] - lag)
+    first = np.append(0, last[:-1])
+    chunks = []
+    for number, (low, high) in enumerate(pairwise(cuts)):
+        inside = np.flatnonzero((first < high) & (last > low))
+        offset = runs[inside, 0] - first[inside]
+        ranges = zip(
+            offset + np.maximum(first[inside], low), offset + np.minimum(last[inside], high) + lag, strict=True
+        )
+        chunks.append((number // per_block, [(int(start), int(stop)) for start, stop in ranges]))
+    return chunks
+
+
+def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, stage: str) -> None:
+    """Show `visitor` every equation's observed windows, over this team member's share of the rows."""
+    lag, d, moments = problem.max_lag, problem.series.n_vars, problem.moments
+    chunks, patchy = _chunks(problem), set(problem.gaps.bridged)
+    places = [np.divmod(found, d) for found in columns]
+    checked = [not patchy.isdisjoint(variables.tolist()) for _, variables in places]
+
+    def show(block: int, shifted: np.ndarray, whole: np.ndarray | None, variables: np.ndarray) -> None:
+        for v in variables:
+            lines = np.empty((len(columns[v]) + 1, shifted.shape[2]))
+            lines[0] = 1.0
+            for line, back, variable in zip(lines[1:], *places[v], strict=True):
+                line[:] = shifted[variable, back]
+            if checked[v] or whole is not None:
+                keep = ~np.isnan(lines).any(axis=0)
+                lines = lines.compress(keep if whole is None else keep & whole, axis=1)
+            if lines.shape[1]:
+                visitor(v, block, lines)
+
+    share = problem.runtime.team.share(len(chunks))
+    # Threads only pay once the arrays are long enough for NumPy to work outside the GIL.
+    threads = thread_count() if problem.n_windows > 1000 * len(chunks) else 1
+    with problem.runtime.observer.stage(stage, len(share)) as advance, ThreadPoolExecutor(threads) as pool:
+        for block, ranges in (chunks[index] for index in share):
+            rows = np.concatenate([problem.series.read(*part) for part in ranges])
+            table = np.ascontiguousarray(((rows - moments.center) / moments.scale).T)
+            # shifted[variable, lag, window]
+            shifted = np.lib.stride_tricks.sliding_window_view(table, len(rows) - lag, axis=1)[:, ::-1]
+            whole = None
+            if len(ranges) > 1:
+                whole = np.concatenate([np.arange(stop - start) >= lag for start, stop in ranges])[lag:]
+            list(pool.map(partial(show, block, shifted, whole), np.array_split(np.arange(d), threads)))
+            advance(1)

@@ -1,0 +1,12 @@
+"""Settings of the selection."""
+
+from pydantic import Field, NonNegativeInt, PositiveFloat
+
+from permsvar.core.options import Options
+
+
+class SelectionOptions(Options):
+    """The `model.*` keys that `refined` and `smooth` share."""
+
+    sparsity: PositiveFloat = Field(1.0, description="above 1 keeps fewer edges, below 1 more")
+    resamples: NonNegativeInt = Field(50, description="resamples of time blocks behind each stability; 0 skips them")

@@ -1,0 +1,94 @@
+"""Directions of same-step edges that second moments leave open, and which of them nothing decides."""
+
+import networkx as nx
+import numpy as np
+
+from permsvar.problem.sample import Sample
+from permsvar.scoring.entropy import negentropy
+from permsvar.scoring.equivalence import reversible
+from permsvar.scoring.regressions import Task
+from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents
+from permsvar.scoring.structure import Structure
+
+#: A difference in score of 6 is odds of 20 to 1.
+DECISIVE_SCORE = 6.0
+#: Non-Gaussianity decides if its t statistic over this many blocks of time is this large.
+BLOCKS, DECISIVE_T = 16, 3.0
+MAX_SWEEPS = 10
+
+
+def orient(task: Task, sample: Sample, found: Structure, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Reverse same-step edges while the likelihood gains. Return the parents and the (effect, cause) undecided edges.
+
+    An edge that nothing decides takes the direction with the higher of `scores`.
+    """
+    d, parents = task.n_vars, found.parents.copy()
+    graph = nx.DiGraph((int(u), int(v)) for v, u in np.argwhere(parents[:, :d]))
+    decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), set(graph)
+    for sweep in range(MAX_SWEEPS + 1):
+        stale, changed = [edge for edge in graph.edges if not changed.isdisjoint(edge)], set()
+        for u, v in sorted(stale, key=lambda edge: -scores[edge] - scores[edge[::-1]]):
+            if not graph.has_edge(u, v):
+                continue
+            decided[v, u], close[v, u] = task.rules.role[v, u] == FORCED or task.rules.role[u, v] == BARRED, False
+            if decided[v, u]:
+                continue
+            cost, rows = _reversed(task, found.candidates, parents, u, v)
+            if cost > 2 * task.penalty or not rows[0, v] or _has_detour(graph, u, v):
+                continue
+            gain, t = _shape_gain(task, sample, (u, v), parents[[u, v]], rows)
+            margin = cost - 2 * task.count * gain
+            decided[v, u] = t < -DECISIVE_T
+            close[v, u] = not decided[v, u] and cost < DECISIVE_SCORE
+            unsettled = abs(t) < DECISIVE_T and max(abs(cost), abs(margin)) < DECISIVE_SCORE
+            if sweep < MAX_SWEEPS and (scores[u, v] > scores[v, u] if unsettled else margin < 0):
+                parents[[u, v]] = rows
+                changed |= {u, v}
+                graph.remove_edges_from(list(graph.in_edges([u, v])))
+                graph.add_edges_from((int(c), e) for e in (u, v) for c in np.flatnonzero(parents[e, :d]))
+    return parents, (close & parents[:, :d]) | reversible(parents, decided)
+
+
+def _has_detour(graph: nx.DiGraph, u: int, v: int) -> bool:
+    """Say whether reversing u -> v would close a cycle."""
+    return nx.has_path(nx.restricted_view(graph, [], [(u, v)]), u, v)
+
+
+def _reversed(task: Task, candidates: np.ndarray, parents: np.ndarray, u: int, v: int) -> tuple[float, np.ndarray]:
+    """Return what reversing u -> v adds to the score, and the new parents of u and of v.
+
+    Each may take the other's parents, which closes no cycle.
+    """
+    offered = parents[u] | parents[v]
+    offered[[u, v]] = False, True
+    rows, cost = np.zeros((2, parents.shape[1]), bool), 0.0
+    for row, effect in zip(rows, (u, v), strict=True):
+        own_past = effect + task.n_vars * np.flatnonzero(candidates[effect, effect :: task.n_vars])
+        columns = np.append(np.setdiff1d(np.union1d(np.flatnonzero(offered), own_past), [effect]), effect)
+        score, places, _ = choose_parents(
+            task.cov[np.ix_(columns, columns)],
+            len(columns) - 1,
+            task.rules.role[effect, columns],
+            task.rules.sign[effect, columns],
+            np.arange(len(columns)),
+            float(task.count),
+            task.penalty,
+        )
+        row[columns[places]] = True
+        before = np.flatnonzero(parents[effect])
+        cost += score - task.count * np.log(task.regress(effect, before)[1]) - task.penalty * len(before)
+    return cost, rows
+
+
+def _shape_gain(
+    task: Task, sample: Sample, pair: tuple[int, int], before: np.ndarray, after: np.ndarray
+) -> tuple[float, float]:
+    """Return the negentropy that the pair's residuals gain with the parents `after`, and its t statistic."""
+    equations = [(v, np.flatnonzero(row)) for rows in (before, after) for v, row in zip(pair, rows, strict=True)]
+    seen = sample.seen(np.concatenate([pair, *(columns for _, columns in equations)]))
+    if seen.sum() < 4 * BLOCKS:
+        return 0.0, 0.0
+    lines = np.stack([sample.residual(v, columns, task.regress(v, columns)[0])[seen] for v, columns in equations])
+    signs = np.array([-1, -1, 1, 1])
+    blocks = signs @ negentropy(lines[:, : lines.shape[1] // BLOCKS * BLOCKS].reshape(4, BLOCKS, -1))
+    return float(signs @ negentropy(lines)), float(blocks.mean() / max(blocks.std(ddof=1), 1e-12) * np.sqrt(BLOCKS))

@@ -1,0 +1,103 @@
+"""From a covariance matrix to an order and each variable's parents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from permsvar.core.threads import spread
+from permsvar.scoring.regressions import Task
+from permsvar.scoring.stepwise import FORCED
+from permsvar.scoring.structure import Structure
+from permsvar.search.candidates import Space, build_space
+from permsvar.search.order import TIE, fit_variable, improve, new_memo, positions
+
+#: Restarts run in this many independent chains, whatever the number of cores, so that the result is the same.
+CHAINS = 4
+#: Sweeps without gain that end a descent.
+PATIENCE = 3
+#: The most rounds of `deepen`.
+DEEPER_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class OrderSearch:
+    """The `Finder` that searches over orders."""
+
+    restarts: int
+    seed: int
+    order = None
+
+    def find(self, task: Task) -> Structure:
+        return search(task, 0, self.seed)[-1]
+
+    def deepen(self, task: Task, found: Structure) -> Structure:
+        return deepen(task, found, self.restarts, self.seed)
+
+
+def search(task: Task, restarts: int, seed: int) -> list[Structure]:
+    """Search over orders three times, each with more candidates, and return each result. The last stands.
+
+    A variable's parents are among its best predictors from all others, so those are the first candidates. What the
+    latest order suggests is added to them after each search.
+    """
+    candidates = task.choose(True, "search/screen", leniency=0.5) | task.choose(False, "search/screen")
+    order = task.causes_first(task.rules.role[:, : task.n_vars] == FORCED)
+    found: list[Structure] = []
+    for tries in (0, restarts, 0):
+        if found:
+            position = positions(order)
+            candidates |= task.choose(position[:, None] > position, "search/widen")
+        space = build_space(task.cov, candidates, task.rules, task.count, task.penalty)
+        order = _restart(task, space, order, tries, seed)
+        found.append(follow(task, space, order))
+    return found
+
+
+def deepen(task: Task, found: Structure, restarts: int, seed: int) -> Structure:
+    """Search on with wider candidates while the score falls. In a dense graph, screening misses some true parents.
+
+    A variable is now offered its same-step neighbours' parents, which it needs if their edge is to turn round.
+    """
+    d = task.n_vars
+    for number in range(DEEPER_ROUNDS):
+        position, linked = positions(found.order), found.parents[:, :d] | found.parents[:, :d].T
+        candidates = found.parents | (sparse.csr_array(linked) @ found.parents)
+        candidates |= task.choose(position[:, None] > position, "search/widen", leniency=0.4)
+        space = build_space(task.cov, candidates, task.rules, task.count, task.penalty)
+        before = follow(task, space, found.order) if found.penalty != task.penalty else found
+        found = follow(task, space, _restart(task, space, found.order, restarts // 2, seed + number))
+        if found.score > before.score - task.penalty:
+            return min(found, before, key=lambda structure: structure.score)
+    return found
+
+
+def follow(task: Task, space: Space, order: np.ndarray) -> Structure:
+    """Return the parents that `order` gives within `space`."""
+    position = positions(order)
+    fits = [fit_variable(space, v, position) for v in range(len(order))]
+    parents = task.mask([space.columns(v)[places] for v, (_, places) in enumerate(fits)])
+    candidates = task.mask([space.columns(v)[:-1] for v in range(len(order))])
+    return Structure(order, parents, candidates, sum(score for score, _ in fits), task.penalty)
+
+
+def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
+    """Descend from `order`, then from perturbations of the best order so far, and return the best."""
+    kicks = max(2, round(np.log(len(order))))
+
+    def chain(number: int) -> tuple[float, np.ndarray]:
+        seeds = np.random.default_rng([seed, number]).integers(2**31, size=restarts + 1)
+        memo, best = new_memo(space), positions(order)
+        lowest = improve(space, best, memo, task.sequence, seeds[-1], 0, PATIENCE)
+        for restart in range(number, restarts, CHAINS):
+            trial = best.copy()
+            harder = 1 + restart // CHAINS % 4
+            score = improve(space, trial, memo, task.sequence, seeds[restart], kicks * harder, PATIENCE)
+            if score < lowest + TIE * space.penalty:
+                lowest, best = score, trial
+        return lowest, best
+
+    results = spread(chain, CHAINS, task.runtime, "search/order")
+    # The first of the equal best, so that rounding does not choose.
+    bar = min(score for score, _ in results) + TIE * space.penalty
+    return np.argsort(next(position for score, position in results if score <= bar))

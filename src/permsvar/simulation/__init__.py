@@ -1,0 +1,1 @@
+"""Seeded simulators of systems whose graph is known."""
