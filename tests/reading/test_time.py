@@ -208,3 +208,12 @@ def test_a_short_second_recording_is_not_averaged_into_the_first(noise, read, sa
 def test_a_column_given_another_role_is_not_taken_as_time(noise, read, same):
     same(read(noise().assign(cycle=np.arange(60) // 30), recording_column="cycle"), noise(), breaks=(30,))
     same(read(noise().assign(time=minutes()), columns=["time", "a", "b"]), noise()[["a", "b"]])
+
+
+def test_each_row_keeps_its_date_through_sorting_repeats_gaps_and_jumps():
+    hours = [*range(20), 19, *range(22, 40), *range(90, 120)]
+    start = pd.Timestamp("2024-03-01 06:00")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(len(hours), 2)), start + pd.to_timedelta(hours, "h"))
+    expected = start.timestamp() + 3600 * np.array([*range(40), *range(90, 120)])
+    np.testing.assert_array_equal(read_series(frame[::-1]).times, expected)
+    assert read_series(frame.reset_index(drop=True)).times is None

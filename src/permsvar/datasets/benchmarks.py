@@ -69,7 +69,9 @@ def _read_flood(path: Path, options: SourceOptions, observer: Observer) -> Serie
         return series
     notes = tuple(note for note in series.notes if not note.startswith("Did not interpolate"))
     cut = f"Cut {counted(len(values) - len(complete), 'incomplete row')} from the start and the end."
-    return replace(series, values=values[complete[0] : complete[-1] + 1], notes=(*notes, cut))
+    kept = slice(complete[0], complete[-1] + 1)
+    times = None if series.times is None else series.times[kept]
+    return replace(series, values=values[kept], notes=(*notes, cut), times=times)
 
 
 def load_causalriver(options: SourceOptions, observer: Observer) -> Dataset:
@@ -117,5 +119,7 @@ def load_swat(options: SourceOptions, observer: Observer) -> Dataset:
         rows = pd.DataFrame(series.read()[::SWAT_STRIDE].copy(), columns=series.names)
         thinned = read_series(rows, ReadOptions(time_column="none", layout="wide", max_gap=0))
         notes = (*series.notes, f"Kept every {SWAT_STRIDE}th row.", *thinned.notes)
-        series = replace(thinned, notes=notes, step_seconds=series.step_seconds and SWAT_STRIDE * series.step_seconds)
+        times = None if series.times is None else series.times[::SWAT_STRIDE]
+        step = series.step_seconds and SWAT_STRIDE * series.step_seconds
+        series = replace(thinned, notes=notes, step_seconds=step, times=times)
     return with_truth(series, truth, "swat")

@@ -150,4 +150,4 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         if values.dtype.kind != "f" or not values.dtype.isnative:
             require_memory(8 * values.size, "Converting the table to floats")
             values = values.astype(np.float64)
-    return Series(values, tuple(names), tuple(grid.breaks), tuple(notes), grid.step_seconds)
+    return Series(values, tuple(names), tuple(grid.breaks), tuple(notes), grid.step_seconds, times=grid.times)

@@ -100,7 +100,9 @@ def _join(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
             f"Average both onto one grid with {hint('step', f'{steps[coarse]:.10g}s')}."
         )
     notes.append(f"Joined {counted(len(grids), 'recording')}; no window crosses from one to the next.")
-    return Grid(Stacked(parts), names, breaks[1:], next(iter(steps.values()), None))
+    dated = [grid.times for grid in grids if grid.times is not None]
+    times = np.concatenate(dated) if len(dated) == len(grids) else None
+    return Grid(Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times)
 
 
 def _is_table(item: Any) -> bool:

@@ -52,6 +52,8 @@ class Series:
     step_seconds: float | None = None
     #: (latitude, longitude) by name, for drawing only.
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    #: Each row's date and time, in seconds from 1970, if the data has dates.
+    times: np.ndarray | None = None
 
     @property
     def n_rows(self) -> int:

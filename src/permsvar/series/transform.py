@@ -114,6 +114,7 @@ def _resample(series: Series, factor: int) -> Series:
         breaks=tuple(np.cumsum([len(group) for group in groups])[:-1].tolist()),
         step_seconds=series.step_seconds and series.step_seconds * factor,
         notes=(*series.notes, note),
+        times=None if series.times is None else series.times[firsts],
     )
 
 

@@ -25,6 +25,8 @@ class Grid:
     names: list[str]
     breaks: list[int]
     step_seconds: float | None
+    #: As in `Series`.
+    times: np.ndarray | None = None
 
 
 class _Means(LazyRows):
@@ -119,13 +121,22 @@ def _count_steps(
     return steps, step
 
 
+def _dates(axis: Axis | None, rows: np.ndarray) -> np.ndarray | None:
+    """Return the seconds from 1970 of the table's `rows`. Row -1, and one with no time, lies between its neighbours."""
+    if axis is None or axis.origin is None:
+        return None
+    times = np.where(rows >= 0, axis.times[rows], np.nan)
+    known = np.flatnonzero(~np.isnan(times))
+    return np.interp(np.arange(len(rows)), known, times[known]) + axis.origin if len(known) else None
+
+
 def _as_they_come(table: Table, axis: Axis | None, groups: np.ndarray) -> Grid:
     order = np.argsort(groups, kind="stable")
     step = None
     if axis is not None and axis.in_seconds and len(positive := (steps := np.diff(axis.times[order]))[steps > 0]):
         step = usual_step(positive)
     breaks = np.flatnonzero(np.diff(groups[order])) + 1
-    return Grid(pick_rows(table.values, order), table.names, breaks.tolist(), step)
+    return Grid(pick_rows(table.values, order), table.names, breaks.tolist(), step, _dates(axis, order))
 
 
 def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, options: ReadOptions) -> Grid:
@@ -144,7 +155,7 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
             f"Averaged {counted(merged.sum(), 'row')} into the one before, as their times repeat or share a step of "
             f"{spell_step(step, axis)}."
         )
-        steps, starts = steps[~merged], starts[~merged]
+        order, steps, starts = order[np.append(True, ~merged)], steps[~merged], starts[~merged]
     jumps = (steps > options.max_gap + 1) & ~starts
     places = np.append(0, np.where(jumps | starts, 1, steps).astype(np.int64).cumsum())
     index = np.full(places[-1] + 1, -1)
@@ -156,6 +167,5 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
             f"Time jumps {counted(jumps.sum(), 'time')}, by up to {int(steps[jumps].max()):,} steps; "
             "no window spans a jump."
         )
-    return Grid(
-        pick_rows(values, index), table.names, places[1:][jumps | starts].tolist(), step if axis.in_seconds else None
-    )
+    breaks, dates = places[1:][jumps | starts].tolist(), _dates(axis, np.where(index >= 0, order[index], -1))
+    return Grid(pick_rows(values, index), table.names, breaks, step if axis.in_seconds else None, dates)
