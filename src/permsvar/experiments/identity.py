@@ -6,9 +6,27 @@ import re
 from pathlib import Path
 from typing import Any
 
-from permsvar import __version__
 from permsvar.config.config import Config, flatten, make_config
 from permsvar.datasets.downloads import data_root
+
+#: Output folders hold digests of this and of the keys below. Change neither, or unfinished runs will not resume.
+_FIRST_RELEASE = "0.1.0"
+_FIRST_NAMES = {
+    "data": (
+        "columns exclude time_column recording_column layout name_column value_column step max_gap missing sheet "
+        "header_row encoding separator decimal date_format name subset path truth root system n_vars n_rows "
+        "true_lag density noise seed resample transform difference max_lag"
+    ),
+    "model": (
+        "hidden_units batch_size network_learning_rate max_parents order_from standardize squared_error l1_on "
+        "temperature_start temperature_end gumbel_noise sinkhorn_iterations start patience hard_order summary "
+        "threshold learning_rate lambda_0 lambda_lag penalty lag_growth loss degrees_of_freedom sparsity "
+        "resamples restarts polish_steps method non_negative size_prior"
+    ),
+    "knowledge": "forbid require tiers exogenous signs",
+    "trainer": "accelerator devices num_nodes strategy precision max_steps",
+}
+_FIRST_KEYS = {"seed_everything"} | {f"{part}.{name}" for part, names in _FIRST_NAMES.items() for name in names.split()}
 
 
 def digest(value: Any) -> str:
@@ -16,13 +34,19 @@ def digest(value: Any) -> str:
 
 
 def settings_of(config: Config) -> dict[str, Any]:
-    """Return, by dotted key, the settings that decide the result."""
-    return flatten(config.model_dump(mode="json", exclude={"version", "output", "tracking"}))
+    """Return, by dotted key, the settings that decide the result.
+
+    A key added since the first release counts only where it differs from its default, so adding one renames no run.
+    """
+    values, defaults = (
+        flatten(one.model_dump(mode="json", exclude={"version", "output", "tracking"})) for one in (config, Config())
+    )
+    return {key: value for key, value in values.items() if key in _FIRST_KEYS or value != defaults[key]}
 
 
 def run_key(config: Config, data: str, truth: frozenset[tuple[str, str]] | None) -> str:
     """Return what two runs share if one may resume, or stand for, the other. `data` is the series' fingerprint."""
-    return digest([__version__, settings_of(config), data, truth and sorted(truth)])
+    return digest([_FIRST_RELEASE, settings_of(config), data, truth and sorted(truth)])
 
 
 def portable(config: Config) -> Config:
