@@ -73,7 +73,7 @@ def test_of_exact_multiples_the_first_stays(order, shift, noise, read):
 def test_multiples_are_judged_on_all_rows(noise, read):
     frame = noise(5000, "ab").assign(alarm=0.0, other=0.0)
     frame.loc[[7, 1001], "alarm"] = frame.loc[[7, 2002], "other"] = 1
-    frame = frame.eval("echo = -3 * alarm").eval("nearly = a + 1e-4 * b * b").eval("once = a + alarm")
+    frame = frame.eval("echo = -3 * alarm").eval("nearly = a + 1e-4 * b * b").eval("once = a + alarm * b")
     assert read(frame).names == ("a", "b", "alarm", "other", "nearly", "once")
 
 

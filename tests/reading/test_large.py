@@ -10,7 +10,7 @@ import pytest
 
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Observer
-from permsvar.reading import cleaning, read_series, rows
+from permsvar.reading import read_series, rows, survey
 from permsvar.reading.formats import binary, cache, opening
 
 
@@ -77,7 +77,7 @@ def test_old_entries_make_room(parses, plant, save, read, monkeypatch):
 @pytest.fixture
 def _streaming(monkeypatch):
     monkeypatch.setattr(binary, "STREAM_VALUES", 0)
-    for module in (binary, cleaning, rows):
+    for module in (binary, survey, rows):
         monkeypatch.setattr(module, "CHUNK_VALUES", 100)
 
 

@@ -1,68 +1,29 @@
 """From a grid of rows to a `Series`: infinities, gaps, and columns that carry no information of their own."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from permsvar.core.errors import InputError
-from permsvar.core.limits import require_memory
+from permsvar.core.limits import MOMENT_COPIES, require_memory
 from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint, listing
+from permsvar.reading.codes import without_codes
 from permsvar.reading.multiples import find_multiples
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import Blanked, Filled, load, pick_columns
+from permsvar.reading.slower import MOST_ADJACENT, hold_slower
+from permsvar.reading.survey import Survey, take_survey, watched
 from permsvar.reading.time.timeline import Grid
-from permsvar.series.series import CHUNK_VALUES, Rows, Series
+from permsvar.reading.totals import find_totals
+from permsvar.series.series import Rows, Series
 
-#: Rows, spread over the table, on which columns are first compared.
-SAMPLE_ROWS = 256
+#: Rows, spread over the table, on which pairs of columns are first compared.
+PAIR_ROWS = 256
 #: A column with fewer values than this, or than this share of the rows, is dropped.
 FEWEST_VALUES, FEWEST_SHARE = 10, 0.01
 #: The square of a larger value overflows.
 LARGEST = 1e154
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """What one pass over a table shows of each column's finite values."""
-
-    low: np.ndarray
-    high: np.ndarray
-    observed: np.ndarray
-    infinite: np.ndarray
-    sample: np.ndarray
-
-
-def _watched(observer: Observer, values: Rows, stage: str) -> Iterator[tuple[int, int]]:
-    """Yield the (start, stop) of each chunk of rows, with progress if there are many."""
-    n_rows, width = values.shape
-    size = max(CHUNK_VALUES // width, 1)
-    with (observer if n_rows > 4 * size else Observer()).stage(stage, n_rows) as advance:
-        for start in range(0, n_rows, size):
-            yield start, min(start + size, n_rows)
-            advance(min(size, n_rows - start))
-
-
-def _survey(values: Rows, observer: Observer) -> Survey:
-    n_rows, width = values.shape
-    low, high = np.full(width, np.inf), np.full(width, -np.inf)
-    observed, infinite, sample = np.full(width, n_rows), np.zeros(width, np.int64), []
-    stride = max(n_rows // SAMPLE_ROWS, 1)
-    for start, stop in _watched(observer, values, "check"):
-        rows = values[start:stop]
-        least, most = rows.min(axis=0).astype(np.float64), rows.max(axis=0).astype(np.float64)
-        if len(faulty := np.flatnonzero(~(np.isfinite(least) & np.isfinite(most)))):
-            part = rows[:, faulty]
-            finite = np.isfinite(part)
-            observed[faulty] -= len(part) - finite.sum(axis=0)
-            infinite[faulty] += np.isinf(part).sum(axis=0)
-            least[faulty] = part.min(axis=0, where=finite, initial=np.inf)
-            most[faulty] = part.max(axis=0, where=finite, initial=-np.inf)
-        low, high = np.minimum(low, least), np.maximum(high, most)
-        sample.append(rows[-start % stride :: stride].astype(np.float64))
-    return Survey(low, high, observed, infinite, np.concatenate(sample))
 
 
 def _by_column(names: list[str], counts: np.ndarray) -> str:
@@ -81,12 +42,31 @@ def _informative(values: Rows, names: list[str], survey: Survey, notes: list[str
         if dropped.any():
             notes.append(f"Dropped {what}: {listing((names[i] for i in np.flatnonzero(dropped)), len(names))}.")
     kept = np.flatnonzero(~sparse & ~constant)
+    cure = f"Keep fewer with {hint('columns', 'A,B')}."
+    require_memory(MOMENT_COPIES * 8 * len(kept) ** 2, f"Any fit of {len(kept):,} variables", cure)
     spread = survey.high[kept] - survey.low[kept]
-    copies = find_multiples(pick_columns(values, kept), survey.sample[:, kept], survey.low[kept], spread)
+    sample = survey.sample[:: max(len(survey.sample) // PAIR_ROWS, 1), kept]
+    copies = find_multiples(pick_columns(values, kept), sample, survey.low[kept], spread)
     if copies:
         pairs = (f"{names[kept[copy]]} (of {names[kept[first]]})" for copy, first in copies.items())
         notes.append(f"Dropped exact multiples of another column, up to a constant: {listing(pairs, len(names))}.")
     return np.delete(kept, list(copies))
+
+
+def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadOptions, notes: list[str]) -> list[int]:
+    """Return the columns that are not computed from others."""
+    free = [index for index, name in enumerate(names) if not options.keeps(name)]
+    labels = [names[index] for index in free]
+    totals = find_totals(pick_columns(values, free), sample[:, free], labels)
+    if len(names) - len(totals) < 2:
+        totals = {}
+    if totals:
+        found = (f"{labels[total]} (from {listing((labels[i] for i in parts), 6)})" for total, parts in totals.items())
+        notes.append(
+            f"Set aside totals or copies of other columns, exact but for rounding: {listing(found)}. "
+            f"To use one, give {hint('keep', labels[min(totals)])}."
+        )
+    return sorted(set(range(len(names))) - {free[total] for total in totals})
 
 
 def _fill(filled: Filled, streamed: bool, observer: Observer) -> tuple[Rows, np.ndarray]:
@@ -94,20 +74,12 @@ def _fill(filled: Filled, streamed: bool, observer: Observer) -> tuple[Rows, np.
     n_rows, width = filled.shape
     require_memory(0 if streamed else 8 * n_rows * width, "Filling the gaps")
     values, counts = np.empty((0 if streamed else n_rows, width)), np.zeros(width, np.int64)
-    for start, stop in _watched(observer, filled, "fill"):
+    for start, stop in watched(observer, filled, "fill"):
         rows, count = filled.read_and_count(start, stop)
         counts += count
         if not streamed:
             values[start:stop] = rows
     return (filled if streamed else values), counts
-
-
-def _markers(options: ReadOptions) -> list[float]:
-    markers = []
-    for marker in options.missing:
-        with suppress(ValueError):
-            markers.append(float(marker.replace(",", ".")))
-    return markers
 
 
 def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, observer: Observer) -> Series:
@@ -117,9 +89,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         raise InputError(f"There {'is only one row' if n_rows else 'are no rows'} of data. A series needs many.")
     if not names:
         raise InputError(" ".join(["Found no column of numbers to use as a variable.", *notes]))
-    if markers := _markers(options):
-        values = Blanked(values, markers)
-    survey = _survey(values, observer)
+    values, survey = without_codes(values, names, options, notes, observer)
     if len(huge := np.flatnonzero(np.maximum(survey.high, -survey.low) > LARGEST)):
         value = max(survey.low[huge[0]], survey.high[huge[0]], key=abs)
         raise InputError(
@@ -130,12 +100,18 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         values = Blanked(values, [np.inf, -np.inf])
         notes.append(f"Took infinite values as missing: {_by_column(names, survey.infinite)}.")
     kept = _informative(values, names, survey, notes)
+    kept = kept[_measured(pick_columns(values, kept), [names[i] for i in kept], survey.sample[:, kept], options, notes)]
     values, names, missing = pick_columns(values, kept), [names[i] for i in kept], n_rows - survey.observed[kept]
     if len(names) < 2:
         found = f"only one variable, {names[0]}" if names else "no variable"
         raise InputError(" ".join([f"There is {found}; finding what drives what needs at least two.", *notes]))
+    sparse = survey.adjacent[kept] < MOST_ADJACENT * (survey.observed[kept] - 1)
+    grid, held = hold_slower(replace(grid, values=values, names=names), sparse, options, notes)
+    values, missing[held] = grid.values, 0
+    if values.shape[0] < n_rows:
+        missing = values.shape[0] - take_survey(values, observer).observed
     if missing.any():
-        values, filled = _fill(Filled(values, grid.breaks, options.max_gap), streamed, observer)
+        values, filled = _fill(Filled(values, grid.breaks, options.max_gap, held), streamed, observer)
         if filled.any():
             notes.append(
                 f"Filled {counted(filled.sum(), 'missing value')} by interpolation: {_by_column(names, filled)}."

@@ -42,6 +42,11 @@ class ReadOptions(Options):
     )
     max_gap: NonNegativeInt = Field(default=3, description="Interpolate gaps of up to this many rows.")
     missing: Names = Field(default=(), description="Further values that mean 'missing', such as -999.")
+    keep: Names = Field(
+        default=(),
+        description="Columns to take as they are, or 'all': not as a total, a part of the time or a figure for a "
+        "period, and with no far value taken as missing.",
+    )
     sheet: Name | None = Field(
         default=None, description="The workbook sheet. Default: the only one with a table of numbers."
     )
@@ -59,3 +64,7 @@ class ReadOptions(Options):
         default=None,
         description="How times are spelt: 'day_first', 'month_first' or a strptime pattern. Default: detect it.",
     )
+
+    def keeps(self, name: str) -> bool:
+        """Whether `keep` shields a column from guesses."""
+        return any(each.strip().casefold() in ("all", name.casefold()) for each in self.keep)

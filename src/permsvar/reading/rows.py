@@ -95,21 +95,26 @@ class Stacked(LazyRows):
 
 
 class Blanked(LazyRows):
-    """A table with NaN in place of the given values."""
+    """A table with NaN in place of the given values, in all columns or in those given."""
 
-    def __init__(self, source: Rows, markers: Sequence[float]) -> None:
+    def __init__(self, source: Rows, markers: Sequence[float], columns: Sequence[int] | None = None) -> None:
         self.source, self.markers, self.shape = source, markers, source.shape
+        self.where = columns is None or np.isin(np.arange(self.shape[1]), columns)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         rows = self.source[start:stop]
-        marked = np.isin(rows, np.array(self.markers, rows.dtype if rows.dtype.kind == "f" else np.float64))
+        marked = (
+            np.isin(rows, np.array(self.markers, rows.dtype if rows.dtype.kind == "f" else np.float64)) & self.where
+        )
         return np.where(marked, np.nan, rows) if marked.any() else rows
 
 
-def _short_gaps(rows: np.ndarray, breaks: np.ndarray, max_gap: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _short_gaps(
+    rows: np.ndarray, breaks: np.ndarray, max_gap: int, spared: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the column, first row and length of each run of NaN that has values on both sides and may be filled."""
     missing = np.isnan(rows)
-    patchy = np.flatnonzero(missing.any(axis=0))
+    patchy = np.setdiff1d(np.flatnonzero(missing.any(axis=0)), spared)
     column, edge = np.nonzero(np.diff(missing[:, patchy].T, axis=1, prepend=False, append=False))
     column, first, stop = patchy[column[::2]], edge[::2], edge[1::2]
     unbroken = np.searchsorted(breaks, first - 1, "right") == np.searchsorted(breaks, stop, "right")
@@ -118,9 +123,10 @@ def _short_gaps(rows: np.ndarray, breaks: np.ndarray, max_gap: int) -> tuple[np.
 
 
 class Filled(LazyRows):
-    """A table whose gaps of up to `max_gap` rows are interpolated linearly, but never across a break."""
+    """A table whose gaps of up to `max_gap` rows are interpolated linearly, but never across a break or in `spared`."""
 
-    def __init__(self, source: Rows, breaks: Sequence[int], max_gap: int) -> None:
+    def __init__(self, source: Rows, breaks: Sequence[int], max_gap: int, spared: Sequence[int] = ()) -> None:
+        self.spared = spared
         self.source, self.breaks, self.max_gap, self.shape = source, np.array(breaks, np.intp), max_gap, source.shape
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -130,7 +136,7 @@ class Filled(LazyRows):
         """Return the rows, and how many of their values were filled in each column."""
         offset = max(start - self.max_gap, 0)
         rows = self.source[offset : min(stop + self.max_gap, self.shape[0])]
-        column, first, length = _short_gaps(rows, self.breaks - offset, self.max_gap)
+        column, first, length = _short_gaps(rows, self.breaks - offset, self.max_gap, self.spared)
         place = np.arange(length.sum()) - np.repeat(np.cumsum(length) - length, length)  # within its gap
         column, first, length = (np.repeat(array, length) for array in (column, first, length))
         if len(column):

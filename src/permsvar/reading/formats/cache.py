@@ -30,7 +30,7 @@ SMALLEST_BYTES = 8 << 20
 BUDGET_BYTES = 10 << 30
 SUFFIX = ".table"
 #: The options that act after parsing, so that changing them keeps the entry.
-_LATER = {"columns", "recording_column", "layout", "name_column", "value_column", "step", "max_gap"}
+_LATER = {"columns", "recording_column", "layout", "name_column", "value_column", "step", "max_gap", "keep"}
 
 
 def cache_folder() -> Path:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from permsvar.core.errors import InputError
+from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint
+from permsvar.reading.codes import without_codes
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import pick_rows
 from permsvar.reading.tables.table import Table
@@ -150,6 +152,8 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
     steps, step = _count_steps(axis.times[order], groups, axis, options, table.notes)
     values, starts = pick_rows(table.values, order), np.diff(groups) != 0
     if (merged := (steps == 0) & ~starts).any():
+        if table.names:  # a code must not be averaged in
+            values = without_codes(values, table.names, options, table.notes, Observer())[0]
         values = _Means(values, np.flatnonzero(np.append(True, ~merged)))
         table.notes.append(
             f"Averaged {counted(merged.sum(), 'row')} into the one before, as their times repeat or share a step of "

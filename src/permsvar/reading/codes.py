@@ -1,0 +1,100 @@
+"""Numbers that stand for a missing value, such as -9999: those that the user names, and those that stand apart."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from permsvar.core.runtime import Observer
+from permsvar.core.words import hint, listing
+from permsvar.reading.options import ReadOptions
+from permsvar.reading.rows import Blanked
+from permsvar.reading.survey import Survey, take_survey
+from permsvar.series.series import Rows
+
+#: The most codes at either end of one column's values.
+MOST_CODES = 3
+#: A value lies far out if its distance from the rest is this many times their range. One spelt like a code needs 1.
+FAR = 10
+
+
+def _is_nines(value: float) -> bool:
+    """Whether a value is spelt like 99.9, -9999, 7999, -999.25 or -8888, or is the limit of a type of number."""
+    spelt = re.fullmatch(r"\d?99+(\.\d+)?|9\.99+|(\d)\1{3,}(\.\1+)?", f"{abs(value):.7g}")
+    return bool(spelt) or abs(value) >= 1e20 or abs(value) in (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
+
+
+def _is_code(value: float, count: int, rest: np.ndarray, known: set[float]) -> bool:
+    """Judge a value that was seen `count` times beyond the column's other distinct values, which are sorted."""
+    if value in (0, 1, 100):  # a true zero, a state, a full scale
+        return False
+    spread, gap, nines = rest[-1] - rest[0], max(rest[0] - value, value - rest[-1]), _is_nines(value)
+    if len(rest) < 5:  # a state may have any few levels
+        return (value in known or (nines and abs(value) >= 999 and count > 1)) and gap > FAR * spread
+    # Below a quantity that is never negative, a code need only stand clear of the least values.
+    if value < 0 <= rest[0] and (value in known or (count > 1 and value % 1 == 0)):
+        return value in known or gap > FAR * (rest[4] - rest[0]) / 4
+    if value in known:
+        return gap > spread / 4
+    if count < 2:
+        return nines and 999 <= abs(value) < 1e100 and gap > FAR * spread
+    return gap > spread if nines else count > 2 and gap > FAR * spread
+
+
+def _codes_of(distinct: np.ndarray, counts: np.ndarray, known: set[float]) -> list[float]:
+    """Return the most values from both ends that are all codes beside what remains."""
+    most = min(MOST_CODES, len(distinct) - 1)
+
+    def likely(places: range) -> int:
+        fits = (counts[i] > 1 or distinct[i] in known or _is_nines(distinct[i]) for i in places)
+        return next((number for number, fit in enumerate(fits) if not fit), most)
+
+    ends = np.ndindex(likely(range(most)) + 1, likely(range(-1, -most - 1, -1)) + 1)
+    for below, above in sorted(ends, key=sum, reverse=True):
+        rest, places = distinct[below : len(distinct) - above], [*range(below), *range(-above, 0)]
+        if len(rest) and all(_is_code(distinct[i], counts[i], rest, known) for i in places):
+            return distinct[places].tolist()
+    return []
+
+
+def _find_codes(survey: Survey, columns: list[int]) -> dict[int, list[float]]:
+    tallies = {}
+    for column in columns:
+        values = survey.sample[:, column]
+        unseen = [end for end in (survey.low[column], survey.high[column]) if not (values == end).any()]
+        tallies[column] = np.unique(np.append(values[np.isfinite(values)], unseen), return_counts=True)
+    # What is plainly a code in one column is one in the others on less evidence.
+    known = {code for distinct, counts in tallies.values() for code in _codes_of(distinct, counts, set())}
+    found = {column: _codes_of(distinct, counts, known) for column, (distinct, counts) in tallies.items() if known}
+    return {column: codes for column, codes in found.items() if codes}
+
+
+def _given_markers(options: ReadOptions) -> list[float]:
+    markers = []
+    for marker in options.missing:
+        with suppress(ValueError):
+            markers.append(float(marker.replace(",", ".")))
+    return markers
+
+
+def without_codes(
+    values: Rows, names: list[str], options: ReadOptions, notes: list[str], observer: Observer
+) -> tuple[Rows, Survey]:
+    """Return the table with NaN in place of each code, and its survey."""
+    if markers := _given_markers(options):
+        values = Blanked(values, markers)
+    survey = take_survey(values, observer)
+    varying = np.flatnonzero(survey.high > survey.low).tolist()
+    codes = _find_codes(survey, [column for column in varying if not options.keeps(names[column])])
+    if not codes:
+        return values, survey
+    for code in {code for found in codes.values() for code in found}:
+        values = Blanked(values, [code], [column for column, found in codes.items() if code in found])
+    before, survey = survey, take_survey(values, observer)
+    lost = before.observed - survey.observed
+    found = (f"{listing(f'{code:.10g}' for code in codes[i])} in {names[i]} ({lost[i]:,})" for i in codes)
+    notes.append(
+        f"Took values far from all others as codes for missing: {listing(found)}. "
+        f"If they are data, give {hint('keep', names[min(codes)])}."
+    )
+    return values, survey
