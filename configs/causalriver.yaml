@@ -7,12 +7,12 @@ data:
   subset: flood       # or bavaria, east_germany
   max_lag: 3
 model:
-  method: refined     # or paper, nonlinear, or a baseline's name
-  polish_steps: 20    # refined: steps of Lightning training after the search
+  method: smooth      # or refined, paper, nonlinear, or a baseline's name
 by_method:
-  refined:            # what we know of rivers; other methods keep the paper's set-up above
+  smooth: &rivers     # what we know of rivers; other methods keep the paper's set-up above
     data:
       resample: 1h    # water takes hours from one gauge to the next
       max_lag: 6
     model:
       non_negative: true  # more water upstream never means less downstream
+  refined: *rivers

@@ -7,5 +7,4 @@ data:
   subset: mom1        # or mom2, storm, web1, web2, antivirus1, antivirus2
   max_lag: 3
 model:
-  method: refined     # or paper, nonlinear, or a baseline's name
-  polish_steps: 20    # refined: steps of Lightning training after the search
+  method: smooth      # or refined, paper, nonlinear, or a baseline's name

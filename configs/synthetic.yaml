@@ -9,5 +9,4 @@ data:
   true_lag: 3
   max_lag: 3
 model:
-  method: refined     # or paper, nonlinear, or a baseline's name
-  polish_steps: 20    # refined: steps of Lightning training after the search
+  method: smooth      # or refined, paper, nonlinear, or a baseline's name

@@ -7,8 +7,7 @@ data:
   truth: null         # optional: cause,effect pairs to score against
   max_lag: 3          # or auto
 model:
-  method: refined     # or paper, nonlinear, or a baseline's name
-  polish_steps: 20    # refined: steps of Lightning training after the search
+  method: refined     # or smooth, paper, nonlinear, or a baseline's name
 knowledge:
   forbid: []          # such as [[flow, rain]]: flow does not drive rain
   require: []         # such as [[rain, flow, 1]]: rain drives flow one row later

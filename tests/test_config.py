@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from permsvar.config.config import KEYS, Config, bundled_folder, load_config, make_config
 from permsvar.config.yamlfile import dump_yaml, parse_yaml
 from permsvar.core.errors import InputError
+from permsvar.core.trainer_options import PASSED
 
 TEXT = "seed_everything: 7\ndata:\n  max_lag: 5\n  exclude: [Größe]\nmodel:\n  lambda_0: 1e-2\n"
 
@@ -20,7 +21,7 @@ def load(tmp_path, content, **overrides):
 def test_bundled_configs_load_by_any_spelling_from_any_directory(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     config = load_config(name)
-    assert (config.data.name, config.model.method) == (name, "refined")
+    assert (config.data.name, config.model.method) == (name, "refined" if name == "table" else "smooth")
     assert config == load_config(f"{name}.yaml") == load_config(f"configs/{name}.yaml")
 
 
@@ -77,7 +78,7 @@ def test_column_names_that_yaml_would_convert_stay_text(tmp_path):
         ("data:\n  max_lag: -1", "-1 for data.max_lag"),
         ("data:\n  max_lag: 2.5", "integer"),
         ("data:\n  max_lag: true", "should be a number"),
-        ("model:\n  method: best", "refined, paper"),
+        ("model:\n  method: best", "refined, smooth, paper"),
         ("model:\n  lambda_0: nan", "model.lambda_0"),
         ("model: paper", "is a section"),
         ("knowledge:\n  forbid: [a, b]", "knowledge.forbid"),
@@ -117,4 +118,4 @@ def test_a_written_config_is_the_same_config():
 
 def test_the_manual_lists_every_key():
     page = (bundled_folder().parent / "docs" / "configuration.md").read_text(encoding="utf-8")
-    assert [key for key in KEYS if f"| `{key}` |" not in page] == []
+    assert [key for key in KEYS if f"| `{key}` |" not in page and KEYS[key].description != PASSED] == []

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MaxAbsScaler
+from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
 from permsvar import InputError, PermSVAR, estimator
@@ -72,3 +75,15 @@ def test_the_size_prior_changes_the_ranking_and_not_the_edges():
     plain, sized = (PermSVAR(3, options={"size_prior": value}).fit(values).graph_ for value in (False, True))
     assert set(sized.summary.nlargest(4, "score").effect) == {"x2"}
     assert sorted(plain.edges.weight) == sorted(sized.edges.weight)
+
+
+def test_scikit_learn_does_not_take_it_for_a_transformer():
+    rows = np.random.default_rng(0).exponential(size=(100, 2))
+    pipeline = make_pipeline(MaxAbsScaler(), PermSVAR(1, transform="log")).set_output(transform="pandas")
+    assert pipeline.fit(rows)[-1].graph_._model.scale.transform == "log"
+    assert clone(pipeline[-1].set_params(transform="rank")).get_params()["transform"] == "rank"
+
+
+def test_passes_the_estimator_checks():
+    results = check_estimator(PermSVAR(), on_fail=None)
+    assert {row["check_name"]: str(row["exception"]) for row in results if row["status"] == "failed"} == {}

@@ -4,6 +4,5 @@ config: it_monitoring
 set:
   seed_everything: 42
   data.subset: mom1
-  model.polish_steps: 0
 grid:
   model.method: [paper, refined]

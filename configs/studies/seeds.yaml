@@ -1,8 +1,6 @@
 # The paper's six seeds.
 version: 1
 config: it_monitoring
-set:
-  model.polish_steps: 0
 grid:
   model.method: [paper, refined]
   data.subset: [mom1, web1]

@@ -3,7 +3,6 @@ version: 1
 config: it_monitoring
 set:
   seed_everything: 42
-  model.polish_steps: 0
 grid:
   - model.method: paper
     data.subset: [mom1, web1]

@@ -1,21 +1,50 @@
 """The scikit-learn face of the project."""
 
+import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_array, check_random_state
 
-from permsvar.config.config import validate
 from permsvar.core.errors import InputError
+from permsvar.core.options import validate
 from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.trainer_options import TrainerOptions
+from permsvar.core.words import first_line
 from permsvar.fitting import fit_graph
 from permsvar.methods.settings import FitSettings
 from permsvar.reading import read_series
 from permsvar.reading.options import ReadOptions
 from permsvar.result import CausalGraph
+from permsvar.series.series import Series
+
+
+def _read(source: Any, options: ReadOptions, observer: Observer) -> Series:
+    """Read the data. Where scikit-learn refuses an array too, the message adds the words that its tools expect."""
+    try:
+        return read_series(source, options, observer)
+    except InputError as ours:
+        if not issparse(source) and not (isinstance(source, np.ndarray) and source.ndim == 2):
+            raise
+        try:
+            check_array(source, dtype=None, ensure_all_finite=False, ensure_min_samples=2, ensure_min_features=2)
+        except (TypeError, ValueError) as theirs:
+            raise InputError(f"{ours} ({first_line(theirs)}.)") from None
+        raise
+
+
+class _Unreadable:
+    """An attribute that can be set but not seen. scikit-learn takes whatever has a `transform` for a transformer."""
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        raise AttributeError("transform")
+
+    def __set__(self, instance: object, value: Any) -> None:
+        vars(instance)["transform"] = value
 
 
 class PermSVAR(BaseEstimator):
@@ -24,7 +53,7 @@ class PermSVAR(BaseEstimator):
     Parameters
     ----------
     max_lag : the longest delay of an effect, in steps, or "auto" to choose it from the data.
-    method : "refined", "paper", "nonlinear" or the name of a baseline.
+    method : "refined", "smooth", "paper", "nonlinear" or the name of a baseline.
     random_state : the seed. None draws one from NumPy's global generator.
     sparsity : above 1 keeps fewer edges, below 1 more.
     transform : "none", "log" or "rank".
@@ -36,6 +65,7 @@ class PermSVAR(BaseEstimator):
     exogenous : variables that no other variable drives.
     signs : {(cause, effect): "+" or "-"}, or a list of (cause, effect, sign); a lag may follow the effect.
     options : any other `model.*` key of a config, such as {"resamples": 200}.
+    accelerator, max_steps : where a method that trains does so, as in Lightning, and for how many steps at most.
     verbose : show progress.
 
     Attributes
@@ -52,6 +82,10 @@ class PermSVAR(BaseEstimator):
     >>> PermSVAR().fit(frame).graph_.edges[["cause", "effect", "lag"]].values.tolist()
     [['rain', 'river', 1]]
     """
+
+    transform = _Unreadable()
+    # For pickles from before these parameters.
+    accelerator, max_steps = "cpu", cast(int | None, None)
 
     def __init__(
         self,
@@ -70,6 +104,8 @@ class PermSVAR(BaseEstimator):
         exogenous: Sequence[Any] | None = None,
         signs: Mapping[tuple[Any, ...], Any] | Sequence[Sequence[Any]] | None = None,
         options: Mapping[str, Any] | None = None,
+        accelerator: str = "cpu",
+        max_steps: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.max_lag = max_lag
@@ -86,7 +122,19 @@ class PermSVAR(BaseEstimator):
         self.exogenous = exogenous
         self.signs = signs
         self.options = options
+        self.accelerator = accelerator
+        self.max_steps = max_steps
         self.verbose = verbose
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, `transform` among them."""
+        names = sorted(inspect.signature(type(self)).parameters)
+        return {name: vars(self)[name] if name == "transform" else getattr(self, name) for name in names}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
 
     def fit(self, X: Any, y: None = None, **read_options: Any) -> Self:
         """Fit a DataFrame, an array of shape (rows, variables), a file, or a list of them as separate recordings.
@@ -94,8 +142,9 @@ class PermSVAR(BaseEstimator):
         `y` is ignored. `read_options` say how to read an ambiguous table; docs/your-data.md lists them.
         """
         settings, observer = self._settings(), self._observer()
-        series = read_series(X, validate(ReadOptions, read_options), observer)
-        self.graph_: CausalGraph = fit_graph(series, settings, Runtime(observer))
+        trainer = validate(TrainerOptions, {"accelerator": self.accelerator, "max_steps": self.max_steps})
+        series = _read(X, validate(ReadOptions, read_options), observer)
+        self.graph_: CausalGraph = fit_graph(series, settings, Runtime(observer, trainer=trainer))
         self.max_lag_ = self.graph_.max_lag
         self.feature_names_in_ = np.array(series.names, dtype=object)
         self.n_features_in_ = series.n_vars
@@ -104,7 +153,8 @@ class PermSVAR(BaseEstimator):
     def __getattr__(self, name: str) -> Any:
         if name == "graph_":
             raise NotFittedError("this PermSVAR has no graph yet: call fit first")
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        cure = ": read it from get_params()" if name == "transform" else ""
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{cure}")
 
     def _settings(self) -> FitSettings:
         model = {name: getattr(self, name) for name in ("method", "sparsity", "non_negative")}
@@ -119,7 +169,7 @@ class PermSVAR(BaseEstimator):
             {
                 "max_lag": self.max_lag,
                 "seed": seed,
-                "scale": {name: getattr(self, name) for name in ("transform", "difference", "resample")},
+                "scale": {name: vars(self)[name] for name in ("transform", "difference", "resample")},
                 "model": {**(self.options or {}), **model},
                 "knowledge": {name: value for name, value in known.items() if value is not None},
             },

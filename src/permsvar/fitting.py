@@ -5,47 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from permsvar.baselines import fit_baseline
-from permsvar.core.errors import InputError
-from permsvar.core.limits import check_memory, check_windows
 from permsvar.core.runtime import Runtime
+from permsvar.core.words import listing
 from permsvar.graph.estimate import Estimate
 from permsvar.methods.settings import FitSettings, ModelOptions
+from permsvar.posing.pose import pose
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
 from permsvar.scoring.build import build_graph
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
-from permsvar.series.transform import rescale
 
 
 def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = None) -> CausalGraph:
     """Fit the graph of a series with the method that the settings name."""
-    problem = pose(series, settings, runtime or Runtime())
+    problem = pose(series, settings, runtime or Runtime(), settings.model.non_negative)
     estimate = _estimate(problem, settings.model)
+    if (
+        settings.model.method == "refined"
+        and not settings.model.polish_steps
+        and (keys := problem.runtime.trainer.passed())
+    ):
+        unused = f"Method refined trains nothing, so it did not use trainer.{listing(keys)}."
+        estimate = replace(estimate, notes=(*estimate.notes, unused))
     if settings.model.size_prior:
         estimate = replace(estimate, scores=_favour_large_effects(estimate.scores, series))
-    chosen = [f"Chose max_lag {problem.max_lag} from the data."] if settings.max_lag == "auto" else []
-    notes = (*chosen, *problem.gaps.notes, *estimate.notes)
-    return build_graph(problem, replace(estimate, notes=notes), settings.model.method)
-
-
-def pose(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
-    """Change the scale, settle the lag, and check that the fit can work."""
-    if series.n_vars < 2:
-        raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
-    scaled, scale, original = runtime.cached(("scale", series, settings.scale), lambda: rescale(series, settings.scale))
-    if isinstance(settings.max_lag, int):
-        max_lag = settings.max_lag
-    else:
-        from permsvar.scoring.lag import choose_lag
-
-        max_lag = max(choose_lag(scaled, runtime), settings.knowledge.longest_lag)
-    check_windows(sum(max(stop - start - max_lag, 0) for start, stop in scaled.recordings), scaled.n_rows, max_lag)
-    check_memory(scaled.n_vars, max_lag)
-    constraints = settings.knowledge.constraints(scaled.names, max_lag, settings.model.non_negative)
-    problem = Problem(scaled, max_lag, constraints, settings.seed, runtime, scale, original)
-    check_windows(problem.n_windows, scaled.n_rows, max_lag)
-    return problem
+    return build_graph(problem, estimate, settings.model.method)
 
 
 def _favour_large_effects(scores: np.ndarray, series: Series) -> np.ndarray:
@@ -60,6 +45,10 @@ def _estimate(problem: Problem, options: ModelOptions) -> Estimate:
         from permsvar.methods.refined import fit_refined
 
         return fit_refined(problem, options)
+    if options.method == "smooth":
+        from permsvar.methods.smooth import fit_smooth
+
+        return fit_smooth(problem, options)
     if options.method == "paper":
         from permsvar.methods.paper import fit_paper
 

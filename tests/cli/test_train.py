@@ -22,14 +22,14 @@ def test_the_demo_prints_writes_and_tracks(cli, client, runs):
     assert found["f1"] > 2 * found["f1_all_edges"]
     assert f"F1 {found['f1']:.3f} (predicting all edges: {found['f1_all_edges']:.3f})" in printed
     assert edges["cause"].iloc[0] in printed
-    assert "polish: done" in printed
-    assert (run.info.status, run.info.run_name) == ("FINISHED", "simulated-rivers-refined-lag3-seed0")
+    assert "train: done" in printed
+    assert (run.info.status, run.info.run_name) == ("FINISHED", "simulated-rivers-smooth-lag3-seed0")
     assert {name: run.data.metrics[name] for name in SCORES} == {name: found[name] for name in SCORES}
-    assert run.data.params["model.method"] == "refined"
+    assert run.data.params["model.method"] == "smooth"
     assert [entry.dataset.digest for entry in run.inputs.dataset_inputs] == [run.data.params["data.fingerprint"]]
     assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(FILES)
     for curve in ("loss", "temperature", "f1"):
-        assert len(client.get_metric_history(run.info.run_id, f"polish/{curve}")) > 2
+        assert len(client.get_metric_history(run.info.run_id, f"train/{curve}")) > 2
 
 
 def test_scores_are_those_of_the_written_tables(cli, table):

@@ -40,7 +40,7 @@ def test_an_epoch_holds_each_window_within_a_recording_once(streamed, tmp_path, 
 
 def test_a_trainer_fits_the_module_on_it():
     data = SyntheticDataModule(system="svar", n_vars=4, n_rows=400, true_lag=1, max_lag=1, batch_size=400)
-    module = SVARModule(4, 1, {"learning_rate": 0.05})
+    module = SVARModule(4, 1, {"learning_rate": 0.05, "patience": None})
     start = module.model.instant.detach().abs().sum()
     quiet = {
         "logger": False,
@@ -52,3 +52,15 @@ def test_a_trainer_fits_the_module_on_it():
     trainer.fit(module, datamodule=data)
     assert trainer.global_step == 60
     assert module.model.instant.detach().abs().sum() < start
+
+
+def test_the_held_out_block_is_later_and_shares_no_row_with_training():
+    def module(batches):
+        return SyntheticDataModule(system="svar", n_vars=3, n_rows=100, max_lag=2, validation=0.25, batches=batches)
+
+    rows = module("windows").problem.series.read()
+    rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+    held_out = np.array([rows[[t, t - 1, t - 2]] for t in range(77, 100)])
+    np.testing.assert_allclose(torch.cat(list(module("windows").val_dataloader())), held_out, atol=1e-6)
+    trained = np.array([rows[[t, t - 1, t - 2]].ravel() for t in range(2, 75)])
+    np.testing.assert_allclose(next(iter(module("moments").train_dataloader())).gram, trained.T @ trained / 73)

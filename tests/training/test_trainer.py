@@ -13,15 +13,28 @@ import torch
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Observer, Runtime
 from permsvar.core.trainer_options import TrainerOptions
+from permsvar.datamodules.feeding import ProblemDataModule
+from permsvar.graph.estimate import Estimate
 from permsvar.methods.nonlinear import fit_nonlinear
 from permsvar.methods.paper import fit_paper
 from permsvar.methods.settings import ModelOptions
+from permsvar.models import SmoothSVARModule
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
 from permsvar.training import preserve as checkpointing
+from permsvar.training.trainer import train
+
+
+def learn_smoothly(problem, options):
+    """Return what training itself leaves. The graph hides that, as it depends on the order alone."""
+    module, data = SmoothSVARModule(options, problem.seed), ProblemDataModule.feeding(problem)
+    notes = train(module, data, problem.runtime, stage="train", max_steps=1, key="smooth")
+    return Estimate(None, module.order.logits.detach(), module.model.weights(), module.order.hard, notes=notes)
+
 
 CASES = {
+    "smooth": (learn_smoothly, ModelOptions(restarts=3)),
     "moments": (fit_paper, ModelOptions(patience=25, learning_rate=0.2)),
     "rows": (fit_paper, ModelOptions(loss="student_t")),
     "networks": (fit_nonlinear, ModelOptions(network_learning_rate=0.05)),
@@ -32,6 +45,8 @@ def fit(case="moments", seed=0, trainer=None, **runtime):
     """Return everything that a short fit learned as one vector, and its notes."""
     values = np.random.default_rng(0).standard_normal((2100, 3))
     values[1:, 2] += 3 * np.abs(values[:-1, 0] - values[1:, 1])
+    if case == "smooth":
+        values[:, 1] += values[:, 0] + values[:, 2]
     runtime = Runtime(trainer=TrainerOptions(max_steps=80, **trainer or {}), **runtime)
     method, options = CASES[case]
     estimate = method(Problem(Series(values, ("a", "b", "c")), 1, Constraints.free(3, 1), seed, runtime), options)

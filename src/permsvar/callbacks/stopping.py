@@ -4,11 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
 
+from permsvar.callbacks.schedule import is_ending
 from permsvar.core.errors import InputError
+
+
+def _copy(sources: list[Tensor], targets: list[Tensor]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        target.copy_(source)
 
 
 class StopAtBest(Callback):
@@ -21,6 +26,7 @@ class StopAtBest(Callback):
         self.patience, self.measure, self.every = patience, measure, every
         self.best_loss, self.best_step = math.inf, 0
         self.best: list[Tensor] = []
+        self.live: list[Tensor] = []
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.global_step == 0:
@@ -41,12 +47,18 @@ class StopAtBest(Callback):
             raise InputError(f"the loss became {loss} at step {step}: lower the learning rate or rescale the data")
         if loss < self.best_loss:
             self.best_loss, self.best_step = loss, step
-            torch._foreach_copy_(self.best, self.live)
+            _copy(self.live, self.best)
         elif step - self.best_step >= self.patience:
             trainer.should_stop = True
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
-        torch._foreach_copy_(self.live, self.best)
+        _copy(self.best, self.live)
+
+    def on_save_checkpoint(self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        """Lightning writes its last checkpoint before training ends, and that must hold the state that stands."""
+        if self.live and is_ending(trainer):
+            _copy(self.best, self.live)
+            checkpoint["state_dict"] = module.state_dict()
 
     def state_dict(self) -> dict[str, Any]:
         return {"best_loss": self.best_loss, "best_step": self.best_step, "best": self.best}

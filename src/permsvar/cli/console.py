@@ -12,7 +12,7 @@ from permsvar.core.runtime import Runtime, Team
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.experiments.identity import run_name
 from permsvar.experiments.observers import Progress
-from permsvar.experiments.run import Loader, Result, run
+from permsvar.experiments.run import Loader, Result, load_directly, run
 
 SHOWN_EDGES = 10
 
@@ -25,7 +25,7 @@ def _team(options: TrainerOptions) -> AbstractContextManager[Team]:
     return launch(options)
 
 
-def run_and_show(config: Config, load: Loader) -> int:
+def run_and_show(config: Config, load: Loader = load_directly) -> int:
     with _team(config.trainer) as team:
         if team.rank == 0:
             print(f"Running {run_name(config)}{f' on {team.size} ranks' * (team.size > 1)}", flush=True)

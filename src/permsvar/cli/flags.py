@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from permsvar.config.config import KEYS, parse_value
 from permsvar.config.yamlfile import parse_yaml
+from permsvar.core.trainer_options import PASSED
 
 
 def _members(annotation: Any) -> Iterator[Any]:
@@ -70,7 +71,7 @@ def add_dotted_flags(parser: argparse.ArgumentParser, hidden: bool = False) -> N
         if key != "version" and f"--{key}" not in parser._option_string_actions:
             if section not in groups:
                 groups[section] = parser.add_argument_group(section)
-            add_flag(groups[section], key, f"--{key}", hidden=hidden)
+            add_flag(groups[section], key, f"--{key}", hidden=hidden or KEYS[key].description == PASSED)
 
 
 def split_list(text: str) -> list[Any]:
@@ -86,6 +87,9 @@ def _value(key: str, texts: list[str]) -> Any:
     depth = _depth(KEYS[key].annotation)
     if key == "data.path" and len(texts) > 1:
         return texts
+    if key == "trainer.callbacks":  # the flag may be repeated
+        parts = (parse_value(key, text) for text in texts)
+        return [item for part in parts for item in (part if isinstance(part, list) else [part])]
     if depth == 0 or key in ("data.path", "trainer.devices"):  # one value, or a list in brackets
         return parse_value(key, texts[-1])
     values: list[Any] = []

@@ -8,6 +8,7 @@ from permsvar.config.config import load_config
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s --config FILE [--KEY VALUE ...]"
+    parser.epilog = "Any other argument of Lightning's Trainer is a key too, such as --trainer.max_time 00:00:10:00."
     parser.add_argument(
         "--config",
         required=True,
@@ -21,6 +22,5 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, overrides_of(args))
 
     from permsvar.cli.console import run_and_show
-    from permsvar.experiments.run import load_with_datamodule
 
-    return run_and_show(config, load_with_datamodule)
+    return run_and_show(config)

@@ -1,38 +1,22 @@
 """A run's settings: a YAML file, with dotted keys laid over it."""
 
-import difflib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any
 
 import yaml
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError, model_validator
-from pydantic.fields import FieldInfo
+from pydantic import Field, TypeAdapter, ValidationError
 
 from permsvar.config.yamlfile import parse_yaml, read_yaml
 from permsvar.core.errors import InputError
-from permsvar.core.options import Options
+from permsvar.core.options import Options, fields_of, unknown_key, validate
 from permsvar.core.trainer_options import TrainerOptions
-from permsvar.datasets.options import SourceOptions
-from permsvar.methods.settings import METHODS, FitSettings, MaxLag, ModelOptions
+from permsvar.datamodules.options import DataOptions
+from permsvar.methods.settings import METHODS, FitSettings, ModelOptions
 from permsvar.problem.knowledge import Knowledge
-from permsvar.series.transform import ScaleOptions
 
 VERSION = 1
-M = TypeVar("M", bound=BaseModel)
-
-
-class DataOptions(ScaleOptions, SourceOptions):
-    """The `data.*` keys: where the series comes from, the scale that it is fitted on, and the lag."""
-
-    max_lag: MaxLag = Field(3, description="the longest delay, in rows; auto chooses it from the data")
-
-    @model_validator(mode="after")
-    def _never_simulate_by_mistake(self) -> Self:
-        if self.name == "synthetic" and self.subset:
-            raise ValueError("data.subset is set, but data.name is synthetic; set data.name to the benchmark's name")
-        return self
 
 
 class TrackingOptions(Options):
@@ -56,38 +40,11 @@ class Config(Options):
 
     def fit_settings(self) -> FitSettings:
         """Return the part that the fit sees. It does not name the truth."""
-        scale = ScaleOptions(**{name: getattr(self.data, name) for name in ScaleOptions.model_fields})
-        return FitSettings(
-            max_lag=self.data.max_lag,
-            seed=self.seed_everything,
-            scale=scale,
-            model=self.model,
-            knowledge=self.knowledge,
-        )
-
-
-def fields_of(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
-    """Return the fields of a model and of its sections, by dotted key."""
-    found: dict[str, FieldInfo] = {}
-    for name, field in model.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Options):
-            found |= fields_of(field.annotation, f"{prefix}{name}.")
-        else:
-            found[prefix + name] = field
-    return found
+        return FitSettings(**dict(self.data.problem_settings(self.seed_everything, self.knowledge)), model=self.model)
 
 
 KEYS = fields_of(Config)
 SECTIONS = {key.partition(".")[0] for key in KEYS if "." in key}
-
-
-def unknown_key(key: str, known: Mapping[str, Any] = KEYS) -> InputError:
-    """Return the error for a key that does not exist, with the likeliest one that does."""
-    leaf = key.rpartition(".")[2]
-    close = [other for other in known if other.rpartition(".")[2] == leaf]
-    close = close or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.7)
-    cure = f"Did you mean {close[0]!r}?" if close else "`permsvar train --help` lists the keys."
-    return InputError(f"Unknown key {key!r}. {cure}")
 
 
 def _entries(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -116,7 +73,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 def parse_value(key: str, text: str) -> Any:
     """Return what command-line text means for a key: a number, list or null if the key takes it, else the text."""
     if key not in KEYS:
-        raise unknown_key(key)
+        raise unknown_key(key, KEYS)
     try:
         value = parse_yaml(text)
     except yaml.YAMLError:
@@ -136,35 +93,21 @@ def check_version(values: Mapping[str, Any], source: Path) -> None:
         raise InputError(f"{source} has format version {version}, and this permsvar reads {VERSION}. Upgrade permsvar.")
 
 
-def validate(model: type[M], values: Mapping[str, Any]) -> M:
-    """Return the model with these values, or raise the first fault as one line."""
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        faults = error.errors()
-    known = fields_of(model)
+def _with_data_arguments(flat: dict[str, Any]) -> dict[str, Any]:
+    """Let a DataModule's class and arguments set the `data.*` keys that they stand for."""
+    path, arguments = flat.get("data.class_path"), flat.get("data.init_args") or {}
+    if not isinstance(path, str) or not isinstance(arguments, Mapping):
+        return flat
+    from permsvar.datamodules.modules import datamodule_class
 
-    def key_of(fault: Any) -> str:
-        parts = [str(part) for part in fault["loc"]]
-        return parts[0] if parts and parts[0] in known else ".".join(parts[:2])
-
-    first, key = faults[0], key_of(faults[0])
-    if first["type"] == "extra_forbidden" and key not in known:
-        raise unknown_key(key, known)
-    if first["type"] == "value_error":
-        reason = first["msg"].removeprefix("Value error, ").rstrip(".")
-        raise InputError(f"Bad value {first['input']!r:.80} for {key}: {reason}." if key in known else f"{reason}.")
-    if first["type"] == "missing" and len(first["loc"]) == 1:
-        raise InputError(f"The key {key!r} is missing. Add it.")
-    # A union fails once for each of its members.
-    wanted = dict.fromkeys(fault["msg"].split(", unable")[0] for fault in faults if key_of(fault) == key)
-    reason = " or ".join(wanted).replace(" or Input should be", " or").replace("Input should", "it should")
-    raise InputError(f"Bad value {first['input']!r:.80} for {key}: {reason[0].lower()}{reason[1:]}.")
+    keys = {f"data.{name}": value for name, value in arguments.items() if f"data.{name}" in KEYS}
+    own = {name: value for name, value in arguments.items() if f"data.{name}" not in KEYS}
+    return flat | keys | {"data.name": datamodule_class(path).source, "data.init_args": own or None}
 
 
 def make_config(values: Mapping[str, Any]) -> Config:
     """Return the config with these nested or dotted settings, and defaults for the rest."""
-    flat, nested = flatten(values), dict[str, Any]()
+    flat, nested = _with_data_arguments(flatten(values)), dict[str, Any]()
     for key, value in flat.items():
         section, _, name = key.rpartition(".")
         (nested.setdefault(section, {}) if section else nested)[name] = value

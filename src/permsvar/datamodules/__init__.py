@@ -8,29 +8,25 @@ if TYPE_CHECKING:
     from permsvar.datamodules.modules import SeriesDataModule
     from permsvar.datasets.options import SourceOptions
 
-#: The class for each `data.name`.
-_CLASSES = {
-    "causalriver": "CausalRiverDataModule",
-    "it_monitoring": "ITMonitoringDataModule",
-    "swat": "SWaTDataModule",
-    "table": "TableDataModule",
-    "labelled": "LabelledDataModule",
-    "synthetic": "SyntheticDataModule",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _CLASSES.values():
+    if not name.endswith("DataModule"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.modules"), name)
 
 
 def make_datamodule(
-    options: "SourceOptions", max_lag: int | Literal["auto"] = 3, seed: int = 0, observer: "Observer | None" = None
+    options: "SourceOptions",
+    max_lag: int | Literal["auto"] = 3,
+    seed: int = 0,
+    observer: "Observer | None" = None,
+    **keywords: Any,
 ) -> "SeriesDataModule":
-    """Return the DataModule that `options` describes."""
-    from permsvar.datasets.options import SourceOptions
+    """Return the DataModule that `options` describes. `keywords` go to it."""
+    from permsvar.core.classes import construct
+    from permsvar.datamodules.modules import CLASSES, datamodule_class
 
-    keys = options.model_dump(include=set(SourceOptions.model_fields) - {"name", "seed"})
-    module = __getattr__(_CLASSES[options.name])
-    return module(max_lag=max_lag, seed=seed if options.seed is None else options.seed, observer=observer, **keys)
+    keys = options.model_dump(exclude={"name"}, exclude_defaults=True)
+    path, own = keys.pop("class_path", None), keys.pop("init_args", {})
+    arguments = {"seed": seed, **keys, "max_lag": max_lag, "observer": observer, **keywords, **own}
+    return construct(datamodule_class(path) if path else CLASSES[options.name], arguments)

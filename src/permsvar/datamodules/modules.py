@@ -1,53 +1,30 @@
-"""One LightningDataModule for each kind of data, thin over `sources`."""
+"""One LightningDataModule for each kind of data, thin over `datasets`."""
 
-from collections.abc import Sequence
-from functools import cached_property
+import os
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-import torch
-from lightning.pytorch import LightningDataModule
-from torch.utils.data import DataLoader
 
+from permsvar.core.classes import find_class
 from permsvar.core.errors import InputError
-from permsvar.core.runtime import Observer
-from permsvar.datasets.options import SourceOptions
+from permsvar.core.options import validate
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.datamodules.feeding import Batches, ProblemDataModule
+from permsvar.datamodules.options import DataOptions
 from permsvar.datasets.sources import Dataset, load_dataset, prepare_dataset
+from permsvar.posing.pose import pose
 from permsvar.problem import Problem
-from permsvar.series.moments import column_statistics
+from permsvar.problem.knowledge import Knowledge
 from permsvar.series.series import Series
-from permsvar.series.windows import lagged_view, window_starts
+from permsvar.series.windows import lagged_view
 
 
-class Windows(torch.utils.data.Dataset):
-    """The windows that span no gap or break, standardised: float32, shape (max_lag + 1, d), the present first."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.series, self.max_lag = problem.filled, problem.max_lag
-        self.starts = window_starts(problem.runs, problem.max_lag)
-        self.center, self.scale = column_statistics(self.series)
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    def __getitem__(self, index: int) -> torch.Tensor:
-        return self.__getitems__([index])[0]
-
-    def __getitems__(self, indices: Sequence[int]) -> torch.Tensor:
-        """Copy out one batch."""
-        starts, values = self.starts[list(indices)], self.series.values
-        if isinstance(values, np.ndarray):
-            windows = lagged_view(values, self.max_lag)[starts]
-        else:  # a file is read fastest forwards
-            rows = {start: self.series.read(start, start + self.max_lag + 1)[::-1] for start in sorted(starts.tolist())}
-            windows = np.array([rows[start] for start in starts.tolist()])
-        return torch.from_numpy(((windows - self.center) / self.scale).astype(np.float32))
-
-
-class SeriesDataModule(LightningDataModule):
+class SeriesDataModule(ProblemDataModule):
     """`prepare_data` downloads, and `setup` gives `dataset`, `series`, `truth` and `windows`.
 
-    Further keywords are the `data.*` keys of a config, such as `subset`, `path` or `time_column`.
+    `knowledge` holds the `knowledge.*` keys of a config, and `non_negative` is its `model.non_negative`. Further
+    keywords are the `data.*` keys, such as `subset`, `path`, `resample` or `validation`.
 
     >>> data = SyntheticDataModule(max_lag=2, n_vars=5, n_rows=100)
     >>> data.setup()
@@ -65,11 +42,15 @@ class SeriesDataModule(LightningDataModule):
         batch_size: int = 256,
         seed: int = 0,
         observer: Observer | None = None,
+        batches: Batches = "auto",
+        knowledge: Knowledge | Mapping[str, Any] | None = None,
+        non_negative: bool = False,
         **keys: Any,
     ) -> None:
-        super().__init__()
-        self.options = SourceOptions.model_validate({"name": self.source, "seed": seed, **keys})
-        self.max_lag, self.batch_size, self.seed, self.observer = max_lag, batch_size, seed, observer or Observer()
+        self.options = validate(DataOptions, {"name": self.source, "seed": seed, "max_lag": max_lag, **keys})
+        super().__init__(batches, batch_size, self.options.validation)
+        self.max_lag, self.seed, self.observer = max_lag, seed, observer or Observer()
+        self.knowledge, self.non_negative = validate(Knowledge, dict(knowledge or {})), non_negative
 
     def prepare_data(self) -> None:
         prepare_dataset(self.options, self.observer)
@@ -86,15 +67,16 @@ class SeriesDataModule(LightningDataModule):
     def truth(self) -> frozenset[tuple[str, str]] | None:
         return self.dataset.truth
 
-    @cached_property
-    def problem(self) -> Problem:
-        """The series at this lag, with its `moments`."""
-        if self.max_lag == "auto":
-            raise InputError("Windows need a number for max_lag, not 'auto'.")
-        problem = Problem.of(self.series, self.max_lag, self.seed)
-        if not problem.runs:
-            raise InputError(f"No {self.max_lag + 1} consecutive rows are complete. Reduce max_lag.")
-        return problem
+    def pose(self) -> Problem:
+        self.setup("fit")
+        settings = self.options.problem_settings(self.seed, self.knowledge)
+        return pose(self.series, settings, Runtime(self.observer), self.non_negative)
+
+    def recipe(self) -> dict[str, Any]:
+        keys = self.options.model_dump(mode="json", exclude={"class_path", "init_args", "truth"})
+        path = keys["path"]
+        keys["path"] = [*map(os.path.abspath, path)] if isinstance(path, list) else path and os.path.abspath(path)
+        return keys | {"knowledge": self.knowledge.model_dump(mode="json"), "non_negative": self.non_negative}
 
     @property
     def windows(self) -> np.ndarray:
@@ -102,13 +84,9 @@ class SeriesDataModule(LightningDataModule):
 
         It includes the windows that span a gap or a break, which `train_dataloader` leaves out.
         """
-        values = self.series.values
-        return lagged_view(values if isinstance(values, np.ndarray) else self.series.read(), self.problem.max_lag)
-
-    def train_dataloader(self) -> DataLoader:
-        """Give shuffled batches of `Windows`, each one tensor of shape (n, max_lag + 1, d)."""
-        generator = torch.Generator().manual_seed(self.seed)
-        return DataLoader(Windows(self.problem), self.batch_size, True, collate_fn=torch.as_tensor, generator=generator)
+        series = self.problem.original or self.problem.series
+        values = series.values
+        return lagged_view(values if isinstance(values, np.ndarray) else series.read(), self.problem.max_lag)
 
 
 class CausalRiverDataModule(SeriesDataModule):
@@ -145,3 +123,15 @@ class SyntheticDataModule(SeriesDataModule):
     """A seeded river network, SVAR or nonlinear system, by `system`."""
 
     source = "synthetic"
+
+
+#: The class for each `data.name`.
+CLASSES = {kind.source: kind for kind in SeriesDataModule.__subclasses__()}
+
+
+def datamodule_class(path: str) -> type[SeriesDataModule]:
+    """Return the DataModule that `data.class_path` names."""
+    kind = find_class(path, ["permsvar.datamodules"])
+    if not issubclass(kind, tuple(CLASSES.values())):
+        raise InputError(f"data.class_path {path} must extend a DataModule of permsvar, such as TableDataModule.")
+    return kind

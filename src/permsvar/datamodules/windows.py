@@ -1,41 +1,65 @@
-"""Minibatches of standardised windows."""
+"""The one builder of windows for training."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.utils.data import Dataset
 
 from permsvar.problem import Problem
 from permsvar.series.moments import column_statistics
 from permsvar.series.windows import window_starts
 
 
-class WindowBatches:
-    """Gives a step its batch, shape (n, max_lag + 1, d), as a function of the seed and the step alone.
+class Windows(Dataset):
+    """Centred float32 windows that span no gap or break, each of shape (max_lag + 1, d) with the present first."""
 
-    So a resumed run sees the batches that an unbroken one would. Each rank takes its own part of the same batch.
-    """
-
-    def __init__(self, problem: Problem, batch_size: int, starts: np.ndarray | None = None, standardize: bool = True):
-        """Draw from the windows that begin at the rows `starts`: by default, all."""
-        series = problem.filled
-        self.center, scale = column_statistics(series)
-        self.scale = scale if standardize else np.ones_like(scale)
-        self.values = np.empty((series.n_rows, series.n_vars), np.float32)
-        for first, rows in series.chunks():
-            self.values[first : first + len(rows)] = (rows - self.center) / self.scale
-        self.starts = window_starts(problem.runs, problem.max_lag) if starts is None else starts
+    def __init__(self, problem: Problem, runs: list[tuple[int, int]] | None = None, standardize: bool = True) -> None:
+        """Take the windows within `runs`: by default, all."""
+        self.series, self.seed, self.team = problem.filled, problem.seed, problem.runtime.team
+        self.starts = window_starts(problem.runs if runs is None else runs, problem.max_lag)
         self.offsets = np.arange(problem.max_lag, -1, -1)
-        self.batch_size, self.seed, self.team = batch_size, problem.seed, problem.runtime.team
+        self.center, scale = column_statistics(self.series)
+        self.scale = scale if standardize else np.ones_like(scale)
+        self.values: np.ndarray | None = None
 
-    def windows(self, starts: np.ndarray) -> Tensor:
+    def load(self) -> np.ndarray:
+        """Hold the scaled rows in memory, which a streamed file is otherwise spared, and return them."""
+        if self.values is None:
+            self.values = np.empty((self.series.n_rows, self.series.n_vars), np.float32)
+            for first, rows in self.series.chunks():
+                self.values[first : first + len(rows)] = (rows - self.center) / self.scale
+        return self.values
+
+    def at(self, starts: np.ndarray) -> Tensor:
         """Return the windows that begin at the given rows."""
-        return torch.from_numpy(self.values.take(starts[:, None] + self.offsets, axis=0))
+        if self.values is not None or isinstance(self.series.values, np.ndarray):
+            return torch.from_numpy(self.load().take(starts[:, None] + self.offsets, axis=0))
+        # A file is read fastest forwards.
+        rows = {start: self.series.read(start, start + len(self.offsets))[::-1] for start in sorted(starts.tolist())}
+        windows = np.array([rows[start] for start in starts.tolist()])
+        return torch.from_numpy(((windows - self.center) / self.scale).astype(np.float32))
 
-    def __call__(self, step: int) -> Tensor:
+    def draw(self, size: int, step: int) -> Tensor:
+        """Return a batch that depends on the seed and the step alone, so that a resumed run sees the same ones.
+
+        Each rank takes its own part of it.
+        """
         starts = self.starts
-        if len(starts) > self.batch_size:
-            starts = np.random.default_rng([self.seed, step]).choice(starts, self.batch_size, replace=False)
+        if len(starts) > size:
+            starts = np.random.default_rng([self.seed, step]).choice(starts, size, replace=False)
         # DDP averages the ranks' gradients, which gives the batch's own only if the parts are equal.
         if len(starts) % self.team.size == 0:
             starts = starts[self.team.rank :: self.team.size]
-        return self.windows(starts)
+        self.load()
+        return self.at(starts)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: int) -> Tensor:
+        return self.__getitems__([index])[0]
+
+    def __getitems__(self, indices: Sequence[int]) -> Tensor:
+        return self.at(self.starts[list(indices)])

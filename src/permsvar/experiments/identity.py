@@ -41,7 +41,7 @@ def settings_of(config: Config) -> dict[str, Any]:
     values, defaults = (
         flatten(one.model_dump(mode="json", exclude={"version", "output", "tracking"})) for one in (config, Config())
     )
-    return {key: value for key, value in values.items() if key in _FIRST_KEYS or value != defaults[key]}
+    return {key: value for key, value in values.items() if key in _FIRST_KEYS or value != defaults.get(key)}
 
 
 def run_key(config: Config, data: str, truth: frozenset[tuple[str, str]] | None) -> str:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from permsvar.config.config import Config
 from permsvar.config.yamlfile import dump_yaml
@@ -42,14 +43,22 @@ def load_directly(config: Config, observer: Observer) -> Dataset:
     return load_dataset(config.data, config.seed_everything, observer)
 
 
-def load_with_datamodule(config: Config, observer: Observer) -> Dataset:
-    """Load the data through its LightningDataModule."""
+def _datamodule(config: Config, observer: Observer, load: Loader) -> Any:
+    """Return the DataModule that loads the data and feeds the Trainer. A run that trains nothing needs none."""
+    trains = config.model.method in ("smooth", "paper") and load is load_directly
+    if not (trains or config.data.class_path or config.data.validation):
+        return None
     from permsvar.datamodules import make_datamodule
 
-    module = make_datamodule(config.data, config.data.max_lag, config.seed_everything, observer=observer)
-    module.prepare_data()
-    module.setup("fit")
-    return module.dataset
+    return make_datamodule(config.data, config.data.max_lag, config.seed_everything, observer)
+
+
+def _dataset(config: Config, runtime: Runtime, load: Loader) -> Dataset:
+    if runtime.datamodule is None:
+        return load(config, runtime.observer)
+    runtime.datamodule.prepare_data()
+    runtime.datamodule.setup("fit")
+    return runtime.datamodule.dataset
 
 
 def run(
@@ -68,12 +77,16 @@ def run(
     leaves out report.html and graph.png. `reuse=True` returns a finished result that is there already.
     """
     config = identity.portable(config)
-    runtime = replace(runtime or Runtime(), trainer=config.trainer)
+    runtime = runtime or Runtime()
+    observer = Observer() if runtime.team.rank else runtime.observer
+    runtime = replace(
+        runtime, observer=observer, trainer=config.trainer, datamodule=_datamodule(config, observer, load)
+    )
     path, name = identity.output_path(config), name or identity.run_name(config)
     if runtime.team.rank:
         return _assist(config, runtime, load)
     with claim(path) as folder:
-        dataset = load(config, runtime.observer)
+        dataset = _dataset(config, runtime, load)
         with runtime.observer.stage("fingerprint"):
             content = content_id(dataset.series)
         key = identity.run_key(config, content, dataset.truth)
@@ -105,10 +118,8 @@ def run(
 def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
     """Take part in the fit as a rank other than 0."""
     checkpoints = runtime.team.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
-    dataset = load(config, Observer())
-    graph = fit_graph(
-        dataset.series, config.fit_settings(), replace(runtime, observer=Observer(), checkpoint_dir=checkpoints)
-    )
+    dataset = _dataset(config, runtime, load)
+    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints))
     return Result(graph, {}, dataset, checkpoints.parent)
 
 

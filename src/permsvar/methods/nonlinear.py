@@ -60,7 +60,7 @@ def _features(problem: Problem, training: NetworkTraining, options: ModelOptions
         )
         starts = starts[np.arange(SEARCH_WINDOWS) * len(starts) // SEARCH_WINDOWS]
     with problem.runtime.observer.stage("features"):
-        windows = training.batches.windows(starts).double().numpy()
+        windows = training.batches.at(starts).double().numpy()
         return Features(windows, problem.constraints, options.sparsity, options.max_parents)
 
 

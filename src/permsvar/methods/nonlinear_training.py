@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,7 +11,7 @@ from lightning.pytorch import Callback
 from permsvar.callbacks.annealing import AnnealTemperature
 from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
-from permsvar.datamodules.windows import WindowBatches
+from permsvar.datamodules.windows import Windows
 from permsvar.methods.settings import ModelOptions
 from permsvar.models.equations import Networks
 from permsvar.models.nonlinear import NetworksModule
@@ -35,10 +36,10 @@ class NetworkTraining:
 
     def __init__(self, problem: Problem, options: ModelOptions):
         self.problem, self.options = problem, options
-        self.batches = WindowBatches(problem, options.batch_size)
-        self.starts = self.batches.starts
+        self.batches = Windows(problem)
+        self.values, self.starts = self.batches.load(), self.batches.starts
         self.batches.starts, later = np.split(self.starts, [3 * len(self.starts) // 4])
-        self.held_out = self.batches.windows(later[:: math.ceil(len(later) / MAX_HELD_OUT)])
+        self.held_out = self.batches.at(later[:: math.ceil(len(later) / MAX_HELD_OUT)])
         self.notes: list[str] = []
 
     def learn_order(self, start: Arrays, required: np.ndarray) -> np.ndarray:
@@ -46,9 +47,9 @@ class NetworkTraining:
         options, d = self.options, len(required)
         hot, cold = options.temperature_start, options.temperature_end
         order = SoftOrder(d, self.problem.seed, hot, options.gumbel_noise, options.sinkhorn_iterations)
-        order.required = required
+        order.required, order.rule = required, options.hard_order
         module = self._module(start, np.ones(d), start["inputs"] >= 0, order)
-        self._train(module, "order", ORDER_STEPS, [AnnealTemperature(hot, cold), ExtractOrder(options.hard_order)])
+        self._train(module, "order", ORDER_STEPS, [AnnealTemperature(hot, cold), ExtractOrder()])
         return order.current()
 
     def improve(self, stage: str, start: Arrays, noise: np.ndarray, order: np.ndarray, epochs: int) -> NetworksModule:
@@ -72,10 +73,10 @@ class NetworkTraining:
     def _train(self, module: NetworksModule, stage: str, steps: int, callbacks: Sequence[Callback]) -> None:
         problem, runtime, key = self.problem, self.problem.runtime, None
         if runtime.checkpoint_dir:
-            data = (self.batches.values, self.starts, module.model.start["inputs"], *vars(problem.constraints).values())
+            data = (self.values, self.starts, module.model.start["inputs"], *vars(problem.constraints).values())
             key = fingerprint(*data, self.options, problem.seed)
-        steps = runtime.trainer.max_steps or steps
-        self.notes += train(module, self.batches, runtime, stage=stage, max_steps=steps, callbacks=callbacks, key=key)
+        draw = partial(self.batches.draw, self.options.batch_size)
+        self.notes += train(module, draw, runtime, stage=stage, max_steps=steps, callbacks=callbacks, key=key)
 
 
 def confirmed_shares(module: NetworksModule, trial: np.ndarray) -> np.ndarray:

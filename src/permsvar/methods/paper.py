@@ -1,25 +1,20 @@
 """`method: paper`: the published method, trained on the moment matrix."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import torch
 
-from permsvar.datamodules.windows import WindowBatches
+from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.graph.estimate import Estimate
 from permsvar.models.linear import SVARModule
-from permsvar.models.losses import MomentFactor
+from permsvar.models.named import make_module
 from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
-from permsvar.problem.constraints import Constraints
-from permsvar.problem.orders import precedence
 from permsvar.series.fingerprint import fingerprint
-from permsvar.training.threads import threads_for
-from permsvar.training.trainer import check_trainer, train
+from permsvar.training.trainer import check_trainer, fit_key, train
 
-STEPS = 6000
 #: Windows in a step of a loss that needs rows. A shorter series is trained in full batches.
 ROWS_PER_STEP = 2048
 
@@ -27,22 +22,17 @@ ROWS_PER_STEP = 2048
 def fit_paper(problem: Problem, options: PaperOptions) -> Estimate:
     """Train Λ, B0 and Bτ together, extract the hard order, and keep the weights above the threshold."""
     check_trainer(problem.runtime.trainer)
+    module, data = make_module(SVARModule, options, problem.seed), ProblemDataModule.feeding(problem)
+    threshold = module.options.threshold
     # The threshold plays no part in training, so a sweep over it trains once.
-    settings = options.model_dump(include=set(PaperOptions.model_fields) - {"threshold"})
-    key = fingerprint(settings, problem.seed, problem.runtime.trainer, *vars(problem.constraints).values())
-    order, strengths, weights, notes = problem.shared(f"paper {key}", lambda: _fit(problem, options))
-    selected = _with_required(strengths > options.threshold, strengths, order, problem.constraints)
-    weights = np.where(selected, weights, 0.0)
-    if options.standardize:
-        weights *= problem.moments.scale[:, None] / problem.moments.scale
-    return Estimate(selected, strengths.max(axis=0), weights, order, notes=notes)
-
-
-def _fit(problem: Problem, options: PaperOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[str, ...]]:
-    module = SVARModule(problem.series.n_vars, problem.max_lag, options, problem.seed)
-    module.model.constrain(problem.constraints)
-    notes = _train(module, problem, "train", problem.runtime.trainer.max_steps or STEPS)
-    return module.order.current(), module.strengths(), module.model.weights(), notes
+    settings = dict(module.hparams) | {"options": module.options.model_dump(exclude={"threshold"})}
+    key = fingerprint(
+        type(module), settings, data.validation, dict(problem.runtime.trainer), *vars(problem.constraints).values()
+    )
+    module, notes = problem.shared(
+        f"paper {key}", lambda: (module, _train(module, data, "train", module.default_steps))
+    )
+    return replace(module.estimate(problem, threshold), notes=notes)
 
 
 def polish(problem: Problem, order: np.ndarray, weights: np.ndarray, steps: int, options: PaperOptions) -> np.ndarray:
@@ -56,38 +46,18 @@ def polish(problem: Problem, order: np.ndarray, weights: np.ndarray, steps: int,
         module.order.logits[np.arange(len(order)), np.array(order)] = cold * (math.log(len(order)) + 6)
     module.model.constrain(problem.constraints)
     module.model.set_weights(weights)
-    _train(module, problem, "polish", steps)
+    _train(module, ProblemDataModule.feeding(problem), "polish", steps, exactly=True)
     return module.order.current()
 
 
-def _train(module: SVARModule, problem: Problem, stage: str, steps: int) -> tuple[str, ...]:
-    key = None
-    if problem.runtime.checkpoint_dir:
-        # Rounded, as the order of a sum, and so its last digits, depends on the number of ranks and threads.
-        data = problem.moments.gram[: problem.series.n_vars].round(6) + 0.0
-        start = [parameter.detach().numpy() for parameter in module.parameters()]
-        key = fingerprint(data, *start, dict(module.hparams), *vars(problem.constraints).values())
-    batches, callbacks = _batches(problem, module.options), module.default_callbacks()
-    with threads_for(problem.series.n_vars):
-        return train(module, batches, problem.runtime, stage=stage, max_steps=steps, callbacks=callbacks, key=key)
-
-
-def _batches(problem: Problem, options: PaperOptions) -> Callable[[int], Any]:
-    if options.loss != "squared":
-        return WindowBatches(problem, ROWS_PER_STEP, standardize=options.standardize)
-    gram = problem.moments.gram
-    if not options.standardize:
-        units = np.tile(problem.moments.scale, problem.max_lag + 1)
-        gram = gram * np.outer(units, units)
-    factor = MomentFactor.of(gram, torch.float64 if problem.runtime.trainer.precision[:2] == "64" else torch.float32)
-    return lambda step: factor
-
-
-def _with_required(selected: np.ndarray, strengths: np.ndarray, order: np.ndarray, known: Constraints) -> np.ndarray:
-    """Add the required edges, and for a required pair with no edge its strongest possible lag."""
-    possible = known.allowed.copy()
-    possible[0] &= precedence(order)
-    selected = selected | known.required
-    effects, causes = np.nonzero(known.required_pairs & ~selected.any(axis=0))
-    selected[np.where(possible, strengths, -1.0).argmax(axis=0)[effects, causes], effects, causes] = True
-    return selected
+def _train(
+    module: SVARModule, data: ProblemDataModule, stage: str, steps: int, exactly: bool = False
+) -> tuple[str, ...]:
+    problem, options = data.problem, module.options
+    if data.batches == "auto":
+        data.batches, data.batch_size = "moments" if options.loss == "squared" else "draws", ROWS_PER_STEP
+    module.adapt(data)
+    start = [parameter.detach().numpy() for parameter in module.parameters()]
+    sizes = {"n_vars": problem.series.n_vars, "max_lag": problem.max_lag}
+    key = fit_key(problem, *start, sizes | {"options": options.model_dump(), "seed": module.seed})
+    return train(module, data, problem.runtime, stage=stage, max_steps=steps, key=key, exactly=exactly)

@@ -1,29 +1,38 @@
 """Everything that decides what a fit computes."""
 
-from typing import Annotated, Literal
+from typing import Any
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from permsvar.baselines import BASELINES
-from permsvar.core.options import Options
-from permsvar.models.options import NonlinearOptions, PaperOptions
-from permsvar.problem.knowledge import Knowledge
+from permsvar.core.classes import ClassOptions
+from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
+from permsvar.posing.options import ProblemSettings
 from permsvar.search.options import RefinedOptions
-from permsvar.series.transform import ScaleOptions
 
-METHODS = ("refined", "paper", "nonlinear", *BASELINES)
-
-MaxLag = Annotated[int, Field(ge=0)] | Literal["auto"]
+METHODS = ("refined", "smooth", "paper", "nonlinear", *BASELINES)
 
 
-class ModelOptions(RefinedOptions, PaperOptions, NonlinearOptions):
+class ModelOptions(ClassOptions, RefinedOptions, PaperOptions, NonlinearOptions):
     """The `model.*` keys."""
 
-    method: str = Field("refined", description="refined, paper, nonlinear or the name of a baseline")
+    method: str = Field("refined", description="refined, smooth, paper, nonlinear or the name of a baseline")
     non_negative: bool = Field(False, description="a variable can only raise another, as a river does downstream")
     size_prior: bool = Field(
         False, description="all variables are flows in one unit: rank pairs higher the larger the effect's mean"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_the_method(cls, values: Any) -> Any:
+        """A module's class decides the method, and the method the default number of restarts."""
+        if not isinstance(values, dict):
+            return values
+        if isinstance(values.get("class_path"), str):
+            from permsvar.models.named import module_class
+
+            values = values | {"method": module_class(values["class_path"]).method}
+        return {"restarts": SmoothOptions().restarts} | values if values.get("method") == "smooth" else values
 
     @field_validator("method")
     @classmethod
@@ -33,11 +42,7 @@ class ModelOptions(RefinedOptions, PaperOptions, NonlinearOptions):
         return method
 
 
-class FitSettings(Options):
+class FitSettings(ProblemSettings):
     """The settings of `fit_graph`."""
 
-    max_lag: MaxLag = "auto"
-    seed: NonNegativeInt = 0
-    scale: ScaleOptions = ScaleOptions()
     model: ModelOptions = ModelOptions()
-    knowledge: Knowledge = Knowledge()

@@ -1,1 +1,18 @@
-"""The differentiable models, their losses and their penalties."""
+"""The LightningModules and their parts. They import torch on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from permsvar.models.linear import SVARModule
+    from permsvar.models.smooth import SmoothSVARModule
+
+__all__ = ["SVARModule", "SmoothSVARModule"]
+
+_HOMES = {"SVARModule": "linear", "SmoothSVARModule": "smooth"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

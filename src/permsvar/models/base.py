@@ -9,8 +9,6 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
-from permsvar.models.order import SoftOrder
-
 
 def adam(parameters: Iterable[Tensor], learning_rate: float, device: torch.device) -> torch.optim.Adam:
     """Return Adam, fused into one kernel where the device has one."""
@@ -24,16 +22,16 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
 
 
 class CausalModule(LightningModule):
-    """A LightningModule that learns a graph."""
+    """A LightningModule that learns an order."""
 
     def __init__(self) -> None:
         super().__init__()
-        #: The last step's "loss" and its parts. The dict is updated in place: setting a module's attribute is slow.
+        #: The last step's "loss" and its parts.
         self.parts: dict[str, Tensor] = {}
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # The Trainer sets this string 40 times a step, and Module's checks for it cost as much as our forward pass.
-        if name == "_current_fx_name":
+        # The Trainer sets a plain attribute 40 times a step, and Module's checks cost as much as our forward pass.
+        if (value is None or type(value) is str) and name in self.__dict__:
             self.__dict__[name] = value
         else:
             super().__setattr__(name, value)
@@ -45,8 +43,13 @@ class CausalModule(LightningModule):
                 parameter.grad = None
 
     @property
-    def order(self) -> SoftOrder:
+    def order(self) -> Any:
+        """What holds the `logits`, the `temperature` and, once it is extracted, the `hard` order."""
         raise NotImplementedError
+
+    def nearest_order(self) -> np.ndarray:
+        """Return the hard order that the module stands for now, causes first."""
+        return self.order.nearest()
 
     def summary_graph(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the scores and the selection as they stand, as (effect, cause) matrices, if there are any yet."""
@@ -58,8 +61,18 @@ class CausalModule(LightningModule):
         return curves if self.order.hard is not None else curves | {"temperature": self.order.temperature}
 
     def record(self, **parts: Tensor) -> None:
-        """Keep a step's loss parts. `self.log` costs as much as a step, so it runs only when a logger will write."""
+        """Keep a step's loss parts. `self.log` costs as much as a step, so it runs only when something will read it."""
         self.parts.update(parts)
-        trainer: Any = self._trainer
-        if trainer and trainer.loggers and (trainer.global_step + 1) % max(trainer.log_every_n_steps, 1) == 0:
-            self.log_dict({f"train/{name}": value for name, value in self.curves().items()}, batch_size=1)
+        try:
+            trainer: Any = self.trainer
+        except RuntimeError:  # a step taken by hand
+            return
+        step = trainer.global_step + 1
+        if (
+            trainer.is_last_batch
+            or step in (1, trainer.max_steps)
+            or (trainer.loggers and step % max(trainer.log_every_n_steps, 1) == 0)
+            or any(getattr(callback, "monitor", None) for callback in trainer.checkpoint_callbacks)
+        ):
+            curves = {f"train/{name}": value for name, value in self.curves().items()}
+            self.log_dict(curves, batch_size=1, sync_dist=trainer.world_size > 1)

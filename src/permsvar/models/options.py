@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from permsvar.core.options import Options
+from permsvar.scoring.options import SelectionOptions
 
 
 class PaperOptions(Options):
@@ -35,6 +36,12 @@ class PaperOptions(Options):
     lag_growth: NonNegativeFloat = Field(1.0, description="with penalty lag, a weight pays its lag to this power")
     loss: Literal["squared", "student_t"] = Field("squared", description="student_t suits bursty data, and needs rows")
     degrees_of_freedom: PositiveFloat = Field(4.0, description="of loss student_t; fewer means heavier tails")
+
+
+class SmoothOptions(SelectionOptions):
+    """The `model.*` keys of `method: smooth`."""
+
+    restarts: NonNegativeInt = Field(8, description="orders trained side by side; 0 counts as 1")
 
 
 class NonlinearOptions(Options):

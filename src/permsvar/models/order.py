@@ -1,16 +1,17 @@
 """A causal order that gradients can move."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor, nn
 
-from permsvar.callbacks.permutation import Rule
 from permsvar.core.errors import InputError
 from permsvar.models.sinkhorn import sinkhorn
 from permsvar.problem.orders import respect
+
+Rule = Literal["assignment", "argmax"]
 
 
 class SoftOrder(nn.Module):
@@ -20,6 +21,9 @@ class SoftOrder(nn.Module):
         super().__init__()
         self.logits = nn.Parameter(torch.zeros(n_vars, n_vars))
         self.temperature, self.noise, self.iterations = temperature, noise, iterations
+        #: How far the annealing has come, from 0 to 1.
+        self.progress = 0.0
+        self.rule: Rule = "assignment"
         #: The model's own, on the CPU: a seed means the same on every device, and no one else's RNG moves.
         self.generator = torch.Generator().manual_seed(int(seed) % 2**64)
         #: Same-step (effect, cause) edges that a hard order must allow.
@@ -37,7 +41,7 @@ class SoftOrder(nn.Module):
             scores = scores.sub(uniform.clamp_(min=1e-20).log_().neg_().log_(), alpha=self.noise)
         return sinkhorn(scores / self.temperature, self.iterations)
 
-    def nearest(self, rule: Rule = "assignment") -> np.ndarray:
+    def nearest(self, rule: Rule | None = None) -> np.ndarray:
         """Return the hard order that the logits stand for, causes first.
 
         Row and column maxima need not form a permutation. "argmax" takes them where they agree, and assigns the rest.
@@ -46,7 +50,7 @@ class SoftOrder(nn.Module):
         if not logits.isfinite().all():
             raise InputError("training diverged: lower the learning rate or rescale the data")
         order: np.ndarray = np.full(len(logits), -1)
-        if rule == "argmax":
+        if (rule or self.rule) == "argmax":
             soft = sinkhorn(logits / self.temperature, self.iterations).numpy()
             choice = soft.argmax(axis=1)
             order = np.where(soft.argmax(axis=0)[choice] == np.arange(len(order)), choice, -1)

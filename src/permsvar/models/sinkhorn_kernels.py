@@ -5,15 +5,13 @@ scales an entry by at most d, so float64 holds u and v at any temperature.
 """
 
 import numpy as np
-from numba import njit
+
+from permsvar.core.jit import compiled
 
 #: The kernels are exact while 2 * iterations * log(d), the most that an entry's logarithm can grow, is below this.
 MAX_LOG_GROWTH = 350.0
 #: Smaller results become zero: products of them would be denormal in float32, and slow every later matrix product.
 TINY = 1e-15
-
-# Not "nnan" or "ninf": a diverged run must stay visible as NaN.
-compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 @compiled

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
+from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.moments import Moments, compute_moments
 from permsvar.series.scale import Scale
@@ -24,6 +25,8 @@ class Problem:
     scale: Scale = field(default_factory=Scale)
     #: The series before `scale`'s transform and differences; None if they are the same.
     original: Series | None = None
+    #: What was chosen or changed in posing it.
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, series: Series, max_lag: int, seed: int = 0) -> "Problem":
@@ -51,6 +54,11 @@ class Problem:
     @cached_property
     def moments(self) -> Moments:
         return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.max_lag, self.runtime))
+
+    @cached_property
+    def content(self) -> str:
+        """A short name for the series and the lag."""
+        return f"{content_id(self.series)}-{self.max_lag}"
 
     def shared(self, name: str, compute: Callable[[], T]) -> T:
         """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""

@@ -55,7 +55,9 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         step_seconds=None if series.step_seconds is None else float(series.step_seconds),
         coordinates={n: (float(p[0]), float(p[1])) for n, p in series.coordinates.items() if n in series.names},
     )
-    notes = dict.fromkeys((*series.notes, *estimate.notes, *history_notes, *_caveats(model)))
+    notes = dict.fromkeys(
+        (*series.notes, *problem.notes, *problem.gaps.notes, *estimate.notes, *history_notes, *_caveats(model))
+    )
     return CausalGraph(replace(model, notes=tuple(notes), diagnostics=diagnose(model, sample, residuals)))
 
 

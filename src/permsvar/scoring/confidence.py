@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from permsvar.core.jit import compiled
 from permsvar.core.threads import spread
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.equations import block_count, block_moments, score_covariances
 from permsvar.scoring.regressions import Task, ridged_inverse
 from permsvar.scoring.rules import partners
-from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents, compiled
+from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents
 
 #: The observed windows that an equation needs for each parent.
 ROWS_PER_PARENT = 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from permsvar.scoring.stepwise import compiled
+from permsvar.core.jit import compiled
 
 
 @compiled

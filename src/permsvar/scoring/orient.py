@@ -17,10 +17,12 @@ BLOCKS, DECISIVE_T = 16, 3.0
 MAX_SWEEPS = 10
 
 
-def orient(task: Task, sample: Sample, found: Structure, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def orient(
+    task: Task, sample: Sample, found: Structure, scores: np.ndarray, turn: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """Reverse same-step edges while the likelihood gains. Return the parents and the (effect, cause) undecided edges.
 
-    An edge that nothing decides takes the direction with the higher of `scores`.
+    An edge that nothing decides takes the direction with the higher of `scores`. Without `turn`, none is reversed.
     """
     d, parents = task.n_vars, found.parents.copy()
     graph = nx.DiGraph((int(u), int(v)) for v, u in np.argwhere(parents[:, :d]))
@@ -41,7 +43,7 @@ def orient(task: Task, sample: Sample, found: Structure, scores: np.ndarray) -> 
             decided[v, u] = t < -DECISIVE_T
             close[v, u] = not decided[v, u] and cost < DECISIVE_SCORE
             unsettled = abs(t) < DECISIVE_T and max(abs(cost), abs(margin)) < DECISIVE_SCORE
-            if sweep < MAX_SWEEPS and (scores[u, v] > scores[v, u] if unsettled else margin < 0):
+            if turn and sweep < MAX_SWEEPS and (scores[u, v] > scores[v, u] if unsettled else margin < 0):
                 parents[[u, v]] = rows
                 changed |= {u, v}
                 graph.remove_edges_from(list(graph.in_edges([u, v])))

@@ -5,6 +5,7 @@ from graphlib import CycleError
 
 import numpy as np
 
+from permsvar.problem.orders import precedence
 from permsvar.scoring.regressions import Task
 from permsvar.scoring.rules import Rules
 from permsvar.scoring.stepwise import BARRED, FORCED
@@ -16,13 +17,16 @@ def with_required_pairs(task: Task, pairs: np.ndarray, finder: Finder) -> Task:
     if not pairs.any():
         return task
     d, role = task.n_vars, task.rules.role.copy()
+    allowed = role != BARRED
+    if finder.order is not None:
+        allowed[:, :d] &= precedence(finder.order)
     parents = finder.find(task).parents
     for v, u in np.argwhere(pairs):
         if (role[v, u::d] == FORCED).any():
             continue
         others = np.flatnonzero(parents[v] & (np.arange(len(task.cov)) % d != u))
         costs = {}
-        for column in u + d * np.flatnonzero(role[v, u::d] != BARRED):
+        for column in u + d * np.flatnonzero(allowed[v, u::d]):
             weights, left, _ = task.regress(v, np.append(others, column))
             costs[column] = (task.rules.sign[v, column] * weights[-1] < 0, left)
         for column in sorted(costs, key=costs.__getitem__):

@@ -43,17 +43,17 @@ def select(
     faults = misfits(task, sample, found.parents)
     if faults and AUTOCORRELATED not in faults:
         # Edges that merely point the wrong way leave dependent residuals too, so turn them and look again.
-        faults = misfits(task, sample, _significant(task, sample, found, evidence).parents)
+        faults = misfits(task, sample, _significant(task, sample, found, evidence, finder).parents)
     if faults:
         return replace(_strong(task, sample, found, evidence, finder, sparsity), faults=faults)
     task = replace(task, penalty=task.penalty * sparsity)
     found = without_flukes(task, sample, finder.deepen(task, found))
-    return _significant(task, sample, found, evidence)
+    return _significant(task, sample, found, evidence, finder)
 
 
-def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence) -> Selection:
+def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence, finder: Finder) -> Selection:
     """Keep what the search found, and settle the directions that it could not."""
-    parents, undecided = orient(task, sample, found, evidence.scores)
+    parents, undecided = orient(task, sample, found, evidence.scores, turn=finder.order is None)
     return Selection(task, parents, _rivals(task, found), undecided, np.zeros(undecided.shape))
 
 

@@ -5,7 +5,8 @@ candidate on the parents in O(parents × candidates), after which each candidate
 """
 
 import numpy as np
-from numba import njit
+
+from permsvar.core.jit import compiled
 
 #: What a candidate may do.
 BARRED, FREE, FORCED = 0, 1, 2
@@ -16,8 +17,6 @@ TINY = 1e-11
 #: Rows of the `residual` array, which describes each candidate given the parents: its variance, its covariance with
 #: the target, and its covariance with its partner.
 VARIANCE, WITH_TARGET, WITH_PARTNER = 0, 1, 2
-
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @compiled

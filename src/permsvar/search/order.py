@@ -6,7 +6,8 @@ and a move looks at the variable's candidates alone, not at all d positions.
 
 import numpy as np
 
-from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents, compiled
+from permsvar.core.jit import compiled
+from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents
 from permsvar.search.candidates import Space
 
 #: The cost of an order that puts a required same-step cause after its effect.

@@ -43,3 +43,13 @@ def pieces(runs: list[tuple[int, int]], max_lag: int, size: int) -> Iterator[tup
     for start, stop in runs:
         for first in range(start, stop - max_lag, size):
             yield first, min(first + size + max_lag, stop)
+
+
+def split_runs(
+    runs: list[tuple[int, int]], max_lag: int, share: float
+) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """Cut runs at one row, into those with about the first `share` of the windows and the rest."""
+    starts = window_starts(runs, max_lag)
+    cut = int(starts[min(int(share * len(starts)), len(starts) - 1)]) + max_lag
+    before = [(start, min(stop, cut)) for start, stop in runs if min(stop, cut) - start > max_lag]
+    return before, [(max(start, cut), stop) for start, stop in runs if stop - max(start, cut) > max_lag]

@@ -33,10 +33,20 @@ class Report(Callback):
         self.reported = step + 1
         if isinstance(module, CausalModule):
             self._log(module.curves(), step)
+            self._forward(trainer, {f"train/{name}" for name in module.curves()} | {"val/loss"}, step)
             if step % self.graph_every == 0:
                 self._graph(module, step)
         elif "loss" in outputs:
             self._log({"loss": float(outputs["loss"])}, step)
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if not trainer.sanity_checking and "val/loss" in trainer.callback_metrics:
+            self.observer.log({"val/loss": float(trainer.callback_metrics["val/loss"])}, trainer.global_step - 1)
+
+    def _forward(self, trainer: Trainer, known: set[str], step: int) -> None:
+        """Pass on what a user's module or callback logs."""
+        if theirs := {name: float(value) for name, value in trainer.callback_metrics.items() if name not in known}:
+            self.observer.log(theirs, step)
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         if isinstance(module, CausalModule):

@@ -3,29 +3,47 @@
 import logging
 import signal
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from itertools import count
 from typing import Any
 
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
 from lightning.pytorch.profilers import PassThroughProfiler
 from lightning.pytorch.utilities.seed import isolate_rng
 
+from permsvar.core.classes import instantiate
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
+from permsvar.datamodules.batches import EPOCH_STEPS, Steps
+from permsvar.datamodules.feeding import ProblemDataModule
+from permsvar.models.fitted import GraphModule
+from permsvar.problem import Problem
 from permsvar.series.fingerprint import fingerprint
 from permsvar.training.checkpoints import CheckpointFile
 from permsvar.training.devices import check_trainer, hardware_arguments
 from permsvar.training.preserve import Preserve
 from permsvar.training.reporting import Report
+from permsvar.training.threads import threads_for
 
-__all__ = ["check_trainer", "train"]
+__all__ = ["check_trainer", "fit_key", "train"]
 
-Batches = Iterable[Any] | Callable[[int], Any]
+Batches = ProblemDataModule | Iterable[Any] | Callable[[int], Any]
+#: Where a bare class name is looked for.
+HOMES = [f"lightning.pytorch.{part}" for part in ("callbacks", "loggers", "profilers", "plugins")]
+
+
+def fit_key(problem: Problem, *settings: object) -> str | None:
+    """Return what tells this fit's checkpoint from another's, if it keeps one."""
+    if not problem.runtime.checkpoint_dir:
+        return None
+    # Rounded, as the order of a sum, and so its last digits, depends on the number of ranks and threads.
+    data = problem.moments.gram[: problem.series.n_vars].round(6) + 0.0
+    return fingerprint(data, *settings, *vars(problem.constraints).values())
 
 
 def train(
@@ -37,34 +55,37 @@ def train(
     max_steps: int,
     callbacks: Sequence[Callback] = (),
     key: str | None = None,
+    exactly: bool = False,
 ) -> tuple[str, ...]:
-    """Fit `module` for at most `max_steps`, in silence but for `runtime.observer`. Return notes for the summary.
+    """Fit `module`, in silence but for `runtime.observer` and what the user asked for. Return notes for the summary.
 
-    `batches` is a function of the step, or what `Trainer.fit` takes, such as a DataLoader. With a `key`, which must
-    identify the data and the settings, training keeps a checkpoint in `runtime.checkpoint_dir` and resumes from it.
+    `batches` is a DataModule, a function of the step, or a DataLoader. The user's own limit replaces `max_steps`,
+    unless `exactly`. With a `key`, which must identify the data and the settings, training keeps a checkpoint in
+    `runtime.checkpoint_dir` and resumes from it.
     """
+    options = runtime.trainer
+    if not exactly:
+        epochs = options.max_epochs if isinstance(options.max_epochs, int) else 0
+        max_steps = options.max_steps or max(epochs, 0) * EPOCH_STEPS or max_steps
     path = runtime.checkpoint_dir / f"{stage}.ckpt" if runtime.checkpoint_dir and key else None
-    file = CheckpointFile(fingerprint(key, max_steps, runtime.trainer.precision))
+    file = CheckpointFile(fingerprint(key, max_steps, options.precision))
     step, notes = file.inspect(path) if path else (0, ())
     resume = path is not None and set(runtime.team.gather(step)) == {step} and step > 0
-    preserve = Preserve(path)
-    with _quiet(), isolate_rng(torch.cuda.is_initialized()), runtime.observer.stage(stage, max_steps) as advance:
+    preserve, data = Preserve(path), batches if isinstance(batches, ProblemDataModule) else None
+    with (
+        _quiet(),
+        isolate_rng(torch.cuda.is_initialized()),
+        threads_for(data.problem.series.n_vars) if data else nullcontext(),
+        runtime.observer.stage(stage, max_steps) as advance,
+    ):
         # Reports come last, so that those at the end see the restored state and the hard order.
-        trainer = _trainer(runtime, max_steps, [*callbacks, Report(runtime.observer, stage, advance), preserve], file)
-        with _honest_exit(trainer, preserve):
-            source = _ByStep(batches, trainer) if callable(batches) else batches
+        brought = module.callbacks_beside(callbacks) if isinstance(module, GraphModule) else []
+        own = [*callbacks, *brought, Report(runtime.observer, stage, advance)]
+        trainer = _trainer(runtime, max_steps, [*own, preserve], file, validates=bool(data and data.validation))
+        with _honest_exit(trainer, preserve), _blaming_settings(bool(options.passed())):
+            source = Steps(batches, trainer) if callable(batches) else batches
             trainer.fit(module, source, ckpt_path=path if resume else None, weights_only=True)
     return notes
-
-
-class _ByStep:
-    """One endless epoch, which spares the Trainer an epoch's hooks at every step."""
-
-    def __init__(self, batch: Callable[[int], Any], trainer: Trainer):
-        self.batch, self.trainer = batch, trainer
-
-    def __iter__(self) -> Iterator[Any]:
-        yield from map(self.batch, count(self.trainer.global_step))
 
 
 class _NoProfiler(PassThroughProfiler):
@@ -76,31 +97,59 @@ class _NoProfiler(PassThroughProfiler):
         return self._nothing
 
 
-def _trainer(runtime: Runtime, max_steps: int, callbacks: list[Callback], file: CheckpointFile) -> Trainer:
+def _trainer(
+    runtime: Runtime, max_steps: int, callbacks: list[Callback], file: CheckpointFile, validates: bool
+) -> Trainer:
     hardware = hardware_arguments(runtime)
-    hardware["plugins"].append(file)
+    passed = {name: instantiate(_named(name, value), HOMES) for name, value in runtime.trainer.passed().items()}
+    theirs, plugins = (_listed(passed.pop(name, [])) for name in ("callbacks", "plugins"))
+    if strange := [callback for callback in theirs if not isinstance(callback, Callback)]:
+        raise InputError(f"{strange[0]!r:.60} in trainer.callbacks is no Callback: write [{{class_path: my.Callback}}]")
+    hardware["plugins"] += [*plugins, file]
+    wanted = {"checkpointing": Checkpoint, "progress_bar": ProgressBar, "model_summary": ModelSummary}
+    defaults = {
+        "max_epochs": -1,
+        "logger": False,
+        "profiler": _NoProfiler(),
+        "limit_val_batches": None if validates else 0,
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,
+        **{f"enable_{name}": any(isinstance(c, kind) for c in theirs) for name, kind in wanted.items()},
+    }
     try:
-        trainer = Trainer(
-            **hardware,
-            callbacks=callbacks,
-            max_steps=max_steps,
-            max_epochs=-1,
-            logger=False,
-            profiler=_NoProfiler(),
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            limit_val_batches=0,
-            use_distributed_sampler=False,
-        )
-    except (MisconfigurationException, ValueError, TypeError) as error:
+        trainer = Trainer(**hardware, callbacks=[*theirs, *callbacks], max_steps=max_steps, **defaults | passed)
+    except (MisconfigurationException, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"the trainer settings do not work: {' '.join(str(error).split())}") from error
-    if (wanted := trainer.num_devices * trainer.num_nodes) != runtime.team.size:
+    if (devices := trainer.num_devices * trainer.num_nodes) != runtime.team.size:
         raise InputError(
-            f"the trainer settings ask for {wanted} devices, but {runtime.team.size} process is running: "
+            f"the trainer settings ask for {devices} devices, but {runtime.team.size} process is running: "
             "set trainer.devices and trainer.num_nodes to 1, or start the run with `permsvar train`"
         )
     return trainer
+
+
+def _named(key: str, value: Any) -> Any:
+    """Let a class that needs no arguments be given by its path alone."""
+    if key not in ("callbacks", "logger", "plugins") or isinstance(value, bool):
+        return value
+    return [{"class_path": item} if isinstance(item, str) else item for item in _listed(value)]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+@contextmanager
+def _blaming_settings(passed: bool) -> Iterator[None]:
+    """Put in one line what Lightning itself refuses of the user's Trainer arguments, such as an unknown monitor."""
+    try:
+        yield
+    except (MisconfigurationException, RuntimeError, ValueError, TypeError) as error:
+        *_, (frame, _line) = traceback.walk_tb(error.__traceback__)
+        if not passed or not frame.f_globals.get("__name__", "").startswith("lightning"):
+            raise
+        hint = " val/loss needs data.validation, such as 0.2." if "val/loss" in str(error) else ""
+        raise InputError(f"the trainer settings do not work: {' '.join(str(error).split())}{hint}") from error
 
 
 @contextmanager

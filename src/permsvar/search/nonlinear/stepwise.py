@@ -4,12 +4,11 @@ A term is a run of columns from simple to wiggly, and a model takes the first fe
 """
 
 import numpy as np
-from numba import njit
+
+from permsvar.core.jit import compiled
 
 #: Rounds of growing and cutting. Each lowers the score, so the limit only guards against rounding.
 MAX_ROUNDS = 5
-
-compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""From a series to a `Problem`: its scale, its lag, and what is known."""
