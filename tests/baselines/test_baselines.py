@@ -18,6 +18,7 @@ from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
 from permsvar.simulation.svar import draw_noise, run_svar
+from permsvar.training.devices import PRECISIONS
 
 NAMES = tuple("abcde")
 TRUTH = {("c", "a"), ("a", "e"), ("d", "b")}
@@ -45,6 +46,18 @@ def name(request):
     for package in REGISTRY[request.param].needs:
         pytest.importorskip(package, reason=f"{package} is in the baselines extra")
     return request.param
+
+
+@pytest.mark.parametrize("network", ["cmlp", "crnn", "clstm", "tcdf"])
+def test_networks_train_under_every_precision(network):
+    def scores(precision, steps=4):
+        runtime = Runtime(trainer=TrainerOptions(max_steps=steps, precision=precision))
+        return fit_baseline(network, replace(Problem.of(planted(100), 2), runtime=runtime)).scores
+
+    plain = scores("32-true")
+    assert np.abs(plain - scores("32-true", steps=1)).max() > 1e-3
+    for precision in PRECISIONS:
+        np.testing.assert_allclose(scores(precision), plain, atol=1e-4 * precision.startswith("64"), err_msg=precision)
 
 
 def test_recovers_a_planted_graph_in_silence(name, capfd):

@@ -1,5 +1,7 @@
 """Starting and training the neural baselines."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from lightning import LightningModule
@@ -7,6 +9,9 @@ from torch import nn
 
 from permsvar.problem import Problem
 from permsvar.training.trainer import train
+
+#: These train in 32 bits. A line search compares objectives more finely than 16 bits can, and takes no scaled gradient.
+MIXED = ("16-mixed", "bf16-mixed", "16", "bf16")
 
 
 class Initialiser:
@@ -26,6 +31,8 @@ class Initialiser:
 def fit_module(module: LightningModule, windows: np.ndarray, problem: Problem, stage: str, steps: int) -> None:
     """Train on all windows in every step, as the originals do. `trainer.max_steps` overrides `steps`."""
     batch = torch.as_tensor(windows, dtype=torch.float32)
-    steps = problem.runtime.trainer.max_steps or steps
-    train(module, lambda step: batch, problem.runtime, stage=stage, max_steps=steps)
+    runtime = problem.runtime
+    if runtime.trainer.precision in MIXED:
+        runtime = replace(runtime, trainer=runtime.trainer.model_copy(update={"precision": "32-true"}))
+    train(module, lambda step: batch, runtime, stage=stage, max_steps=runtime.trainer.max_steps or steps)
     module.cpu().float()
