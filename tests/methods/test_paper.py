@@ -70,7 +70,11 @@ def test_constraints_hold(seed):
     known.required[0, 0, 1] = known.required_pairs[2, 0] = known.required_pairs[1, 2] = True
     known.sign[:, 2, 1] = 1
     problem = replace(chain(60), constraints=known, seed=seed)
-    estimate = fit_paper(problem, PaperOptions(learning_rate=0.05, threshold=0.3))
+    options = PaperOptions(learning_rate=0.05, threshold=0.3)
+    free = fit_paper(replace(chain(60), seed=seed), options)  # which breaks them
+    assert free.selected[~known.allowed].any()
+    assert (free.weights * known.sign < 0).any()
+    estimate = fit_paper(problem, options)
     assert list(estimate.order) == [1, 0, 2]
     assert not estimate.selected[~known.allowed].any()
     assert estimate.selected[[0, 0, 1], [0, 2, 1], [1, 0, 2]].all()
@@ -90,12 +94,13 @@ def test_polish_starts_from_the_given_order(order):
     assert list(polish(chain(None), np.array(order), np.zeros((2, 3, 3)), 20, PaperOptions())) == order
 
 
-def test_seed_42_gives_the_published_f1_on_storm(data_root):
-    data = load_dataset(SourceOptions(name="it_monitoring", subset="storm", root=data_root))
+def test_seed_42_gives_the_published_f1_on_web1(data_root):
+    """Selecting every pair, as an untrained model does, scores 0.269."""
+    data = load_dataset(SourceOptions(name="it_monitoring", subset="web1", root=data_root))
     pairs, names = (
         fit_paper(Problem.of(data.series, 3, seed=42), PaperOptions()).selected.any(axis=0),
         data.series.names,
     )
     found = {(names[cause], names[effect]) for effect, cause in np.argwhere(pairs) if cause != effect}
     truth = {(cause, effect) for cause, effect in data.truth if cause != effect}
-    assert 2 * len(found & truth) / (len(found) + len(truth)) == pytest.approx(0.2769, abs=0.01)
+    assert 2 * len(found & truth) / (len(found) + len(truth)) == pytest.approx(0.3243, abs=0.01)
