@@ -1,7 +1,7 @@
 #!/bin/bash
 # One run on several nodes: sbatch configs/cluster.sbatch [--KEY VALUE ...]
 # Activate the environment first, and submit from a folder that all nodes share.
-# A job that is requeued, or submitted again, resumes from its checkpoint.
+# Two minutes before its time limit the job saves a checkpoint and requeues itself.
 #SBATCH --job-name=permsvar
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=4
@@ -9,6 +9,7 @@
 #SBATCH --cpus-per-task=8
 #SBATCH --mem=64G
 #SBATCH --time=01:00:00
+#SBATCH --signal=USR1@120
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail

@@ -1,5 +1,7 @@
 """Refusing a job that cannot work, before it allocates anything."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -9,16 +11,37 @@ from permsvar.core.errors import InputError
 MIN_WINDOWS = 10
 #: Matrices the size of the moments that a fit holds at its peak.
 MOMENT_COPIES = 4
+CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _memory_groups() -> Iterator[Path]:
+    """Yield this process's control groups, of either version, and all above them. SLURM limits the job's group."""
+    lines = ["0::/"]
+    with suppress(OSError):
+        lines = MEMBERSHIP.read_text().splitlines()
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            yield from (CGROUPS / controllers / part for part in (group, *group.parents))
+
+
+def _held_bytes(group: Path) -> int:
+    """Return what the group's processes hold, without the file cache, which gives way."""
+    with suppress(OSError, ValueError, KeyError):
+        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        return int(counts.get("anon") or counts["total_rss"])
+    return psutil.Process().memory_info().rss
 
 
 def available_bytes() -> int:
-    """Return the memory that is free, within the container's limit if there is one."""
+    """Return the memory that is free, within the limits of the container and the job."""
     free = psutil.virtual_memory().available
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
+    for group in _memory_groups():
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                free = min(free, int((group / name).read_text()) - _held_bytes(group))
+    return max(free, 0)
 
 
 def require_memory(
@@ -41,7 +64,7 @@ def check_memory(n_vars: int, max_lag: int) -> None:
         raise InputError(
             f"{n_vars:,} variables at lag {max_lag} need about {needed / 1e9:,.1f} GB of memory and "
             f"{free / 1e9:.1f} GB is free: reduce max_lag or the variables until (max_lag + 1) × variables is under "
-            f"{int((max(free, 0) / (8 * MOMENT_COPIES)) ** 0.5):,}"
+            f"{int((free / (8 * MOMENT_COPIES)) ** 0.5):,}"
         )
 
 

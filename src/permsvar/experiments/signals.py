@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from permsvar.experiments.requeue import requeueing_on_sigusr1
+
 
 class Terminated(BaseException):
     """The process received SIGTERM."""
@@ -18,7 +20,7 @@ def is_kill(error: BaseException) -> bool:
 
 @contextmanager
 def raising_on_sigterm() -> Iterator[None]:
-    """Raise `Terminated` within the block when SIGTERM arrives."""
+    """Raise `Terminated` within the block when SIGTERM arrives, or in a SLURM job SIGUSR1."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -28,6 +30,7 @@ def raising_on_sigterm() -> Iterator[None]:
 
     previous = signal.signal(signal.SIGTERM, handle)
     try:
-        yield
+        with requeueing_on_sigusr1():
+            yield
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -12,12 +12,14 @@ import numpy as np
 import torch
 import torch.distributed as dist
 from lightning.fabric import Fabric
+from lightning.fabric.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Team
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.training.devices import check_trainer
+from permsvar.training.slurm import slurm_environment
 
 T = TypeVar("T")
 #: Ranks wait this long while rank 0 downloads or parses. One that dies is noticed at once, by its closed socket.
@@ -55,6 +57,15 @@ class DistributedTeam(Team):
         return items
 
 
+def _fabric(options: TrainerOptions, environment: ClusterEnvironment | None) -> Fabric:
+    try:
+        return Fabric(
+            accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes, plugins=environment
+        )
+    except (MisconfigurationException, ValueError, TypeError) as error:
+        raise InputError(f"trainer.devices or trainer.num_nodes does not work here: {error}") from None
+
+
 @contextmanager
 def launch(options: TrainerOptions) -> Iterator[Team]:
     """Yield this process's place in the team that the options ask for.
@@ -65,10 +76,8 @@ def launch(options: TrainerOptions) -> Iterator[Team]:
     check_trainer(options)
     for part in ("fabric", "pytorch"):
         logging.getLogger(f"lightning.{part}").setLevel(logging.WARNING)
-    try:
-        fabric = Fabric(accelerator=options.accelerator, devices=options.devices, num_nodes=options.num_nodes)
-    except (MisconfigurationException, ValueError, TypeError) as error:
-        raise InputError(f"trainer.devices or trainer.num_nodes does not work here: {error}") from None
+    devices = len(getattr(_fabric(options, LightningEnvironment()).strategy, "parallel_devices", [None]))
+    fabric = _fabric(options, slurm_environment(devices, options.num_nodes))
     launcher = fabric.strategy.launcher
     if launcher is None:
         yield Team()
