@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from permsvar.cli.main import main
-from permsvar.experiments import store
+from permsvar.experiments import source_code, store
 from permsvar.simulation.svar import simulate_svar
 
 
@@ -62,6 +62,23 @@ def cli(capsys):
         return printed
 
     return call
+
+
+@pytest.fixture
+def edit_code(tmp_path, monkeypatch):
+    """Add a line to a file of a stand-in for the package's source."""
+    monkeypatch.setattr(source_code, "PACKAGE", tmp_path / "source")
+    source_code.code_digest.cache_clear()
+
+    def edit(name):
+        path = tmp_path / "source" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a") as file:
+            file.write("edited = True\n")
+        source_code.code_digest.cache_clear()
+
+    yield edit
+    source_code.code_digest.cache_clear()
 
 
 class Process(psutil.Popen):

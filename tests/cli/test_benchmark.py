@@ -48,6 +48,7 @@ def test_runs_a_users_table_and_goes_on_after_a_time_out_and_a_failure(cli, tabl
     children = [client.get_run(run_id) for run_id in cells["run_id"].dropna()]
     assert [run.info.status for run in children] == ["KILLED", "FAILED", "FINISHED"]
     assert {run.data.tags["mlflow.parentRunId"] for run in children} == {parent}
+    assert ["model.patience" in run.data.params for run in children] == [True, False, False]
     assert children[2].data.metrics["f1"] == pytest.approx(cells.loc["pcgce", "f1"])
     assert {"tables.tex", "accuracy_time.png"} <= {artifact.path for artifact in client.list_artifacts(parent)}
 
@@ -86,6 +87,13 @@ def test_runs_again_only_what_might_now_differ(cli, table, pretend):
     cli(f"{command} 6")
     cli(f"{COMMAND} --no-tracking --methods pcgce --redo")
     assert results()["status"].tolist()[:3] == ["timeout", "finished", "finished"]
+
+
+def test_a_code_edit_runs_again_the_cells_that_it_may_change(cli, table, pretend, edit_code):
+    for edited, kept in [("cli/ui.py", 0), ("cli/ui.py", 2), ("baselines/pcgce.py", 1), ("scoring/build.py", 0)]:
+        edit_code(edited)
+        pretend += ["finished"] * (2 - kept)
+        assert cli(f"{COMMAND} --no-tracking --methods refined pcgce").out.count("(kept)") == kept
 
 
 def test_never_mixes_results_on_different_data(cli, table, pretend):

@@ -51,6 +51,7 @@ def test_eight_runs_at_once_on_a_new_store(start, table, tmp_path, monkeypatch, 
 
 
 def test_a_server_that_is_down_does_not_cost_the_result(cli, table, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{closed.getsockname()[1]}")

@@ -67,6 +67,22 @@ def test_shards_share_one_parent_and_table_and_nothing_runs_twice(cli, runs, mon
     )
 
 
+def test_cells_run_again_after_a_code_edit_and_with_redo(cli, monkeypatch, edit_code):
+    fits = count_calls(monkeypatch, run, "fit_graph")
+    command = f"{SWEEP} --grid data.max_lag=1,2 --tracking.enabled false"
+    cli(command)
+    edit_code("report/page.py")
+    cli(command)
+    assert len(fits) == 2
+    edit_code("search/order.py")
+    cli(f"{command} --only data.max_lag=2")
+    assert list(pd.read_csv("out/results.csv")["status"]) == ["pending", "finished"]
+    cli(command)
+    assert len(fits) == 4
+    assert "2 of 2 cells are finished" in cli(f"{command} --redo --only data.max_lag=1").out
+    assert [settings.max_lag for _, settings, _ in fits[4:]] == [1]
+
+
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, runs):
     cli(f"{SWEEP} --grid data.max_lag=1,1000,2", code=2)
     table = pd.read_csv("out/results.csv")

@@ -1,5 +1,6 @@
 """A real MLflow server on loopback, started by `permsvar ui`."""
 
+import json
 import shutil
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -25,7 +26,15 @@ def test_without_a_store_the_message_says_where_it_looked(cli, monkeypatch):
     assert not Path("mlruns").exists()
 
 
-def test_the_link_opens_on_the_runs_and_two_can_be_compared(cli, start, table, tmp_path):
+def test_the_link_names_a_stored_view_of_metrics_that_runs_have(cli, table, client, runs, store_uri):
+    cli("discover plant.csv --truth truth.csv --max-lag 1 --tracking.experiment viewed")
+    key = ui._runs_page(store_uri, "viewed").partition("&viewStateShareKey=")[2]
+    view = json.loads(client.get_experiment_by_name("viewed").tags[f"mlflow.sharedViewState.{key}"])
+    logged = {f"metrics.`{name}`" for name in runs()[0].data.metrics}
+    assert logged & set(view["selectedColumns"]) == {"metrics.`f1`", "metrics.`fit_seconds`"}
+
+
+def test_the_link_opens_on_the_runs_with_f1_and_seconds_and_two_can_be_compared(cli, start, table, tmp_path):
     chromium = shutil.which("chromium") or pytest.skip("chromium is not on PATH")
     from playwright.sync_api import expect, sync_playwright
 
@@ -42,6 +51,8 @@ def test_the_link_opens_on_the_runs_and_two_can_be_compared(cli, start, table, t
             lambda route: (outside.append(route.request.url), route.abort()),
         )
         page.goto(link)
+        for metric in ("f1", "fit_seconds"):
+            expect(page.get_by_role("columnheader").get_by_text(metric, exact=True)).to_be_visible(timeout=120_000)
         for lag in (1, 2):
             row = page.get_by_role("row").filter(has_text=f"plant-refined-lag{lag}-seed0")
             row.get_by_role("checkbox", name="row selection").click()
@@ -61,6 +72,7 @@ def test_the_link_opens_on_the_runs_and_two_can_be_compared(cli, start, table, t
 
 
 def test_a_server_takes_a_run_and_its_death_does_not_cost_the_next(cli, table, store_uri, client, runs, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     port, fit_graph = ui._free_port(0), run_module.fit_graph
     with ui.serving(store_uri, port) as server:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")

@@ -1,5 +1,12 @@
+import getpass
+import json
+import shutil
 import socket
+import subprocess
+import sys
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -19,6 +26,10 @@ def client(project, monkeypatch):
     monkeypatch.chdir(project)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     return store.connect(store.tracking_uri())
+
+
+def experiment_of(client, tracker):
+    return client.get_experiment(client.get_run(tracker.run_id).info.experiment_id).name
 
 
 def test_a_run_holds_what_was_logged_and_stays_under_mlruns(client, project, tmp_path):
@@ -54,13 +65,121 @@ def test_a_broken_run_is_marked_and_resumes_without_doubled_points(error, status
     assert [point.value for point in client.get_metric_history(first.run_id, "train/loss")] == [3, 2]
 
 
-def test_a_deleted_run_or_experiment_does_not_stop_the_next(client):
+def test_a_deleted_experiment_stays_deleted_and_does_not_stop_the_next_run(client, caplog):
     with Tracker("first", experiment="binned") as first:
         pass
     client.delete_experiment(client.get_run(first.run_id).info.experiment_id)
-    with Tracker("second", experiment="binned", resume_run_id="0" * 32) as second:
+    for resumed in (first.run_id, "0" * 32):
+        with Tracker("next", experiment="binned", resume_run_id=resumed) as tracker:
+            pass
+        assert client.get_run(tracker.run_id).info.status == "FINISHED"
+        assert experiment_of(client, tracker) == "binned-2"
+    assert client.get_run(first.run_id).info.lifecycle_stage == "deleted"
+    assert caplog.text.count("is deleted") == 1
+
+
+def test_mlflows_variables_choose_the_experiment_unless_the_config_does(client, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", client.create_experiment("numbered"))
+    with Tracker("first") as numbered:
+        monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "named")
+    with Tracker("second") as named, Tracker("third", experiment="own") as own:
         pass
-    assert client.get_run(second.run_id).info.status == "FINISHED"
+    assert [experiment_of(client, one) for one in (numbered, named, own)] == ["numbered", "named", "own"]
+
+
+def test_the_run_in_mlflow_run_id_is_taken_up_once(client, monkeypatch, caplog):
+    given = client.create_run(client.create_experiment("project"), tags={"mlflow.user": "them"}).info.run_id
+    client.log_param(given, "a", "theirs")
+    monkeypatch.setenv("MLFLOW_RUN_ID", given)
+    with Tracker("outer", params={"a": 1, "b": 2}) as outer, Tracker("inner", parent_run_id=given) as inner:
+        outer.log_params({"late": 3})
+    run = client.get_run(given)
+    assert outer.run_id == given != inner.run_id
+    assert (run.info.status, run.data.params) == ("FINISHED", {"a": "theirs", "b": "2", "late": "3"})
+    assert run.data.tags["mlflow.user"] == "them"
+    assert experiment_of(client, inner) == "project"
+    assert "keeps other values of a than" in caplog.text
+    monkeypatch.setenv("MLFLOW_RUN_ID", "no such run")
+    with Tracker("own") as own:
+        assert own.run_id
+    assert "MLFLOW_RUN_ID is ignored" in caplog.text
+
+
+def test_a_run_names_its_user_source_and_commit(client):
+    with Tracker("traced") as tracker:
+        pass
+    run = client.get_run(tracker.run_id)
+    assert run.info.user_id == getpass.getuser()
+    assert run.data.tags["mlflow.source.name"] == sys.argv[0]
+    if (store.PACKAGE.parents[1] / ".git").exists():
+        commit = run.data.tags["mlflow.source.git.commit"]
+        subprocess.run(["git", "cat-file", "-e", commit], cwd=store.PACKAGE, check=True)
+
+
+@pytest.mark.parametrize("slow", [False, True])
+def test_a_failed_or_slow_upload_costs_only_its_file(slow, client, tmp_path, monkeypatch, caplog):
+    upload, released = type(client).log_artifact, threading.Event()
+
+    def fail_once(self, run_id, path):
+        if path.endswith("bad"):
+            released.wait(60 * slow)
+            raise OSError("too large")
+        upload(self, run_id, path)
+
+    monkeypatch.setattr(type(client), "log_artifact", fail_once)
+    monkeypatch.setattr(tracking, "LOCAL_PATIENCE_SECONDS", 2)
+    (tmp_path / "good").write_text("text")
+    with Tracker("uploading") as tracker:
+        tracker.log_files([tmp_path / "bad", tmp_path / "good"])
+    released.set()
+    assert client.get_run(tracker.run_id).info.status == "FINISHED"
+    assert [file.path for file in client.list_artifacts(tracker.run_id)] == ["good"]
+    assert "lacks bad (" in caplog.text
+    with Tracker("next") as following:
+        assert following.run_id
+
+
+def test_a_refused_write_does_not_keep_a_run_running(client, monkeypatch, caplog):
+    monkeypatch.setattr(tracking, "_failed_at", {})
+    with Tracker("refused") as tracker:
+        tracker.log({"/not a name": 1})
+        tracker.set_tags({"x" * 300: "too long a key"})
+    assert client.get_run(tracker.run_id).info.status == "FINISHED"
+    assert "incomplete" in caplog.text
+
+
+def test_a_copied_project_uses_its_own_artifacts(client, project, tmp_path, monkeypatch):
+    (tmp_path / "note").write_text("text")
+    elsewhere = client.create_experiment("elsewhere", (tmp_path / "artifacts").as_uri())
+    with Tracker("before") as before:
+        before.log_files([tmp_path / "note"])
+    monkeypatch.chdir(shutil.copytree(project, tmp_path / "copy"))
+    with Tracker("after") as after:
+        pass
+    copy, home = store.connect(store.tracking_uri()), (tmp_path / "copy/mlruns/artifacts").as_uri()
+    for run_id in (before.run_id, after.run_id):
+        assert copy.get_run(run_id).info.artifact_uri == f"{home}/{run_id}/artifacts"
+    assert copy.get_experiment(elsewhere).artifact_location == (tmp_path / "artifacts").as_uri()
+
+
+def test_a_server_that_limits_its_rate_is_asked_again(monkeypatch):
+    codes = [429, 429, 429, 200]
+
+    class Limiting(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(codes.pop(0))
+            self.end_headers()
+            self.wfile.write(json.dumps({"experiment": {"name": "reached"}}).encode())
+
+    monkeypatch.delenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", raising=False)
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_JITTER", "0")
+    with HTTPServer(("127.0.0.1", 0), Limiting) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            assert store.connect(f"http://127.0.0.1:{server.server_port}").get_experiment("1").name == "reached"
+        finally:
+            server.shutdown()
 
 
 def test_a_live_run_is_not_taken_for_a_killed_one(client):
@@ -86,6 +205,7 @@ def test_points_outlast_a_short_outage(client, monkeypatch):
 
 def test_a_silent_server_is_given_up_once(monkeypatch, caplog):
     monkeypatch.setattr(tracking, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
     with socket.create_server(("127.0.0.1", 0)) as silent:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
         for _ in range(2):

@@ -112,10 +112,11 @@ def test_a_benchmarks_cells_stay_in_its_tables(monkeypatch):
     assert pd.read_csv("benchmark/results.csv").set_index("method")["f1"]["pcgce"] == stored["f1"]["pcgce"]
 
 
-def test_the_mlflow_store_has_its_runs():
+def test_the_mlflow_store_has_its_runs_and_artifacts_in_another_folder():
     client = store.connect(store.tracking_uri())
     finished, *stopped = client.search_runs([store.experiment_id(client, "permsvar")], order_by=["start_time"])
     assert [run.info.status for run in (finished, *stopped)] == ["FINISHED", "KILLED", "KILLED"]
     assert finished.data.params["model.method"] == "refined"
     assert finished.data.metrics["f1"] == read_metrics(Path("refined"))["f1"]
     assert client.get_metric_history(stopped[0].info.run_id, "train/loss")
+    assert {file.path for file in client.list_artifacts(finished.info.run_id)} == set(FILES)

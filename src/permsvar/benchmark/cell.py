@@ -19,6 +19,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments.metrics import pair_matrix, score_graph, score_matrices
+from permsvar.experiments.parameters import StepLimits, Values
 from permsvar.fitting import fit_graph
 from permsvar.graph.tables import write_tables
 from permsvar.methods.settings import FitSettings
@@ -37,16 +38,21 @@ def _warm_up(config: Config) -> None:
 
 
 def run_cell(cell: Cell, folder: Path, start_clocks: Callable[[], None]) -> Outcome:
-    """Return the cell's metrics and notes. Over subgraphs, scores are means and times are sums."""
+    """Return the cell's metrics, its notes and the parameters that the fit settled.
+
+    Over subgraphs, scores are means and times are sums.
+    """
     config, whole = cell.config, cell.protocol.subgraphs is None
     dataset = load_dataset(config.data, config.seed_everything)
     _warm_up(config)
+    params: Values = {}
+    runtime = Runtime(StepLimits(params.update), trainer=config.trainer)
     start_clocks()
     scores, refusals, wall, cpu = [], [], 0.0, 0.0
     for view in views(dataset, cell.protocol, config.seed_everything):
         truth, wall_start, cpu_start = view.truth or (), time.perf_counter(), time.process_time()
         try:
-            graph = fit_graph(view.series, config.fit_settings(), Runtime(trainer=config.trainer))
+            graph = fit_graph(view.series, config.fit_settings(), runtime)
         except InputError as error:  # CausalRivers scores such a subgraph as an empty graph
             refusals.append(error)
             true = pair_matrix(truth, view.series.names)
@@ -64,4 +70,4 @@ def run_cell(cell: Cell, folder: Path, start_clocks: Callable[[], None]) -> Outc
         notes.append(f"{len(refusals)} were refused and count as empty graphs. The first: {refusals[0]}")
     defined = {key: [value for score in scores if (value := score[key]) is not None] for key in scores[0]}
     metrics = {key: fmean(values) for key, values in defined.items() if values}
-    return {"metrics": {**metrics, "cpu_seconds": cpu, "fit_seconds": wall}, "notes": notes}
+    return {"metrics": {**metrics, "cpu_seconds": cpu, "fit_seconds": wall}, "notes": notes, "params": params}

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from permsvar import __version__
 from permsvar.baselines import BASELINES, baseline_module
 from permsvar.benchmark.plan import Cell
 from permsvar.benchmark.process import Limits, Outcome, preload, run_isolated
@@ -19,6 +18,8 @@ from permsvar.datasets.downloads import data_root
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.output import claim, read_record, write_record, writing_to
+from permsvar.experiments.parameters import used_settings
+from permsvar.experiments.source_code import code_digest
 from permsvar.experiments.tracking import Tracker
 from permsvar.series.fingerprint import content_id
 
@@ -124,7 +125,8 @@ class Benchmark:
     def _key(self, cell: Cell) -> str:
         """Digest what decides a cell's result besides its data, whose files may move."""
         settings = [cell.config.fit_settings(), cell.config.trainer]
-        return identity.digest([__version__, self.limits.threads, *(part.model_dump(mode="json") for part in settings)])
+        code = code_digest() if cell.config.model.method in BASELINES else code_digest("baselines")
+        return identity.digest([code, self.limits.threads, *(part.model_dump(mode="json") for part in settings)])
 
     def _kept(self, cell: Cell) -> Record | None:
         """Return the cell's result if running it again could not do better."""
@@ -138,13 +140,14 @@ class Benchmark:
 
     def _run(self, cell: Cell, facts: Record, parent_run_id: str | None) -> Record:
         folder, limits = self._folder(cell), asdict(self.limits)
-        params = identity.settings_of(cell.config) | {f"benchmark.{key}": value for key, value in limits.items()}
+        params = used_settings(cell.config) | {f"benchmark.{key}": value for key, value in limits.items()}
         params |= {"benchmark.method": cell.method, "benchmark.dataset": cell.data, "data.fingerprint": facts["data"]}
         with writing_to(self.output):
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
         with self._tracker(cell.name, params=params, parent_run_id=parent_run_id) as tracker:
             outcome = run_isolated(partial(_work, cell, folder), self.limits, folder / "log.txt")
+            tracker.log_params(outcome.pop("params", {}))
             record = {"position": cell.position, **outcome, **facts, "key": self._key(cell), "limits": limits}
             with writing_to(self.output):
                 write_record(folder / RESULT, record | {"run_id": tracker.run_id})

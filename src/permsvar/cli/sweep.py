@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--grid", action="append", default=[], metavar="KEY=A,B", help="a key's values; repeatable")
     parser.add_argument("--only", action="append", default=[], metavar="KEY=A,B", help="run just the cells with these")
     parser.add_argument("--shard", default="0/1", metavar="I/N", help="run part I of N, counted from 0")
+    parser.add_argument("--redo", action="store_true", help="run the chosen cells again, even if they are finished")
     parser.add_argument("--output", dest="folder", metavar="DIR", help="default: a folder under outputs/")
     add_dotted_flags(parser, hidden=True)
 
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"[{len(states)}/{len(chosen)}] {cell.name}: {outcome.get('error', found)}", flush=True)
 
     print(f"Running {len(chosen)} of {len(cells)} cells.", flush=True)
+    if args.redo:
+        sweep.start_over(chosen)
     table = sweep.run(chosen, show)
     if finished := (table["status"] == "finished").sum():
         print("\n" + summarise(table).to_string(index=False, float_format="{:.3f}".format, na_rep=""))

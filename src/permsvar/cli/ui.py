@@ -1,6 +1,7 @@
 """`permsvar ui`: serve the MLflow store on loopback."""
 
 import argparse
+import json
 import os
 import socket
 import subprocess
@@ -10,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 import psutil
@@ -18,8 +20,14 @@ from permsvar.core.errors import InputError
 from permsvar.experiments import store
 from permsvar.experiments.signals import Terminated
 
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
 HOST, PORT = "127.0.0.1", 5000
 START_SECONDS = 120
+#: The runs table's columns, and the name of the shared view that holds them.
+COLUMNS = ["attributes.`Dataset`", "metrics.`f1`", "metrics.`fit_seconds`"]
+VIEW = "permsvar"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +42,19 @@ def _free_port(wanted: int | None) -> int:
     raise InputError(f"Port {wanted} is taken or not allowed. Choose another with --port.")
 
 
+def _share_view(client: "MlflowClient", experiment: str) -> str:
+    """Store the columns as MLflow's Share button would, and return the query that shows them."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        client.set_experiment_tag(
+            experiment, f"mlflow.sharedViewState.{VIEW}", json.dumps({"selectedColumns": COLUMNS})
+        )
+    except MlflowException:  # someone who may only read still gets the table
+        return ""
+    return f"&viewStateShareKey={VIEW}"
+
+
 def _runs_page(uri: str, name: str | None) -> str:
     """Return the path of an experiment's runs table. MLflow's own start page shows no runs."""
     path = store.database_path(uri)
@@ -45,12 +66,13 @@ def _runs_page(uri: str, name: str | None) -> str:
         for experiment in experiments.values():
             store.mark_killed_runs(client, experiment)
         latest = client.search_runs(list(experiments.values()), max_results=1)
+        name = name or store.experiment_in_environment(client)
     except Exception as error:  # stores and their drivers raise all kinds
         raise InputError(f"Cannot open the MLflow store ({store.describe_fault(error)}).") from None
     if name is not None and name not in experiments:
         raise InputError(f"There is no experiment {name!r}. Choose one of: {', '.join(experiments)}.")
     chosen = experiments[name] if name else latest[0].info.experiment_id if latest else "0"
-    return f"/#/experiments/{chosen}/runs?workflowType=machine_learning"
+    return f"/#/experiments/{chosen}/runs?workflowType=machine_learning{_share_view(client, chosen)}"
 
 
 def _answers(port: int) -> bool:
@@ -103,6 +125,9 @@ def serving(uri: str, port: int) -> Iterator[psutil.Popen]:
 def run(args: argparse.Namespace) -> int:
     uri = store.tracking_uri()
     if (address := urlsplit(uri)).scheme in ("http", "https"):
+        # By default MLflow tries a dead server for four minutes, and here someone is waiting.
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "10")
         base = address._replace(netloc=address.netloc.rpartition("@")[2]).geturl().rstrip("/")
         print(f"Your tracking server shows the runs at {base}{_runs_page(uri, args.experiment)}")
         return 0

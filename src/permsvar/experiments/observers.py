@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from permsvar.core.runtime import Observer
+from permsvar.experiments.parameters import StepLimits
 from permsvar.experiments.tracking import Tracker
 
 #: A stage that is shorter, and trains nothing, leaves no line.
@@ -90,23 +91,25 @@ class Progress(Observer):
 
 
 class Recorder(Observer):
-    """Logs each stage's time and curves, and scores interim graphs if there is a truth."""
+    """Logs each stage's time, curves and step limit, and scores interim graphs if there is a truth."""
 
     def __init__(self, inner: Observer, tracker: Tracker, truth: np.ndarray | None) -> None:
         self._inner, self._tracker, self._truth = inner, tracker, truth
         self._seconds: dict[str, float] = {}
+        self._limits = StepLimits(tracker.log_params)
         self.wants_graphs = truth is not None and tracker.run_id is not None
 
     @contextmanager
     def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
         start = time.perf_counter()
-        with self._inner.stage(name, total) as advance:
+        with self._inner.stage(name, total) as advance, self._limits.stage(name, total):
             yield advance
         self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
         self._tracker.log({f"{name}/seconds": self._seconds[name]})
 
     def log(self, metrics: Mapping[str, float], step: int = 0) -> None:
         self._inner.log(metrics, step)
+        self._limits.log(metrics, step)
         self._tracker.log(metrics, step)
 
     def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:

@@ -1,5 +1,6 @@
 """A run's output folder: who may write to it, what an unfinished run left there, and what must not be lost."""
 
+import errno
 import hashlib
 import itertools
 import json
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from permsvar.core.errors import InputError
 from permsvar.core.files import write_text
+from permsvar.experiments.source_code import code_digest
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,11 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno == errno.ENOLCK:
+            raise InputError(
+                f"Cannot lock the output folder {path}: its file system grants no locks. "
+                "Choose a folder on another file system with --output, or have locking turned on there."
+            ) from None
         reason = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
         raise InputError(f"Cannot write to the output folder {path}: {reason}. Choose another with --output.") from None
 
@@ -54,6 +61,11 @@ def read_metrics(folder: Path) -> dict[str, Any]:
     return {name: value for name, value in read_record(folder / "metrics.json").items() if name != "version"}
 
 
+def is_current(folder: Path) -> bool:
+    """Say whether this very code wrote the result in an output folder."""
+    return (read_record(folder / PRIVATE / "run.json").get("result") or {}).get("code") == code_digest()
+
+
 def _digest(path: Path) -> str | None:
     if not path.is_file():
         return None
@@ -64,7 +76,8 @@ def _digest(path: Path) -> str | None:
 class OutputFolder:
     """A folder that this process has claimed. A `key` stands for a run's data and settings together.
 
-    The record's `attempt` names an unfinished run, and its `result` the run that wrote the files, with their digests.
+    The record's `attempt` names an unfinished run, and its `result` the run and the code that wrote the files, with
+    the files' digests.
     """
 
     def __init__(self, path: Path) -> None:
@@ -72,6 +85,7 @@ class OutputFolder:
         self.checkpoints = path / "checkpoints"
         self._record_path = path / PRIVATE / "run.json"
         self._record = read_record(self._record_path)
+        self._code = code_digest()  # now, as the source may be edited during the fit
 
     def _update(self, **entries: Any) -> None:
         self._record |= entries
@@ -100,9 +114,16 @@ class OutputFolder:
         )
 
     def finished(self, key: str) -> bool:
-        """Say whether the folder holds the whole result of this run."""
-        digests = (self._record.get("result") or {}).get("digests")
-        return bool(digests) and self._holds_only(key) and set(digests or ()) == set(self._present())
+        """Say whether the folder holds the whole result of this run, by this code."""
+        if not is_current(self.path):
+            return False
+        return self._holds_only(key) and set(self._record["result"]["digests"]) == set(self._present())
+
+    def start_over(self) -> None:
+        """Have the next run neither reuse the result nor resume. The files stay until it replaces them."""
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        result = self._record.get("result")
+        self._update(result=result and result | {"code": None}, attempt=None)
 
     def begin(self, key: str) -> str | None:
         """Start an attempt. Return the MLflow run of an unfinished one with this key, whose checkpoints stay."""
@@ -134,7 +155,7 @@ class OutputFolder:
             yield
             shutil.rmtree(self.checkpoints, ignore_errors=True)
             digests = {name: _digest(self.path / name) for name in self._present()}
-            self._update(result={"key": key, "digests": digests}, attempt=None)
+            self._update(result={"key": key, "digests": digests, "code": self._code}, attempt=None)
 
     def files(self) -> list[Path]:
         return [self.path / name for name in self._present()]

@@ -1,5 +1,7 @@
 """The MLflow store: where it is, creating it safely, and what runs left behind when they were killed."""
 
+import errno
+import itertools
 import json
 import logging
 import os
@@ -8,6 +10,7 @@ import socket
 import sqlite3
 import tempfile
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,23 +18,23 @@ import psutil
 from filelock import FileLock
 
 from permsvar.core.files import atomic_path
+from permsvar.experiments.relocation import follow_move
+from permsvar.experiments.source_code import PACKAGE
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Experiment, Run
+
+log = logging.getLogger(__name__)
 
 #: The tag that names the process behind a run.
 PROCESS_TAG = "permsvar.process"
 
 
 def configure_mlflow() -> None:
-    """Turn MLflow's telemetry off, here and in child processes, and cut its patience from minutes to seconds."""
+    """Turn MLflow's telemetry and chatter off, here and in child processes."""
     os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", MLFLOW_MODEL_CATALOG_URI="")
-    for name, value in {
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
-        "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
-        "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    }.items():
-        os.environ.setdefault(name, value)
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 
 
 def import_mlflow() -> type["MlflowClient"]:
@@ -45,6 +48,8 @@ def import_mlflow() -> type["MlflowClient"]:
 
 def describe_fault(error: BaseException) -> str:
     """Return an error as one short line, without the password that an address in it may hold."""
+    if isinstance(error, OSError) and error.errno == errno.ENOLCK:
+        return "its file system grants no locks: set MLFLOW_TRACKING_URI to a server or to a file elsewhere"
     text = re.sub(r"(?<=://)[^/\s]*@", "", " ".join(str(error).split()))
     if unreachable := re.match(r"API request to (\w+://[^/ ]+)", text):
         return f"no usable answer from {unreachable[1]}"
@@ -90,24 +95,75 @@ def connect(uri: str) -> "MlflowClient":
         with FileLock(f"{path}.lock"):
             if not path.exists() or not path.stat().st_size:
                 _create_database(path)
+            follow_move(path)
     return import_mlflow()(uri)
 
 
-def experiment_id(client: "MlflowClient", name: str) -> str:
-    """Return the experiment's id. It is created, or restored from the bin, as needed."""
+def _experiment(client: "MlflowClient", name: str) -> "Experiment":
     from mlflow.exceptions import MlflowException
 
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None:
-        path = database_path(client.tracking_uri)
-        try:
-            return client.create_experiment(name, (path.parent / "artifacts").as_uri() if path else None)
-        except MlflowException:  # another process may have been first
-            if (experiment := client.get_experiment_by_name(name)) is None:
-                raise
-    if experiment.lifecycle_stage == "deleted":
-        client.restore_experiment(experiment.experiment_id)
-    return experiment.experiment_id
+    if experiment := client.get_experiment_by_name(name):
+        return experiment
+    path = database_path(client.tracking_uri)
+    try:
+        created = client.create_experiment(name, (path.parent / "artifacts").as_uri() if path else None)
+    except MlflowException:  # another process may have been first
+        if experiment := client.get_experiment_by_name(name):
+            return experiment
+        raise
+    return client.get_experiment(created)
+
+
+def experiment_id(client: "MlflowClient", name: str) -> str:
+    """Return the id of the experiment, which is created if need be.
+
+    A deleted one keeps its name, and restoring it would bring back its runs. So `<name>-2` stands in for it.
+    """
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    experiments = (_experiment(client, candidate) for candidate in names)
+    found = next(experiment for experiment in experiments if experiment.lifecycle_stage == "active")
+    if found.name != name:
+        _warn_once(f"The MLflow experiment {name!r} is deleted, so runs go to {found.name!r}.")
+    return found.experiment_id
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning(message)
+
+
+def experiment_in_environment(client: "MlflowClient") -> str | None:
+    """Return the name of the experiment that MLflow's own variables choose."""
+    if name := os.environ.get("MLFLOW_EXPERIMENT_NAME"):
+        return name
+    number = os.environ.get("MLFLOW_EXPERIMENT_ID")
+    return client.get_experiment(number).name if number else None
+
+
+def active_run(client: "MlflowClient", run_id: str | None) -> "Run | None":
+    """Return the run, unless the store lacks it or it is deleted."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        run = client.get_run(run_id) if run_id else None
+    except MlflowException as error:
+        if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            return None
+        raise
+    return run if run and run.info.lifecycle_stage == "active" else None
+
+
+@cache
+def origin_tags() -> dict[str, str]:
+    """Return the user, source and commit, as `mlflow.start_run` would tag them."""
+    from mlflow.tracking.context.registry import resolve_tags
+    from mlflow.utils.git_utils import get_git_commit
+
+    tags = resolve_tags()
+    # MLflow looks beside the script, and the `permsvar` command lies outside the checkout that it runs.
+    if "mlflow.source.git.commit" not in tags and (commit := get_git_commit(str(PACKAGE))):
+        tags["mlflow.source.git.commit"] = commit
+    return tags
 
 
 def process_tag() -> str:

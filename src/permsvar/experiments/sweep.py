@@ -16,7 +16,7 @@ from permsvar.core.files import write_text
 from permsvar.core.runtime import Observer, Runtime
 from permsvar.datasets.dataset import Dataset
 from permsvar.datasets.options import SourceOptions
-from permsvar.experiments.output import PRIVATE, read_metrics, read_record, write_record, writing_to
+from permsvar.experiments.output import PRIVATE, claim, is_current, read_metrics, read_record, write_record, writing_to
 from permsvar.experiments.run import load_directly, run
 from permsvar.experiments.study import Cell, spell
 from permsvar.experiments.tracking import Tracker
@@ -95,6 +95,12 @@ class Sweep:
             parent.status = "FAILED" if "failed" in states else "SCHEDULED" if "pending" in states else "FINISHED"
         return table
 
+    def start_over(self, cells: Sequence[Cell]) -> None:
+        """Have these cells run again from their start."""
+        for path in filter(Path.exists, map(self._folder, cells)):
+            with claim(path) as folder, writing_to(path):
+                folder.start_over()
+
     def _open_parent(self, stack: ExitStack) -> Tracker:
         """Start the parent run, or join the one that an earlier call or another shard started."""
         tracking = self.cells[0].config.tracking
@@ -143,7 +149,7 @@ class Sweep:
         folder = self._folder(cell)
         if (folder / "error.txt").exists():
             return {"status": "failed", "error": neutralise((folder / "error.txt").read_text(encoding="utf-8"))}
-        metrics = read_metrics(folder)
+        metrics = read_metrics(folder) if is_current(folder) else {}
         return {"status": "finished" if metrics else "pending", **metrics}
 
     def _write_table(self) -> pd.DataFrame:

@@ -2,27 +2,34 @@
 
 import json
 import logging
+import os
 import re
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from permsvar import __version__
 from permsvar.experiments import store
 from permsvar.experiments.signals import is_kill
+from permsvar.experiments.source_code import code_digest
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
 
 log = logging.getLogger(__name__)
 
+#: The default experiment. It alone gives way to MLflow's variables, and to a parent run's experiment.
+EXPERIMENT = "permsvar"
 FLUSH_SECONDS = 2.0
 #: How long a run waits for the store as it starts, and again as it ends. A local file may be busy but is never down.
 PATIENCE_SECONDS, LOCAL_PATIENCE_SECONDS = 20.0, 180.0
 #: How long later runs of this process, such as a sweep's, leave a store alone after it failed.
 REST_SECONDS = 120.0
+SILENCE = "it did not answer in time"
 _failed_at: dict[str, float] = {}
 
 
@@ -30,14 +37,15 @@ class Tracker:
     """A context that is one MLflow run. It ends as FINISHED, FAILED or KILLED, by how the block ends.
 
     A thread writes in batches, and keeps what it could not write for its next try. No method raises for the store's
-    sake: a fault is one warning, and `run_id` is None if the run could not start.
+    sake: a fault is one warning, and `run_id` is None if the run could not start. The first tracker of a process
+    takes up the run in MLFLOW_RUN_ID, as `mlflow.start_run` does.
     """
 
     def __init__(
         self,
         name: str,
         *,
-        experiment: str = "permsvar",
+        experiment: str = EXPERIMENT,
         params: Mapping[str, Any] | None = None,
         tags: Mapping[str, str] | None = None,
         parent_run_id: str | None = None,
@@ -48,15 +56,16 @@ class Tracker:
         #: The status to end with if the block raises nothing.
         self.status = "FINISHED"
         self._name, self._experiment, self._resume, self._enabled = name, experiment, resume_run_id, enabled
-        self._params = {key: v if isinstance(v, str) else json.dumps(v) for key, v in (params or {}).items()}
-        self._tags = {**(tags or {}), "permsvar.version": __version__}
+        self._params, self._parent = dict(params or {}), parent_run_id
+        self._tags = {**(tags or {}), "permsvar.version": __version__, "permsvar.code": code_digest()}
         if parent_run_id:
             self._tags["mlflow.parentRunId"] = parent_run_id
         self._points: deque[tuple[str, float, int, int]] = deque()
         self._logged: set[tuple[str, int]] = set()
         self._calls: deque[Callable[[], object]] = deque()
+        self._files: list[Path] = []
         self._opened, self._closing = threading.Event(), threading.Event()
-        self._fault: str | None = "it did not answer in time"
+        self._fault: str | None = SILENCE
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
 
     def __enter__(self) -> Self:
@@ -67,6 +76,7 @@ class Tracker:
         self._patience = LOCAL_PATIENCE_SECONDS if store.database_path(self._uri) else PATIENCE_SECONDS
         if time.monotonic() < _failed_at.get(self._uri, -REST_SECONDS) + REST_SECONDS:
             return self
+        self._given = os.environ.pop("MLFLOW_RUN_ID", None)
         self._thread.start()
         self._opened.wait(self._patience)
         if self._fault:
@@ -86,9 +96,12 @@ class Tracker:
             self.status = "KILLED" if is_kill(error) else "FAILED"
             self.set_tags({"permsvar.error": store.describe_fault(error)})
         self._close()
+        deadline = time.monotonic() + self._patience
         self._thread.join(self._patience)
-        if self._calls:
+        if self._calls or self._points:
             self._give_up("The tracked run is incomplete")
+        if not self._thread.is_alive():
+            self._upload(deadline)
 
     def log(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
         """Add one point to each metric's curve. None is skipped."""
@@ -98,6 +111,11 @@ class Tracker:
                 key = re.sub(r"[^\w./ -]", "_", key)
                 if value is not None and (key, step) not in self._logged:
                     self._points.append((key, float(value), now, int(step)))
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        """Add parameters that were not known at the start."""
+        if self.run_id and params:
+            self._calls.append(lambda: self._write_params(params))
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         if self.run_id:
@@ -112,10 +130,28 @@ class Tracker:
             self._calls.append(lambda: self._client.log_inputs(self._id, [entry]))
 
     def log_files(self, paths: Iterable[Path]) -> None:
-        """Attach files to the run. They must stay in place until it ends."""
-        if self.run_id:
-            for path in paths:
-                self._calls.append(partial(self._client.log_artifact, self._id, str(path)))
+        """Attach files to the run as it ends. They must stay in place until then."""
+        self._files += paths
+
+    def _upload(self, deadline: float) -> None:
+        """Send the files once the run has its status, and side by side, so that none holds up anything else."""
+        missing = dict.fromkeys(self._files, SILENCE)
+
+        def send(path: Path) -> None:
+            try:
+                self._client.log_artifact(self._id, str(path))
+                missing[path] = ""
+            except Exception as error:  # stores and their drivers raise all kinds
+                missing[path] = store.describe_fault(error)
+
+        threads = [threading.Thread(target=send, args=[path], daemon=True) for path in missing]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        if faults := {path.name: fault for path, fault in missing.items() if fault}:
+            names, reason = ", ".join(faults), next(iter(faults.values()))
+            log.warning("The tracked run lacks %s (%s). The output files are not affected.", names, reason)
 
     def _close(self) -> None:
         self._calls.append(lambda: self._client.set_terminated(self._id, self.status))
@@ -123,77 +159,92 @@ class Tracker:
 
     def _give_up(self, consequence: str) -> None:
         _failed_at[self._uri] = time.monotonic()
-        reason = self._fault or "it did not answer in time"
+        reason = self._fault or SILENCE
         log.warning("%s, as the MLflow store failed (%s). The output files are not affected.", consequence, reason)
 
     def _work(self) -> None:
-        self._attempt(self._open)
+        if opened := self._attempt(self._open):
+            self._fault = None
         self._opened.set()
-        if self._fault:
-            return
-        while not self._closing.wait(FLUSH_SECONDS):
-            self._attempt(self._flush)
-        self._attempt(self._flush)
+        if opened:
+            while not self._closing.wait(FLUSH_SECONDS):
+                self._flush()
+            self._flush()
 
-    def _attempt(self, action: Callable[[], None]) -> None:
+    def _attempt(self, action: Callable[[], object]) -> bool:
         try:
             action()
-            self._fault = None
         except Exception as error:  # stores and their drivers raise all kinds
             self._fault = store.describe_fault(error)
+            return False
+        return True
 
     def _open(self) -> None:
-        from mlflow.entities import Param
-
         self._client = client = store.connect(self._uri)
-        experiment = store.experiment_id(client, self._experiment)
+        run = store.active_run(client, self._given)
+        if self._given and not run:
+            log.warning("MLFLOW_RUN_ID is ignored, as the store has no active run %s.", self._given)
+        run = run or store.active_run(client, self._resume)
+        experiment = run.info.experiment_id if run else self._experiment_id()
         store.mark_killed_runs(client, experiment)
+        if self._closing.is_set():
+            raise TimeoutError(SILENCE)
         tags = {**self._tags, store.PROCESS_TAG: store.process_tag()}
-        if self._reopen():
-            self._write_tags(tags)
-            client.update_run(self._id, "RUNNING")
+        self._written: dict[str, str] = dict(run.data.params) if run else {}
+        if run:
+            self._reopen(run, tags)
         else:
-            self._id: str = client.create_run(experiment, tags=tags, run_name=self._name).info.run_id
-            client.log_batch(self._id, params=[Param(key, value[:6000]) for key, value in self._params.items()])
+            self._id: str = client.create_run(
+                experiment, tags=store.origin_tags() | tags, run_name=self._name
+            ).info.run_id
+        self._calls.appendleft(lambda: self._write_params(self._params))
 
-    def _reopen(self) -> bool:
-        """Take up the run to resume, if this store still has it."""
-        from mlflow.exceptions import MlflowException
+    def _experiment_id(self) -> str:
+        if self._experiment != EXPERIMENT:
+            return store.experiment_id(self._client, self._experiment)
+        if parent := store.active_run(self._client, self._parent):
+            return parent.info.experiment_id
+        return store.experiment_id(self._client, store.experiment_in_environment(self._client) or EXPERIMENT)
 
-        if self._resume is None:
-            return False
-        try:
-            run = self._client.get_run(self._resume)
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return False
-            raise
-        if run.info.lifecycle_stage != "active":
-            return False
-        self._id = self._resume
+    def _reopen(self, run: "Run", tags: Mapping[str, str]) -> None:
+        self._id = run.info.run_id
         if "permsvar.error" in run.data.tags:
             self._client.delete_tag(self._id, "permsvar.error")
-        for key in run.data.metrics:
+        for key in run.data.metrics if self._id == self._resume else ():
             if "/" in key:  # a curve, whose steps since the last checkpoint are about to be repeated
                 self._logged.update((key, point.step) for point in self._client.get_metric_history(self._id, key))
-        return True
+        origin = {key: value for key, value in store.origin_tags().items() if key not in run.data.tags}
+        self._write_tags({**origin, **tags})
+        self._client.update_run(self._id, "RUNNING")
+
+    def _write_params(self, params: Mapping[str, Any]) -> None:
+        """Write those that the run lacks. MLflow refuses a whole batch if it would change one."""
+        from mlflow.entities import Param
+
+        texts = {key: (value if isinstance(value, str) else json.dumps(value))[:6000] for key, value in params.items()}
+        new = {key: text for key, text in texts.items() if key not in self._written}
+        self._client.log_batch(self._id, params=[Param(key, text) for key, text in new.items()])
+        self._written |= new
+        if self._id != self._resume and (kept := [key for key, text in texts.items() if self._written[key] != text]):
+            log.warning("The run in MLFLOW_RUN_ID keeps other values of %s than this run used.", ", ".join(kept))
 
     def _write_tags(self, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
 
         self._client.log_batch(self._id, tags=[RunTag(key, value) for key, value in tags.items()])
 
-    def _flush(self) -> None:
+    def _write_points(self) -> None:
         from mlflow.entities import Metric
 
-        calls = len(self._calls)  # counted first, so that a run never ends ahead of its points
-        batch = [self._points.popleft() for _ in range(len(self._points))]
-        try:
-            if batch:
-                self._client.log_batch(self._id, metrics=[Metric(*point) for point in batch])
-        except Exception:
-            self._points.extendleft(reversed(batch))
-            raise
-        for _ in range(calls):
-            self._calls[0]()
-            self._calls.popleft()
+        if batch := list(self._points.copy()):
+            self._client.log_batch(self._id, metrics=[Metric(*point) for point in batch])
+        for _ in batch:
+            self._points.popleft()
+
+    def _flush(self) -> None:
+        """Write what waits. What the store refuses stays for the next try, and holds up nothing else."""
+        calls = self._calls.copy()  # taken first, so that a run never ends ahead of its points
+        self._attempt(self._write_points)
+        for call in calls:
+            if self._attempt(call):
+                self._calls.remove(call)
