@@ -19,11 +19,8 @@ def used(values, section, ranks=1):
 
 def test_each_method_and_model_key_has_its_entry():
     assert set(METHOD_KEYS) == set(METHODS) - set(BASELINES)
-    assert set(ModelOptions.model_fields) - set().union(*METHOD_KEYS.values()) == {
-        "method",
-        "non_negative",
-        "size_prior",
-    }
+    general = {"method", "non_negative", "size_prior", "class_path", "init_args"}
+    assert set(ModelOptions.model_fields) - set().union(*METHOD_KEYS.values()) == general
 
 
 @pytest.mark.parametrize(
@@ -34,6 +31,7 @@ def test_each_method_and_model_key_has_its_entry():
         ({"model.method": "paper"}, "model.threshold", "model.sparsity model.lag_growth trainer.max_steps"),
         ({"model.method": "paper", "model.penalty": "lag"}, "model.lag_growth", "model.degrees_of_freedom"),
         ({"model.method": "paper", "trainer.max_steps": 9}, "trainer.max_steps", "model.polish_steps"),
+        ({"model.method": "smooth"}, "model.restarts trainer.precision", "model.polish_steps model.learning_rate"),
         ({"model.method": "nonlinear"}, "model.sparsity", "model.restarts model.gumbel_noise"),
         ({"model.method": "nonlinear", "model.order_from": "sinkhorn"}, "model.gumbel_noise", "model.patience"),
         ({"model.polish_steps": 5, "trainer.max_steps": 9}, "model.lambda_0", "model.threshold trainer.max_steps"),
@@ -43,6 +41,11 @@ def test_each_method_and_model_key_has_its_entry():
 )
 def test_only_what_the_run_reads_is_a_parameter(values, present, absent):
     assert set(used_settings(make_config(values))) & set(f"{present} {absent}".split()) == set(present.split())
+
+
+def test_a_named_modules_options_win():
+    model = {"class_path": "permsvar.models.SVARModule", "init_args": {"options": {"penalty": "lag"}}}
+    assert used({"model": model}, "model").items() >= {"method": "paper", "penalty": "lag", "lag_growth": 1}.items()
 
 
 def test_defaults_that_stand_for_a_value_show_it():

@@ -47,7 +47,7 @@ def _study(args: argparse.Namespace) -> Study:
 
 def _filtered(cells: list[Cell], texts: list[str]) -> list[Cell]:
     for key, values in _axes(texts).items():
-        cells = [cell for cell in cells if flatten(cell.config.model_dump(mode="json"))[key] in values]
+        cells = [cell for cell in cells if flatten(cell.config.model_dump(mode="json")).get(key) in values]
     if not cells:
         raise InputError(f"No cell has {' and '.join(texts)}. Check the values given to --only.")
     return cells

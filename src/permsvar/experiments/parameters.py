@@ -12,7 +12,7 @@ from permsvar.core.runtime import Observer
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datasets.options import SUBSETS, SourceOptions
 from permsvar.methods.settings import ModelOptions
-from permsvar.models.options import NonlinearOptions, PaperOptions
+from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
 from permsvar.reading.options import ReadOptions
 from permsvar.search.options import RefinedOptions
 
@@ -21,11 +21,12 @@ Values = dict[str, Any]
 #: The `model.*` keys that only some methods read, under each that does.
 METHOD_KEYS = {
     "refined": {*RefinedOptions.model_fields},
+    "smooth": {*SmoothOptions.model_fields},
     "paper": {*PaperOptions.model_fields},
     "nonlinear": {*NonlinearOptions.model_fields, "sparsity"},
 }
 #: The methods that always run a Trainer.
-TRAINED = {"paper", "nonlinear", "cmlp", "crnn", "clstm", "tcdf"}
+TRAINED = {"smooth", "paper", "nonlinear", "cmlp", "crnn", "clstm", "tcdf"}
 _SINKHORN = {"temperature_start", "temperature_end", "gumbel_noise", "sinkhorn_iterations", "hard_order"}
 _SIMULATION = {"system", "n_vars", "n_rows", "true_lag", "density", "noise", "seed"}
 
@@ -78,15 +79,17 @@ def _polishes(model: ModelOptions) -> bool:
 
 def _model(values: Values, model: ModelOptions) -> Values:
     used = set(METHOD_KEYS.get(model.method, ()))
+    if isinstance(own := (model.init_args or {}).get("options"), dict):  # a named module's own, which win
+        values |= {name: value for name, value in own.items() if name in used}
     if _polishes(model):
         used |= METHOD_KEYS["paper"] - {"threshold", "summary"}
         cold = model.temperature_end
         values |= {"standardize": True, "start": "search", "temperature_start": cold, "gumbel_noise": cold}
     if model.method == "nonlinear" and model.order_from == "sinkhorn":
         used |= _SINKHORN
-    if model.penalty != "lag":
+    if values["penalty"] != "lag":
         used.discard("lag_growth")
-    if model.loss != "student_t":
+    if values["loss"] != "student_t":
         used.discard("degrees_of_freedom")
     return _without(values, set().union(*METHOD_KEYS.values()) - used)
 
