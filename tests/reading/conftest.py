@@ -53,3 +53,25 @@ def same():
         assert series.breaks == breaks
 
     return check
+
+
+@pytest.fixture
+def river():
+    """Make rain, flow and level at evenly spaced times."""
+
+    def make(step="h", n_rows=120, start="2023-12-29"):
+        values = np.random.default_rng(0).normal(20, 3, (n_rows, 3)).round(2)
+        return pd.DataFrame(
+            values, pd.date_range(start, periods=n_rows, freq=step, name="time"), ["rain", "flow", "level"]
+        )
+
+    return make
+
+
+@pytest.fixture
+def dated(same):
+    def check(series, frame, breaks=()):
+        same(series, frame, breaks)
+        np.testing.assert_allclose(series.times, frame.index.as_unit("ms").asi8 / 1000, rtol=0, atol=0.01)
+
+    return check

@@ -57,6 +57,7 @@ def test_dropped_and_renamed_columns_are_named(noise, read, same):
         "Renamed columns whose name was repeated: a as a_2.",
         "Dropped text columns: remark.",
         "Dropped constant columns: level and rounding.",
+        "Found no time axis; took the rows as oldest first.",
     )
 
 
@@ -152,3 +153,9 @@ def test_fingerprint_follows_content_alone(noise, read):
 
 def test_every_option_has_help():
     assert all(field.description for field in ReadOptions.model_fields.values())
+
+
+def test_multiples_are_found_among_thousands_of_columns():
+    values = np.random.default_rng(0).normal(size=(30, 2000))
+    values[:, 1900] = 7 - 3 * values[:, 2]
+    assert "x1900 (of x2)" in read_series(values, ReadOptions(layout="wide")).notes[0]

@@ -51,6 +51,8 @@ def test_any_index(index, step, noise, read, same):
         ({"Time (ms)": 20 * np.arange(60)}, 0.02),
         ({"t": np.arange(60) * 0.1}, None),
         ({"n": np.arange(60)}, None),
+        ({"left": 60 - np.arange(60)}, None),
+        ({"JD": (2_460_000 + np.arange(60) / 24).round(4)}, None),
         ({"Date": 45_000 + np.arange(60) / 24}, 3600),
         ({"date": pd.date_range("2024-01-20", periods=60).strftime("%Y%m%d").astype(int)}, 86400),
         ({"year": 2000 + np.arange(60) // 12, "month": 1 + np.arange(60) % 12}, 30.4 * 86400),
@@ -189,10 +191,11 @@ def test_long_tables(noise, read, same):
 
 def test_transposed_tables(noise, save, read, same):
     frame = noise(names=["flow", "level", "rain"])
-    for source in (frame.T, save(frame.T.to_csv()), save(frame.set_axis(minutes()).T.to_csv(), "dated.csv")):
+    for source in (frame.T, save(frame.T.to_csv())):
         with pytest.raises(InputError, match=r"looks transposed.*--layout transposed"):
             read(source)
         same(read(source, layout="transposed"), frame)
+    same(read(save(frame.set_axis(minutes()).T.to_csv())), frame)
     walks = np.random.default_rng(0).normal(size=(40, 100)).cumsum(axis=1)
     with pytest.raises(InputError, match="looks transposed"):
         read(walks)

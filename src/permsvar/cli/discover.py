@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "A flag that takes A,B may be repeated: --forbid rain,wind --forbid flow,rain,0. Every other config key is a "
         "flag too, such as --model.lambda_0; `permsvar train --help` lists them."
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a table; several are recordings of one system")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="a table; several are recordings of one system, or its variables"
+    )
     add_flag(parser, "data.max_lag", "--max-lag", default="auto")
     add_flag(parser, "model.method", "--method")
     add_flag(parser, "data.truth", "--truth")

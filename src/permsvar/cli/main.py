@@ -18,6 +18,7 @@ from permsvar.experiments.signals import Terminated, raising_on_sigterm
 #: Each has a module here with `add_arguments(parser)` and `run(args)`, imported only when it is chosen.
 COMMANDS = {
     "discover": "find the graph of your own files",
+    "inspect": "show how your files are read, without fitting",
     "train": "run a config: a benchmark, a simulation or your own files",
     "ui": "browse and compare runs in MLflow",
     "sweep": "run a grid over config keys",

@@ -1,6 +1,7 @@
 """Reading and writing YAML files of settings, with errors of one line."""
 
 import io
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,30 @@ _PLAIN_VALUES = {
     "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
     "merge": r"<<",
 }
+#: Far more than any config needs, and far less than would exhaust Python's stack.
+MOST_LEVELS = 64
 
 
 class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = 0
+        self._heights: dict[yaml.Node, float] = {}
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node:
+        """Count the levels, also those that an alias brings. A node that holds itself has no end of them."""
+        self._depth += 1
+        node = super().compose_node(parent, index) if self._depth <= MOST_LEVELS + 1 else None
+        self._depth -= 1
+        if isinstance(node, yaml.CollectionNode) and node not in self._heights:
+            inside = (each for item in node.value for each in (item if isinstance(item, tuple) else [item]))
+            height = 1 + max((self._heights.get(each, 0) for each in inside), default=0)
+            self._heights[node] = height if node.end_mark else math.inf
+        if node is None or self._heights.get(node, 0) > MOST_LEVELS:
+            raise InputError(f"The YAML nests more than {MOST_LEVELS} levels deep. Write it with fewer.")
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -42,7 +63,7 @@ for _name, _pattern in _PLAIN_VALUES.items():
 
 
 def parse_yaml(text: str) -> Any:
-    """Return the value that the text spells, or raise `yaml.YAMLError`."""
+    """Return the value that the text spells, or raise `yaml.YAMLError`; `InputError` if it nests too deeply."""
     return yaml.load(text, _Loader)
 
 
@@ -66,6 +87,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     text = re.sub(r"[ \t]+$", "", _decode(path), flags=re.MULTILINE)  # PyYAML refuses a tab after a value
     try:
         values = parse_yaml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         problem = error.problem

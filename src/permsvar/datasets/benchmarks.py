@@ -112,12 +112,12 @@ def swat_files(options: SourceOptions, observer: Observer) -> list[Path]:
 
 def load_swat(options: SourceOptions, observer: Observer) -> Dataset:
     path, truth = swat_files(options, observer)
-    update = {"step": "rows", "date_format": options.date_format or "day_first"}
+    update = {"step": "rows", "keep": options.keep or ("all",), "date_format": options.date_format or "day_first"}
     series = read_series(path, options if options.step else options.model_copy(update=update), observer)
     if options.step is None:
         # Cleaned again, as a pump that ran for a few seconds may be constant in what is left.
         rows = pd.DataFrame(series.read()[::SWAT_STRIDE].copy(), columns=series.names)
-        thinned = read_series(rows, ReadOptions(time_column="none", layout="wide", max_gap=0))
+        thinned = read_series(rows, ReadOptions(time_column="none", layout="wide", max_gap=0, keep=("all",)))
         notes = (*series.notes, f"Kept every {SWAT_STRIDE}th row.", *thinned.notes)
         times = None if series.times is None else series.times[::SWAT_STRIDE]
         step = series.step_seconds and SWAT_STRIDE * series.step_seconds

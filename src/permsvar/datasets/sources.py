@@ -43,7 +43,8 @@ def _simulated(options: SourceOptions, seed: int) -> Dataset:
         made = simulate_svar(options.n_vars, options.n_rows, options.true_lag, options.density, options.noise, seed)
     series, truth = made.series, made.truth
     if options.columns or options.exclude:
-        chosen = read_series(pd.DataFrame(series.read(), columns=series.names), options)
+        plain = options.model_copy(update={"time_column": "none", "keep": ("all",)})
+        chosen = read_series(pd.DataFrame(series.read(), columns=series.names), plain)
         series = replace(series, values=chosen.values, names=chosen.names, notes=chosen.notes)
         truth = frozenset(pair for pair in truth if set(pair) <= set(series.names))
     return Dataset(series, truth, f"simulated_{options.system}")

@@ -10,7 +10,7 @@ from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint, listing
 from permsvar.reading.codes import without_codes
 from permsvar.reading.multiples import find_multiples
-from permsvar.reading.options import ReadOptions
+from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import Blanked, Filled, load, pick_columns
 from permsvar.reading.slower import MOST_ADJACENT, hold_slower
 from permsvar.reading.survey import Survey, take_survey, watched
@@ -64,7 +64,7 @@ def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadO
         found = (f"{labels[total]} (from {listing((labels[i] for i in parts), 6)})" for total, parts in totals.items())
         notes.append(
             f"Set aside totals or copies of other columns, exact but for rounding: {listing(found)}. "
-            f"To use one, give {hint('keep', labels[min(totals)])}."
+            f"To use them, give {keep_hint([labels[total] for total in totals])}."
         )
     return sorted(set(range(len(names))) - {free[total] for total in totals})
 

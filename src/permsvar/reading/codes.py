@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from permsvar.core.runtime import Observer
-from permsvar.core.words import hint, listing
-from permsvar.reading.options import ReadOptions
+from permsvar.core.words import listing
+from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import Blanked
 from permsvar.reading.survey import Survey, take_survey
 from permsvar.series.series import Rows
@@ -95,6 +95,6 @@ def without_codes(
     found = (f"{listing(f'{code:.10g}' for code in codes[i])} in {names[i]} ({lost[i]:,})" for i in codes)
     notes.append(
         f"Took values far from all others as codes for missing: {listing(found)}. "
-        f"If they are data, give {hint('keep', names[min(codes)])}."
+        f"If they are data, give {keep_hint([names[column] for column in codes])}."
     )
     return values, survey

@@ -36,10 +36,14 @@ def _suspects(sample: np.ndarray) -> np.ndarray:
     finite = np.isfinite(sample)
     flat = sample.min(axis=0, where=finite, initial=np.inf) >= sample.max(axis=0, where=finite, initial=-np.inf)
     suspect = flat | (finite.sum(axis=0) < FEWEST_ROWS)
+    order, reach = np.arange(sample.shape[1]), sample.shape[1]
+    if finite.all():  # multiples then make the same angle with any direction, so only neighbours need comparing
+        direction = np.random.default_rng(0).normal(size=len(sample))
+        order, reach = np.argsort(np.abs(direction @ sample) / (np.linalg.norm(sample, axis=0) + flat)), 2 * BLOCK
     for start in range(0, sample.shape[1], BLOCK):
-        close = _unexplained(_pair_sums(sample[:, start : start + BLOCK], sample[:, start:])) < 1e-8
-        first, second = np.nonzero(np.triu(close, 1))
-        suspect[start + first] = suspect[start + second] = True
+        block, later = order[start : start + BLOCK], order[start : start + reach]
+        first, second = np.nonzero(np.triu(_unexplained(_pair_sums(sample[:, block], sample[:, later])) < 1e-8, 1))
+        suspect[block[first]] = suspect[later[second]] = True
     return np.flatnonzero(suspect)
 
 

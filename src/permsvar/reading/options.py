@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from permsvar.core.options import Options
+from permsvar.core.words import hint
 
 
 def _as_text(value: Any) -> Any:
@@ -29,9 +30,10 @@ class ReadOptions(Options):
     recording_column: Name | None = Field(
         default=None, description="The column that says which recording a row belongs to, or 'none'. Default: find it."
     )
-    layout: Literal["auto", "wide", "long", "transposed"] = Field(
+    layout: Literal["auto", "wide", "long", "transposed", "joined"] = Field(
         default="auto",
-        description="wide: a column per variable. long: rows of time, name, value. transposed: a row per variable.",
+        description="wide: a column per variable. long: rows of time, name, value. transposed: a row per variable. "
+        "joined: each file has its own variables, whatever their names.",
     )
     name_column: Name | None = Field(default=None, description="In the long layout, the column of variable names.")
     value_column: Name | None = Field(default=None, description="In the long layout, the column of values.")
@@ -48,7 +50,9 @@ class ReadOptions(Options):
         "period, and with no far value taken as missing.",
     )
     sheet: Name | None = Field(
-        default=None, description="The workbook sheet. Default: the only one with a table of numbers."
+        default=None,
+        description="The workbook's sheet, or the array or group in a file of several. "
+        "Default: the only one with a table of numbers.",
     )
     header_row: NonNegativeInt | None = Field(
         default=None, description="The line of column names, counted from 1, or 0 if there is none. Default: find it."
@@ -62,9 +66,17 @@ class ReadOptions(Options):
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark. Default: detect it.")
     date_format: str | None = Field(
         default=None,
-        description="How times are spelt: 'day_first', 'month_first' or a strptime pattern. Default: detect it.",
+        description="How times are spelt: 'day_first', 'month_first', 'year_first' or a strptime pattern. "
+        "Default: detect it.",
     )
 
-    def keeps(self, name: str) -> bool:
+    def keeps(self, name: str, by_name: bool = False) -> bool:
         """Whether `keep` shields a column from guesses."""
-        return any(each.strip().casefold() in ("all", name.casefold()) for each in self.keep)
+        kept = {each.strip().casefold() for each in self.keep}
+        return name.casefold() in kept or ("all" in kept and not by_name)
+
+
+def keep_hint(names: list[str]) -> str:
+    """Spell the option that keeps these columns."""
+    simple = len(names) <= 3 and all(name.isprintable() and not set(name) & set(",'\"[(&<>$\\") for name in names)
+    return hint("keep", ",".join(names) if simple else "all")

@@ -1,8 +1,11 @@
-"""`read_series`: source → table → roles of the columns → time grid → joined recordings → clean series."""
+"""`read_series`: source → table → roles of the columns → joined variables or recordings → time grid → clean series."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,15 +16,28 @@ from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint, listing
 from permsvar.reading.cleaning import clean
 from permsvar.reading.formats.opening import open_table
-from permsvar.reading.layout import check_orientation, find_keys, transpose, widen
+from permsvar.reading.layouts.joining import Timed, belong_side_by_side, join_on_time, overlap, split_by_time
+from permsvar.reading.layouts.long import find_keys, widen
+from permsvar.reading.layouts.orientation import orient
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import Stacked, pick_columns
-from permsvar.reading.tables.table import UNNAMED, Table, tidy_name
+from permsvar.reading.tables.table import UNNAMED, Table, find_name, tidy_name
 from permsvar.reading.time.axis import take_axis
 from permsvar.reading.time.timeline import Grid, place_rows
 from permsvar.series.series import Series
 
 _DEFAULTS, _QUIET = ReadOptions(), Observer()
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A series, and what it does not itself say of how it was read."""
+
+    series: Series
+    #: The columns that gave the time, and the step in their unit.
+    axis: str | None
+    step: float | None
+    recordings: int
 
 
 @contextmanager
@@ -44,39 +60,58 @@ def _choose_variables(table: Table, columns: Sequence[str], exclude: Sequence[st
         if text := [name for name in wanted if name in table.others]:
             raise InputError(f"The option columns names {listing(text)}, which holds no numbers.")
         table.values, table.names = pick_columns(table.values, list(map(table.names.index, wanted))), wanted
-        return
+
+
+def _note_unusable(table: Table) -> None:
     for kinds, what in (("O", "text columns"), ("mM", "further columns of times")):
         names = [name for name, column in table.others.items() if column.dtype.kind in kinds]
         if names := [name for name in names if not name.startswith(f"{UNNAMED}index")]:
             table.notes.append(f"Dropped {what}: {listing(names, len(names))}.")
 
 
-def _arrange(table: Table, options: ReadOptions) -> tuple[Grid, list[str]]:
-    """Give each column its role, and lay the variables on a time grid."""
+def _give_roles(table: Table, options: ReadOptions, seen: set[str]) -> Timed:
+    """Find a table's time, recordings and variables. `seen` gathers the columns that are taken out on the way."""
     if not table.n_rows:
         raise InputError("There are no rows of data.")
-    if options.layout == "transposed":
-        table = transpose(table, options)
-    # A long table's variables become columns, which can be excluded, only later.
-    early = [name for name in options.exclude if tidy_name(name) in (*table.names, *table.others)]
-    table.drop(map(tidy_name, early))
-    if options.layout == "auto" and not any(column.dtype.kind in "mM" for column in table.others.values()):
-        check_orientation(table)
-    axis = take_axis(table, options)
-    name, recording = find_keys(table, axis, options)
-    recordings = None
-    if recording is not None:
-        recordings, labels = pd.factorize(table.column(recording).ffill(), use_na_sentinel=False)
-        table.drop([recording])
-        table.notes.append(f"Split the rows into {counted(len(labels), 'recording')} by {recording}.")
-    if name is not None:
-        table, axis, recordings = widen(table, axis, name, recordings, options)
-    columns = [each for each in options.columns if each not in (recording, axis and axis.name)]
-    _choose_variables(table, columns, [each for each in options.exclude if each not in early])
-    return place_rows(table, axis, recordings, options), table.notes
+    before = {*table.names, *table.others}
+    table.drop(map(tidy_name, options.exclude))
+    table = orient(table, options)
+    before |= {*table.names, *table.others}
+    if options.time_column is None and options.layout != "wide" and (tags := split_by_time(table)):
+        parts = [Timed(tag, take_axis(tag, options.model_copy(update={"time_column": t}))) for t, tag in tags.items()]
+        timed = join_on_time(parts, list(tags), options, table.notes)
+    else:
+        axis, recordings = take_axis(table, options), None
+        name, recording = find_keys(table, axis, options)
+        if recording is not None:
+            recordings, labels = pd.factorize(table.column(recording).ffill(), use_na_sentinel=False)
+            table.drop([recording])
+            table.notes.append(f"Split the rows into {counted(len(labels), 'recording')} by {recording}.")
+        timed = Timed(table, axis, recordings) if name is None else widen(table, axis, name, recordings, options)
+    if not options.columns:
+        _note_unusable(timed.table)
+    seen |= before - {*timed.table.names, *timed.table.others}
+    return timed
 
 
-def _join(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
+def _to_grid(timed: Timed, options: ReadOptions, seen: set[str]) -> Grid:
+    present = {*timed.table.names, *timed.table.others}
+    excluded = [name for name in options.exclude if tidy_name(name) in present or tidy_name(name) not in seen]
+    # The time and the recordings' ids may be listed among the columns to use.
+    columns = [name for name in options.columns if name in present or name not in seen]
+    _choose_variables(timed.table, columns, excluded)
+    return place_rows(timed.table, timed.axis, timed.recordings, options)
+
+
+def _gather_notes(parts: list[Timed], labels: list[str]) -> list[str]:
+    """Say once what holds of every table, and the rest under each one's name."""
+    counts = Counter(note for part in parts for note in set(part.table.notes))
+    shared = [note for note in parts[0].table.notes if counts[note] == len(parts)]
+    named = zip(parts, map(os.path.basename, labels), strict=True)
+    return shared + [f"{label}: {note}" for part, label in named for note in part.table.notes if note not in shared]
+
+
+def _stack(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
     """Stack recordings, matching their columns by name."""
     names = list(dict.fromkeys(name for grid in grids for name in grid.names))
     parts, breaks, start = [], [], 0
@@ -85,7 +120,7 @@ def _join(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
         if len(places.keys() & grids[0].names) < min(2, len(names)):
             raise InputError(
                 f"{labels[0]} has the variables {listing(grids[0].names, 5)} but {label} has {listing(grid.names, 5)}. "
-                "Recordings must share their variables; join different variables into one table."
+                "Recordings must share their variables, and different variables need times to be joined on."
             )
         if absent := [name for name in names if name not in places]:
             notes.append(f"{label} lacks {listing(absent)}; took those values as missing.")
@@ -102,36 +137,63 @@ def _join(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
     notes.append(f"Joined {counted(len(grids), 'recording')}; no window crosses from one to the next.")
     dated = [grid.times for grid in grids if grid.times is not None]
     times = np.concatenate(dated) if len(dated) == len(grids) else None
-    return Grid(Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times)
+    return Grid(Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times, grids[0].step)
 
 
 def _is_table(item: Any) -> bool:
     """Tell a recording from a row, in a list that could hold either."""
     if isinstance(item, list | tuple):
         return bool(item) and np.ndim(item[0]) > 0
-    return isinstance(item, str | os.PathLike | dict) or len(getattr(item, "shape", ())) > 1
+    if isinstance(item, pd.Series):
+        return item.index.dtype.kind in "mM"
+    framelike = hasattr(item, "data_vars") or hasattr(item, "collect")
+    return framelike or isinstance(item, str | os.PathLike | dict) or len(getattr(item, "shape", ())) > 1
 
 
-def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:
-    """Read a path, a DataFrame or an array of rows × variables, or a list of them as several recordings.
-
-    The source is never modified. Whatever was dropped, filled or guessed is in the result's `notes`.
-
-    >>> read_series(pd.DataFrame({"a": [1, 3, 2, 5], "b": [2, None, 4, 1]})).notes
-    ('Filled 1 missing value by interpolation: b (1).',)
-    """
+def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Reading:
+    """Do what `read_series` does, and say how."""
     sources = list(source) if isinstance(source, list | tuple) and all(map(_is_table, source)) else [source]
     if not sources:
         raise InputError("The list of recordings is empty.")
     paths = [os.fspath(each) if isinstance(each, str | os.PathLike) else None for each in sources]
-    labels = [path or f"Recording {number}" for number, path in enumerate(paths, 1)]
-    grids, notes, streamed, several = [], [], False, len(sources) > 1
-    for each, path, label in zip(sources, paths, labels, strict=True):
-        with blaming(label if several else path), np.errstate(over="ignore"):  # `clean` refuses such values
+    parts, labels, seen, streamed = list[Timed](), list[str](), set[str](), False
+    for each, path in zip(sources, paths, strict=True):
+        # `clean` refuses values that overflow.
+        with blaming(path or (f"Recording {len(parts) + 1}" if sources[1:] else None)), np.errstate(over="ignore"):
             table = open_table(each, options, observer)
-            grid, found = _arrange(table, options)
-        grids.append(grid)
-        notes += [f"{os.path.basename(label)}: {note}" for note in found] if several else found
+            for piece in table.unstack():
+                parts.append(_give_roles(piece, options, seen))
+                labels.append(path if path and table.stacked == 1 else f"Recording {len(parts)}")
         streamed |= table.streamed
-    with blaming(None if several else paths[0]):
-        return clean(_join(grids, labels, notes) if several else grids[0], options, notes, streamed, observer)
+    with blaming(None if sources[1:] else paths[0]), np.errstate(over="ignore"):
+        if parts[1:] and belong_side_by_side(parts, options):
+            stems = [Path(label).stem if label in paths else label.replace("Recording", "table") for label in labels]
+            parts = [join_on_time(parts, stems, options, _gather_notes(parts, labels))]
+        for name in options.keep:
+            find_name(name, ["all", *seen, *{name for part in parts for name in part.table.names}], "keep")
+        grids = []
+        for part, label in zip(parts, labels, strict=False):
+            with blaming(label if parts[1:] else None):
+                grids.append(_to_grid(part, options, seen))
+        notes = _gather_notes(parts, labels[: len(parts)])
+        grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
+        if parts[1:] and grid.times is not None and overlap(parts[0], parts[1]):
+            notes[-1] += f" If they are different sensors at the same times, give {hint('layout', 'joined')}."
+        series = clean(grid, options, notes, streamed, observer)
+    axis = parts[0].axis
+    timed_by = None if axis is None or axis.counts_rows else axis.name
+    if timed_by is None and (options.time_column or "").lower() != "none":
+        series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
+    recordings = sum(1 if part.recordings is None else len(np.unique(part.recordings)) for part in parts)
+    return Reading(series, timed_by, grid.step if timed_by else None, recordings)
+
+
+def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:
+    """Read a path, a DataFrame or an array of rows × variables, or a list of them: recordings, or variables to join.
+
+    The source is never modified. Whatever was dropped, filled or guessed is in the result's `notes`.
+
+    >>> read_series(pd.DataFrame({"a": [1, 3, 2, 5], "b": [2, None, 4, 1]})).notes[0]
+    'Filled 1 missing value by interpolation: b (1).'
+    """
+    return examine(source, options, observer).series

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from permsvar.core.words import hint, listing
-from permsvar.reading.options import ReadOptions
+from permsvar.core.words import listing
+from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import chunks, pick_columns, pick_rows
 from permsvar.reading.time.timeline import Grid
 from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
@@ -123,6 +123,6 @@ def hold_slower(grid: Grid, sparse: np.ndarray, options: ReadOptions, notes: lis
     if moved:
         notes.append(
             f"Moved the values of {listing(moved)} from the start of their month, quarter or year to its end, when a "
-            f"figure for the period is known. If they were measured on their dates, give {hint('keep', moved[0])}."
+            f"figure for the period is known. If they were measured on their dates, give {keep_hint(moved)}."
         )
     return replace(grid, values=_Held(grid.values, held) if held else grid.values), list(held)

@@ -19,8 +19,8 @@ from permsvar.reading.formats.unpacking import plain_file
 from permsvar.reading.formats.workbook import open_sheets, sheet_rows
 from permsvar.reading.reader import blaming
 from permsvar.reading.tables.cells import as_text
-from permsvar.reading.tables.header import kind_of
 from permsvar.reading.tables.numbers import FALSE, MISSING
+from permsvar.reading.tables.profile import kind_of
 from permsvar.reading.tables.table import tidy_name
 
 CAUSE = ("cause", "causes", "source", "from", "parent", "upstream", "driver", "src")

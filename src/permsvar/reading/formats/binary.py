@@ -1,4 +1,4 @@
-"""Parquet, Feather and NumPy files. A large Parquet or .npy file stays on disk and is read by ranges of rows."""
+"""Parquet, Feather, Stata and NumPy files. A large Parquet or .npy file stays on disk, and is read in ranges."""
 
 import threading
 from collections import deque
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -14,6 +15,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.limits import require_memory
 from permsvar.core.words import first_line
 from permsvar.reading.formats.frames import check_shape, from_array, from_frame
+from permsvar.reading.formats.libraries import reading
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.table import Table, default_names, unique_names
 from permsvar.series.series import CHUNK_VALUES, LazyRows
@@ -150,4 +152,11 @@ def read_feather(path: Path, options: ReadOptions) -> Table:
             frame = pa.ipc.open_file(source).read_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"This is no whole Feather file ({first_line(error)}). Save it again.") from error
+    return from_frame(frame, options)
+
+
+def read_stata(path: Path, options: ReadOptions) -> Table:
+    require_memory(16 * path.stat().st_size, "Reading the file")
+    with reading("Stata"), path.open("rb") as file:
+        frame = pd.read_stata(file, convert_categoricals=False)
     return from_frame(frame, options)

@@ -23,7 +23,7 @@ from permsvar.core.limits import require_memory
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.table import Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: Smaller files parse in about the time that it takes to load them.
 SMALLEST_BYTES = 8 << 20
 #: Beyond this the entries that were used longest ago are deleted.
@@ -55,7 +55,7 @@ def _load(entry: Path, stamp: list[object]) -> Table | None:
                 return None
             require_memory(entry.stat().st_size, "Reading the file")
             others = pd.read_parquet(io.BytesIO(stored["others"].tobytes()))
-            table = Table(stored["values"], about["names"], dict(others.items()), about["notes"])
+            table = Table(stored["values"], about["names"], dict(others.items()), about["notes"], order=about["order"])
     except Exception:  # absent, or damaged in any of the many ways that zip, NumPy and Arrow report
         return None
     with suppress(OSError):
@@ -64,7 +64,7 @@ def _load(entry: Path, stamp: list[object]) -> Table | None:
 
 
 def _store(entry: Path, stamp: list[object], table: Table) -> None:
-    about = json.dumps({"stamp": stamp, "names": table.names, "notes": table.notes}).encode()
+    about = json.dumps({"stamp": stamp, "names": table.names, "notes": table.notes, "order": table.order}).encode()
     others = pd.DataFrame(table.others).to_parquet(index=False)
     entry.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(entry) as scratch, scratch.open("wb") as file:

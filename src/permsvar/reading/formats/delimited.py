@@ -14,7 +14,8 @@ from permsvar.reading.formats.arrow import ArrowParser
 from permsvar.reading.formats.encoding import HEAD_BYTES, detect_encoding, open_text
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.data_rows import build_table, gather
-from permsvar.reading.tables.header import HEAD_ROWS, Header, body_sample, find_header, kind_of
+from permsvar.reading.tables.header import HEAD_ROWS, Header, find_header
+from permsvar.reading.tables.profile import NUMERIC, body_sample, kind_of
 from permsvar.reading.tables.table import Table
 
 #: In order of preference. A space stands for any run of blanks.
@@ -46,7 +47,7 @@ def _separator(lines: list[str], given: str | None) -> str:
     def score(separator: str) -> float:
         sample = body_sample(list(split_lines(lines[-120:], separator)), 10)
         kinds = [kind_of(cell) for row in sample for cell in row[:50] if cell]
-        return 1 - kinds.count("word") / len(kinds) if "number" in kinds and len(sample[0]) > 1 else 0
+        return 1 - kinds.count("word") / len(kinds) if set(NUMERIC) & set(kinds) and len(sample[0]) > 1 else 0
 
     text = "".join(lines[-120:])
     scores = {separator: score(separator) for separator in SEPARATORS if separator in text}

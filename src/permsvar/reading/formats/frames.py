@@ -1,5 +1,7 @@
 """DataFrames and arrays. Columns of floats are taken as they are, without a copy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
@@ -10,6 +12,9 @@ from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.cells import Cells, type_columns
 from permsvar.reading.tables.data_rows import stack
 from permsvar.reading.tables.table import UNNAMED, Table, default_names, unique_names
+
+#: An array of three dimensions with fewer rows in each part is more likely time × place × place.
+SHORTEST_RECORDING = 10
 
 
 def _as_times(column: pd.Series) -> pd.Series | None:
@@ -55,7 +60,7 @@ def _index_levels(frame: pd.DataFrame, taken: list[str]) -> dict[str, pd.Series]
 
 def from_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
     notes: list[str] = []
-    names = unique_names(frame.columns, notes)
+    names = order = unique_names(frame.columns, notes)
     real = [index for index, dtype in enumerate(frame.dtypes) if isinstance(dtype, np.dtype) and _is_real(dtype)]
     rest = {names[index]: frame.iloc[:, index] for index in sorted(set(range(len(names))) - set(real))}
     numeric, others = _type_frame(rest, options, notes)
@@ -66,20 +71,22 @@ def from_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
         require_memory(8 * frame.size, "Converting the frame to floats")
         numeric |= {names[index]: frame.iloc[:, index].to_numpy() for index in real}
         names = [name for name in names if name in numeric]
-        return Table(stack([numeric[name] for name in names], len(frame)), names, others, notes)
-    return Table(block.to_numpy(), [names[index] for index in real], others, notes)
+        return Table(stack([numeric[name] for name in names], len(frame)), names, others, notes, order=order)
+    return Table(block.to_numpy(), [names[index] for index in real], others, notes, order=order)
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) not in (1, 2):
+    if len(shape) not in (1, 2, 3) or (len(shape) == 3 and (not shape[0] or max(shape[1:]) < SHORTEST_RECORDING)):
         raise InputError(
-            f"Expected an array of rows × variables, got the shape {shape}. Give several recordings as a list of "
-            "arrays, or as several files."
+            f"Expected an array of rows × variables, or of recordings × rows × variables, got the shape {shape}. "
+            "Reshape it, or give a list of arrays."
         )
 
 
 def from_array(array: np.ndarray, options: ReadOptions) -> Table:
     check_shape(array.shape)
+    if array.ndim == 3:
+        return replace(from_array(array.reshape(-1, array.shape[2]), options), stacked=len(array))
     if array.dtype.names:
         return from_frame(pd.DataFrame(array), options)
     if isinstance(array, np.ma.MaskedArray):

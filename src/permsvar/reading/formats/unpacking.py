@@ -30,9 +30,16 @@ _SIGNATURES = {
     b"ARROW1": "feather",
     b"\x93NUMPY": "npy",
     b"\xd0\xcf\x11\xe0": "workbook",
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
+    b"\x89HDF": "hdf5",
+    b"MATLAB 7.3 MAT": "hdf5",
+    b"MATLAB 5.0 MAT": "matlab",
+    b"<stata_dta>": "stata",
+    **{bytes([release, byte_order, 1, 0]): "stata" for release in range(104, 116) for byte_order in (1, 2)},
 }
 _OPENERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
-_PLAIN = ("text", "workbook", "parquet", "feather", "npy")
+_PACKED = (*_OPENERS, "zstd", "lz4", "zip", "tar", "pipe")
 _DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 #: As in .tar.gz; a file packed more often than this is refused.
 MOST_LAYERS = 3
@@ -44,7 +51,10 @@ def _kind(path: Path) -> str:
     kind = next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), "text")
     if kind == "zip":
         with zipfile.ZipFile(path) as archive:
-            return "workbook" if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()) else kind
+            members = archive.namelist()
+        if len(members) > 1 and all(name.endswith(".npy") for name in members):
+            return "npz"
+        return "workbook" if {"[Content_Types].xml", "content.xml"} & set(members) else kind
     return "tar" if head[257:] == b"ustar" and b"\0" in head else kind
 
 
@@ -82,7 +92,7 @@ def _unpack(path: Path, kind: str, target: Path) -> None:
 
 @contextmanager
 def plain_file(path: Path) -> Iterator[tuple[Path, str]]:
-    """Yield the file, or a temporary unpacked copy, and its kind: text, workbook, parquet, feather or npy."""
+    """Yield the file, or a temporary unpacked copy, and its kind, such as text or parquet."""
     if path.is_dir():
         raise InputError("This is a folder. Give the files in it.")
     if not path.exists():
@@ -91,7 +101,7 @@ def plain_file(path: Path) -> Iterator[tuple[Path, str]]:
         try:
             kind = _kind(path) if path.is_file() else "pipe"
             for _ in range(MOST_LAYERS):
-                if kind not in _PLAIN:
+                if kind in _PACKED:
                     target = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="permsvar-"))) / "table"
                     _unpack(path, kind, target)
                     path, kind = target, _kind(target)
@@ -99,6 +109,6 @@ def plain_file(path: Path) -> Iterator[tuple[Path, str]]:
             raise InputError("There is no permission to read the file. Is it open in another program?") from error
         except _DAMAGED as error:
             raise InputError(f"Cannot unpack the file ({first_line(error)}). Is it damaged or cut short?") from error
-        if kind not in _PLAIN:
+        if kind in _PACKED:
             raise InputError("The file is an archive within archives. Unpack it first.")
         yield path, kind

@@ -15,7 +15,8 @@ from permsvar.core.words import first_line, hint, listing
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.cells import as_text
 from permsvar.reading.tables.data_rows import build_table, gather
-from permsvar.reading.tables.header import HEAD_ROWS, Profile, find_header
+from permsvar.reading.tables.header import HEAD_ROWS, find_header
+from permsvar.reading.tables.profile import Profile
 from permsvar.reading.tables.table import Table
 
 #: A sheet with this many times the numbers of every other is the data; the rest are notes and summaries.

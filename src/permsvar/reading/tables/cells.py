@@ -15,9 +15,10 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import counted, hint, listing, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.dates import read_times
-from permsvar.reading.tables.header import Kind, kind_of
 from permsvar.reading.tables.naming import is_time_name
 from permsvar.reading.tables.numbers import Readings, read_numbers, read_plain, without_missing
+from permsvar.reading.tables.profile import Kind, kind_of
+from permsvar.reading.tables.units import split_units
 
 #: The share of a column's times that may be unreadable before the spelling itself is in doubt.
 UNREADABLE_TIMES = 0.05
@@ -84,8 +85,10 @@ def _majority_kind(cells: Cells) -> str:
         return "number"
     sample = present.take(np.linspace(0, len(present) - 1, min(len(present), 100)).astype(int)).to_pylist()
     kinds = Counter(map(kind_of, sample))
+    quantities = kinds.pop("quantity", 0)
+    kinds["number" if quantities and split_units(cells.text) else "word"] += quantities
     # A sensor that says "Bad" most of the time is still a sensor.
-    if kinds["number"] > 5 * len({cell for cell in sample if kind_of(cell) != "number"}):
+    if kinds["number"] > 5 * len({cell for cell in sample if kind_of(cell) in ("word", "time")}):
         return "number"
     preferred: tuple[Kind, ...] = ("number", "time", "word")
     return max(preferred, key=kinds.__getitem__)
@@ -121,8 +124,9 @@ def _settle_decimal(
     return columns
 
 
-def _read_text_numbers(texts: dict[str, pa.Array], options: ReadOptions) -> dict[str, np.ndarray]:
-    plain = {name: values for name, text in texts.items() if (values := read_plain(text)) is not None}
+def _read_text_numbers(
+    texts: dict[str, pa.Array], plain: dict[str, np.ndarray], options: ReadOptions
+) -> dict[str, np.ndarray]:
     spelt = {name: read_numbers(text) for name, text in texts.items() if name not in plain}
     # Only a comma somewhere casts doubt on the plain columns: their 1.234 may then be a thousand and more.
     if options.decimal == "," or any("," in each.evidence or len(each.ambiguous) for each in spelt.values()):
@@ -150,8 +154,14 @@ def type_columns(
                 continue
             texts[name] = text
         numeric[name] = np.full(len(cells), np.nan) if cells.numbers is None else cells.numbers
-    spoilt = []
-    for name, values in _read_text_numbers(texts, options).items():
+    spoilt, plain = [], {name: values for name, text in texts.items() if (values := read_plain(text)) is not None}
+    units = {name: split for name, text in texts.items() if name not in plain and (split := split_units(text))}
+    texts |= {name: split.text for name, split in units.items()}
+    if units:
+        found = (f"{name} in {split.unit or 'plain numbers'}" for name, split in units.items())
+        notes.append(f"Read cells with units or flags, each column in its most frequent unit: {listing(found)}.")
+    for name, values in _read_text_numbers(texts, plain, options).items():
+        values = values * units[name].factors if name in units else values
         if len(bad := np.flatnonzero(np.isnan(values) & texts[name].is_valid().to_numpy(False))):
             spoilt.append(f"{len(bad):,} in {name} ({quoted(texts[name][bad[0]].as_py())} in data row {bad[0] + 1})")
         numeric[name] = np.where(np.isnan(values), numeric[name], values)

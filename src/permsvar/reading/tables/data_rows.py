@@ -11,6 +11,7 @@ from permsvar.core.words import counted, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.cells import Cells, type_columns
 from permsvar.reading.tables.header import Header
+from permsvar.reading.tables.profile import kind_of
 from permsvar.reading.tables.table import Table, unique_names
 from permsvar.series.windows import true_runs
 
@@ -68,8 +69,9 @@ def _remarks(columns: list[Cells], header: Header) -> np.ndarray:
     first = columns[0].text
     if first is None:
         return np.empty(0, np.intp)
-    suspects = np.flatnonzero(pc.match_substring_regex(first, r"^\s*(#|//) ").fill_null(False).to_numpy(False))
-    comments = [index for index, row in zip(suspects, _rows_at(columns, suspects), strict=True) if not any(row[1:])]
+    suspects = np.flatnonzero(pc.match_substring_regex(first, r"^\s*(#|// )").fill_null(False).to_numpy(False))
+    lines = zip(suspects, _rows_at(columns, suspects), strict=True)
+    comments = [index for index, row in lines if kind_of(row[0]) != "blank" and not header.profile.is_data(row)]
     repeats = np.full(len(first), not header.profile.is_data(header.names))
     for cells, name in zip(columns, header.names, strict=False):
         if name and repeats.any():
@@ -123,4 +125,4 @@ def build_table(columns: list[Cells], header: Header, options: ReadOptions, note
     if _ends_with_totals(values):
         notes.append("Skipped the last row, which holds the columns' totals.")
         values, others = values[:-1], {name: column.iloc[:-1] for name, column in others.items()}
-    return Table(values, list(numeric), others, notes)
+    return Table(values, list(numeric), others, notes, order=list(named))

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import first_line, hint, quoted
+from permsvar.reading.tables.clocks import CLOCK, DOTTED_CLOCK, clock_seconds, plain_spelling, plain_spellings
 
 #: English, German, French, Spanish, Italian and Dutch. Any start of three letters or more will do.
 _MONTHS = (
@@ -34,15 +35,10 @@ MONTHS = {
     for name in names.split()
     for length in range(3, len(name) + 1)
 }
-_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|t|m|of|at|de|[年月日년월일]")
-#: Hours east of UTC. Only the differences within one file matter.
-ZONES = {"bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
-ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_CLOCK = (
-    r"(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second>\d{2}(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\b\.?)?"
-    r" ?(?P<zone>(?:utc|gmt)?[+-]\d{1,2}(?::?\d{2})?|z|[a-z]{1,3}[tcz]\b)?"
-)
-_ORDERS = {"day_first": ("dmy",), "month_first": ("mdy",), None: ("dmy", "mdy", "ymd")}
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|t|m|of|on|at|de|[年月日년월일]")
+_OPTIONS = {"dmy": "day_first", "mdy": "month_first", "ymd": "year_first"}
+_ORDERS = {option: (order,) for order, option in _OPTIONS.items()} | {None: tuple(_OPTIONS)}
+_YEARLESS = re.compile(r"\d\d?[/-]\d\d?|[a-z]{3,9} +\d\d?,?|\d\d?[ -](?!day)[a-z]{3,9}")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -52,6 +48,8 @@ def _fields(text: str, order: str) -> date:
         return date.fromisoformat(text)
     if match := re.fullmatch(r"(\d+) days?", text):  # a duration, as pandas writes it
         return date.fromordinal(_EPOCH + int(match[1]))
+    if match := re.fullmatch(r"((?:19|20)\d\d)[-/]([0-3]\d\d)t?", text):  # a day of the year
+        return date.fromordinal(date(int(match[1]), 1, 1).toordinal() + int(match[2]) - 1)
     if match := re.fullmatch(r"(\d{4})[ -]?w(\d{1,2})", text):
         return date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if match := re.fullmatch(r"(\d{4})[ -]?q([1-4])", re.sub(r"^(q\d)[ -/](\d{4})$", r"\2\1", text)):
@@ -89,31 +87,13 @@ def _day(text: str, order: str) -> float:
 
 def is_time(cell: str) -> bool:
     """Whether a trimmed, lower-case cell that is no number is a date, a clock time or both."""
-    rest, clocks = re.subn(_CLOCK, " ", unicodedata.normalize("NFKC", cell), count=1)
-    if not rest.strip():
-        return bool(clocks)
+    if len(cell) > 100 or not any(map(str.isdigit, cell)):
+        return False
+    rest, clocks = re.subn(CLOCK, " ", plain_spelling(unicodedata.normalize("NFKC", cell)), count=1)
+    if not rest.strip() or re.match(DOTTED_CLOCK, cell):
+        return bool(clocks or rest)
+    rest = f"{rest.strip()}/2000" if clocks and _YEARLESS.fullmatch(rest.strip()) else rest
     return len(rest) < 50 and any(not np.isnan(_day(rest, order)) for order in _ORDERS[None])
-
-
-def _offset(zone: str) -> float:
-    """Return seconds east of UTC."""
-    if match := re.search(r"([+-])(\d{1,2}?):?(\d{2})?$", re.sub(r"([+-]\d\d)$", r"\1:00", zone)):
-        return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
-    return 3600 * ZONES.get(zone, 0)
-
-
-def _clock_seconds(text: pa.Array) -> np.ndarray:
-    """Return the seconds from midnight UTC, and NaN where a cell has no clock time."""
-    parts = pc.extract_regex(text, _CLOCK)
-    hour, minute, second = (
-        pc.cast(pc.utf8_lpad(pc.replace_substring(parts.field(name), ",", "."), 1, "0"), pa.float64()).to_numpy(False)
-        for name in ("hour", "minute", "second")
-    )
-    morning, evening = (pc.starts_with(parts.field("half"), half).fill_null(False).to_numpy(False) for half in "ap")
-    hour = np.where(morning | evening, hour % 12 + 12 * evening, hour)
-    zones = parts.field("zone").fill_null("").dictionary_encode()
-    offset = np.array([_offset(zone) for zone in zones.dictionary.to_pylist()])[zones.indices.to_numpy()]
-    return np.where(parts.is_valid().to_numpy(False), 3600 * hour + 60 * minute + second - offset, np.nan)
 
 
 def _unevenness(days: np.ndarray) -> float:
@@ -122,28 +102,59 @@ def _unevenness(days: np.ndarray) -> float:
     return float(np.mean(np.abs(steps / np.median(steps) - 1) > 0.11)) if len(steps) else 0.0
 
 
+def _span(days: np.ndarray) -> float:
+    return float(np.nanmax(days) - np.nanmin(days))
+
+
 def _read_days(spellings: list[str], name: str, date_format: str | None, notes: list[str]) -> np.ndarray:
     """Read distinct dates, settling the order of day and month by what is valid, then by what is evenly spaced."""
-    orders = _ORDERS[date_format]
-    if date_format is None and not any("-" in text for text in spellings[:10]):
-        orders = orders[:2]
-    readings = {order: np.array([_day(text, order) for text in spellings]) for order in orders}
+    readings = {order: np.array([_day(text, order) for text in spellings]) for order in _ORDERS[date_format]}
+    if date_format is None and all(text.count(".") >= 2 for text in spellings[:10]):
+        del readings["mdy"]  # nobody writes month.day.year
     fewest = min(np.isnan(days).sum() for days in readings.values())
     readings = {order: days for order, days in readings.items() if np.isnan(days).sum() == fewest}
     first = next(iter(readings.values()))
-    dotted = all(text.count(".") >= 2 for text in spellings[:10])  # nobody writes month.day.year
-    if dotted or len(spellings) == 1 or all(np.array_equal(days, first, equal_nan=True) for days in readings.values()):
+    if len(spellings) == 1 or all(np.array_equal(days, first, equal_nan=True) for days in readings.values()):
         return first
+    if "ymd" in readings and not any("-" in text for text in spellings[:10]):
+        # 21.04.08 seldom has the year first: that reading must be as even as any other, over a shorter time.
+        year_first = readings.pop("ymd")
+        rivals = [(_unevenness(days), _span(days)) for days in readings.values()]
+        if (_unevenness(year_first), _span(year_first)) < min(rivals) and _span(year_first) < min(rivals)[1]:
+            notes.append(f"Read the dates in {name} as year first, which spaces them best; date_format overrides it.")
+            return year_first
+        if len(readings) == 1:
+            return first
     even = {order: days for order, days in readings.items() if _unevenness(days) == 0}
     if not even:
+        options = [_OPTIONS[order] for order in readings]
         raise InputError(
-            f"The dates in {name}, such as {quoted(spellings[1])}, could be day first or month first. "
-            f"Choose with {hint('date_format', 'day_first')} or month_first."
+            f"The dates in {name}, such as {quoted(spellings[1])}, could be {' or '.join(options).replace('_', ' ')}. "
+            f"Choose with {hint('date_format', options[0])} or {' or '.join(options[1:])}."
         )
-    order = min(even, key=lambda order: np.nanmax(even[order]) - np.nanmin(even[order]))
-    spelt = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}[order]
+    order = min(even, key=lambda order: _span(even[order]))
+    spelt = _OPTIONS[order].replace("_", " ")
     notes.append(f"Read the dates in {name} as {spelt}, which spaces them evenly; the option date_format overrides it.")
     return even[order]
+
+
+def _yearless_days(spellings: list[str], name: str, date_format: str | None, notes: list[str]) -> np.ndarray:
+    """Read distinct dates such as Jan 5, in the order in which they come, which may pass New Year."""
+    leap = any(re.search(r"\b29\b", text) and re.search(r"\b(0?2|feb\w*)\b", text) for text in spellings)
+    days = _read_days([f"{text}/{2000 if leap else 2001}" for text in spellings], name, date_format, notes)
+    notes.append(f"The dates in {name} have no year; took them as starting in {2000 if leap else 2001}.")
+    jumps = np.diff(days, prepend=days[0])
+    return days + (365 + leap) * np.cumsum(1 * (jumps < -300) - (jumps > 300))
+
+
+def _with_colons(text: pa.Array) -> pa.Array:
+    """Spell a column of 18.00.00 as clock times, unless all its cells could as well be dates."""
+    dotted = pc.match_substring_regex(text[:100], DOTTED_CLOCK)
+    if not pc.any(dotted).as_py() or pc.mean(pc.match_substring_regex(text, DOTTED_CLOCK)).as_py() < 0.95:
+        return text
+    if all(not np.isnan([_day(cell, "dmy"), _day(cell, "ymd")]).all() for cell in text.drop_null().to_pylist()):
+        return text
+    return pc.replace_substring_regex(text, DOTTED_CLOCK, r"\1:\2:\3")
 
 
 def read_times(text: pa.Array, name: str, date_format: str | None, notes: list[str]) -> pd.Series:
@@ -154,14 +165,18 @@ def read_times(text: pa.Array, name: str, date_format: str | None, notes: list[s
         except (ValueError, re.error) as error:
             raise InputError(f"date_format {date_format!r} is no strptime pattern ({first_line(error)}).") from error
         return times.dt.tz_localize(None)
-    text = pc.utf8_lower(pc.utf8_normalize(text, "NFKC")).cast(pa.string())
-    seconds = _clock_seconds(text)
-    rest = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _CLOCK, " ", max_replacements=1))
+    text = _with_colons(plain_spellings(pc.utf8_lower(pc.utf8_normalize(text, "NFKC")).cast(pa.string())))
+    seconds = clock_seconds(text, name, notes)
+    rest = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, CLOCK, " ", max_replacements=1))
     dates = pc.if_else(pc.equal(rest, ""), None, rest).dictionary_encode()
     if 2 * (len(dates) - dates.null_count) <= np.isfinite(seconds).sum():
         return pd.Series(_microseconds(seconds))
-    days = np.append(_read_days(dates.dictionary.to_pylist(), name, date_format, notes), np.nan)
-    midnight = _microseconds(86400 * days[dates.indices.fill_null(len(days) - 1).to_numpy()])
+    spellings = dates.dictionary.to_pylist()
+    if np.nansum(np.abs(np.diff(seconds))) and all(map(_YEARLESS.fullmatch, spellings)):
+        days = _yearless_days(spellings, name, date_format, notes)
+    else:
+        days = _read_days(spellings, name, date_format, notes)
+    midnight = _microseconds(86400 * np.append(days, np.nan)[dates.indices.fill_null(len(days)).to_numpy()])
     return pd.Series(np.datetime64(0, "us") + midnight + _microseconds(np.nan_to_num(seconds)))
 
 

@@ -1,86 +1,31 @@
 """Finding the table among titles, notes, units and totals."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import counted, hint, quoted
-from permsvar.reading.tables.dates import is_time
-from permsvar.reading.tables.naming import is_time_name
-from permsvar.reading.tables.numbers import MISSING, is_number
+from permsvar.reading.tables.naming import is_time_name, part_hints
+from permsvar.reading.tables.numbers import MISSING
+from permsvar.reading.tables.profile import Profile, Row, kind_of
 from permsvar.reading.tables.table import default_names
-
-Row = Sequence[str]
-Kind = Literal["blank", "number", "time", "word"]
 
 #: Rows from the top among which the table must start.
 HEAD_ROWS = 1000
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*[°%/²³µ].*|units?|deg ?[cf]?|[kmcdhgun]?(m|g|s|l|v|a|w|wh|pa|bar|hz|j|n|b)[23]?"
+    r"[\[(].*[\])]|[^\[(]*[°%/²³µ].*|units?|deg ?[cfkt]?|[kmcdhgun]?(m|g|s|l|v|a|w|wh|pa|bar|hz|j|n|b)[23]?"
     r"|[cfkht]|min|sec|rpm|pp[mb]|psi|pcs|eur|usd|utc|ts|avg|smp|tot|y{2,4}.*|dd.mm.*|hh:mm.*"
 )
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count)\b\W*")
 
-
-@lru_cache(maxsize=1 << 16)
-def kind_of(cell: str) -> Kind:
-    cell = cell.strip().lower()
-    if cell in MISSING:
-        return "blank"
-    return "number" if is_number(cell) else "time" if is_time(cell) else "word"
-
-
-def _filled(row: Row) -> int:
-    return sum(bool(cell.strip()) for cell in row)
-
-
-def body_sample(rows: Sequence[Row], size: int = 30) -> list[Row]:
-    """Return the last rows that have the usual number of fields; these are the likeliest to be data."""
-    rows = [row for row in rows if any(cell.strip() for cell in row)][-4 * size :]
-    lengths: Counter[int] = Counter()
-    for row in rows:
-        lengths[len(row)] += 1 + 3 * any(kind_of(cell) == "number" for cell in row)
-    usual = max(lengths, key=lambda length: (lengths[length], length), default=0)
-    return [row for row in rows if len(row) == usual][-size:]
-
-
-class Profile:
-    """The kind of cell that each column holds, by which a row of data is told from any other row."""
-
-    def __init__(self, rows: Sequence[Row]) -> None:
-        sample = body_sample(rows)
-        self.sample = [row for row in sample if any(kind_of(cell) in ("number", "time") for cell in row)]
-        self.kinds: list[Kind] = []
-        for column in zip(*self.sample, strict=True):
-            kinds = Counter(kind for cell in reversed(column) if (kind := kind_of(cell)) != "blank")
-            self.kinds.append(kinds.most_common(1)[0][0] if kinds else "blank")
-
-    def fit(self, row: Row) -> tuple[int, int]:
-        """Count the cells that are the number or time that their column holds, and those that are something else."""
-        pairs = [(kind_of(cell), kind) for cell, kind in zip(row, self.kinds, strict=False) if kind != "word"]
-        right = sum(found == kind != "blank" or (found, kind) == ("number", "blank") for found, kind in pairs)
-        return right, sum(found not in (kind, "blank") and kind != "blank" for found, kind in pairs)
-
-    def is_data(self, row: Row) -> bool:
-        """Whether a row is data, if perhaps with a spoilt cell."""
-        right, wrong = self.fit(row)
-        cells = list(zip(row, self.kinds, strict=False))
-        if any(kind == "time" and kind_of(cell) == "word" for cell, kind in cells):
-            return False
-        return right > wrong or (right > 0 and any(kind == "time" == kind_of(cell) for cell, kind in cells))
-
-    def is_summary(self, row: Row) -> bool:
-        """Whether a row is labelled as a total or the like."""
-        return any(
-            _SUMMARY.fullmatch(cell.strip().lower()) and sum(other[index] == cell for other in self.sample) < 2
-            for index, cell in enumerate(row[: len(self.kinds)])
-        )
+_UNIT_LETTERS = frozenset("mgslvawjnbcfkht")
+#: A line that names one column, as Grace and ARFF write them.
+_DECLARED = re.compile(r"@ ?(?:s\d+ legend (.+)|attribute ('.*'|\S+) .*)", re.IGNORECASE)
+#: Lines from the top among which a small table may come before the data.
+PREAMBLE_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -92,10 +37,27 @@ class Header:
     notes: list[str]
 
 
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_heading(row: Row, profile: Profile) -> bool:
+    """Whether a row has a different word above each column of numbers."""
+    right, wrong = profile.fit(row)
+    return not right and wrong >= max(profile.kinds.count("number"), 2) and not _has_repeats(row)
+
+
+def _after_small_tables(rows: Sequence[Row], used: list[int], profile: Profile) -> int:
+    """Return the place in `used` of the last new heading near the top, as all before it belongs to other tables."""
+    top = [rows[index] for index in used[: min(PREAMBLE_ROWS, len(used) // 4)]]
+    headings = (place for place, row in enumerate(top) if _is_heading(row, profile) and row not in top[:place])
+    return max((place for place in headings if not top[place][0].startswith("#")), default=0)
+
+
 def _first_data_row(rows: Sequence[Row], used: list[int], profile: Profile) -> int:
     """Return the place in `used` of the first faultless row of data that another row of data follows."""
-    for place, index in enumerate(used):
-        right, wrong = profile.fit(rows[index])
+    for place in range(_after_small_tables(rows, used, profile), len(used)):
+        right, wrong = profile.fit(rows[used[place]])
         following = [rows[later] for later in used[place + 1 : place + 2] if any(profile.fit(rows[later]))]
         if right and not wrong and all(map(profile.is_data, following)):
             return place
@@ -124,14 +86,29 @@ def _is_unit(cell: str) -> bool:
     return len(cell := cell.strip().lower()) > 1 and bool(_UNIT.fullmatch(cell))
 
 
-def _name_score(row: Row) -> float:
+def _name_score(row: Row, profile: Profile) -> float:
     """Count the distinct cells that are not units. A single letter, a number or a date is half a name."""
-    cells = {cell.strip().lower() for cell in row} - MISSING
-    names = sum(
-        0.5 * (len(cell) == 1 and cell.isalpha()) if _UNIT.fullmatch(cell) else 1 if kind_of(cell) == "word" else 0.5
-        for cell in cells
-    )
-    return names + any(len(cell) > 1 and is_time_name(cell) for cell in cells)
+    width = len(profile.kinds)
+    parts = len(list(takewhile(part_hints, row[:width])))
+    parts *= parts > 2  # above the parts of a date, MM and mm are names
+    cells = {cell.strip().lower() for cell in row[parts:width]} - MISSING
+    halves = {cell for cell in cells if kind_of(cell) in ("number", "time") or cell in _UNIT_LETTERS}
+    names = parts + len(halves) / 2 + sum(not _UNIT.fullmatch(cell) for cell in cells - halves)
+    # The surest sign is a name of time, the more so above the times.
+    timely = [kind for cell, kind in zip(row, profile.kinds, strict=False) if len(cell) > 2 and is_time_name(cell)]
+    return names + bool(timely) + ("time" in timely) * width / 2 - _filled(row[width:])
+
+
+def _has_numbers(row: Row) -> bool:
+    return any(kind_of(cell) == "number" for cell in row)
+
+
+def _could_be_names(row: Row, profile: Profile) -> bool:
+    width = sum(kind in ("number", "word") for kind in profile.kinds) + ("time" in profile.kinds)
+    fitting = len(row) >= width - 1 and not _filled(row[len(profile.kinds) + 1 :])
+    if not fitting and _has_numbers(row):
+        return False
+    return 2 * _filled(row) > width and not row[0].strip().endswith(":") and row[0] != "@"
 
 
 def _has_repeats(row: Row) -> bool:
@@ -144,17 +121,25 @@ def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> i
     width = sum(kind in ("number", "word") for kind in profile.kinds) + ("time" in profile.kinds)
     candidates: list[int] = []
     above = [index for index in above if any(kind_of(cell) != "blank" for cell in rows[index])]
-    for index in reversed(above[-5:]):
-        if candidates and (candidates[-1] - index > 1 or rows[index][0].startswith("#")):
-            break
-        if 2 * _filled(rows[index]) > width and not rows[index][0].strip().endswith(":"):
+    for index, below in reversed(list(pairwise([*above[-8:], -1]))):
+        if candidates:
+            # Names and units may both be marked as comments, but a comment above plain names is just that.
+            nearest, row = rows[candidates[0]], rows[index]
+            if below - index > 1 or (row[0][:1] == "#" and (nearest[0][:1] != "#" or len(row) != len(nearest))):
+                break
+            if len(rows[below]) < width - 1 or (below != candidates[-1] and len(row) != len(profile.kinds)):
+                break
+            if _has_numbers(rows[below]) and not _has_numbers(nearest):  # the heading of the station's details
+                break
+        if _could_be_names(rows[index], profile) and (candidates or index in above[-5:]):
             candidates.append(index)
     if not candidates:
         return above[-1] if above and len(rows[above[-1]]) >= width and not rows[above[-1]][0].strip() else None
     if len(candidates) > 1 and all(_has_repeats(rows[index]) for index in candidates[:2]):
         return candidates[0]  # two levels of names, as pandas writes them
-    best, *rest = sorted(candidates, key=lambda index: -_name_score(rows[index]))
-    if rest and _name_score(rows[rest[0]]) == _name_score(rows[best]):
+    scores = {index: _name_score(rows[index], profile) for index in candidates}
+    best, *rest = sorted(candidates, key=lambda index: -scores[index])
+    if rest and scores[rest[0]] == scores[best]:
         first, second = sorted((best + 1, rest[0] + 1))
         raise InputError(
             f"Lines {first} and {second} could both hold the column names. "
@@ -164,7 +149,7 @@ def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> i
 
 
 def _names(rows: Sequence[Row], index: int, profile: Profile) -> list[str]:
-    names = [cell.strip() for cell in rows[index]]
+    names = [re.sub(r"^'(.*)'$", r"\1", cell.strip()) for cell in rows[index]]
     width = len(profile.kinds)
     if names[:1] == ["#"] and len(names) == width + 1:  # NumPy's savetxt, with spaces
         return names[1:]
@@ -179,6 +164,13 @@ def _names(rows: Sequence[Row], index: int, profile: Profile) -> list[str]:
             group = cell.strip() or group
             names[place] = "_".join(filter(None, (group, names[place])))
     return names
+
+
+def _declared_names(rows: Sequence[Row], width: int) -> list[str]:
+    """Return the names from a preamble that gives each on a line of its own, perhaps but for the first."""
+    lines = (_DECLARED.fullmatch(" ".join(row).strip()) for row in rows)
+    names = [(line[1] or line[2]).strip("'\"") for line in lines if line]
+    return [""] * (width - len(names)) + names if names and width - len(names) in (0, 1) else []
 
 
 def _is_index(profile: Profile) -> bool:
@@ -207,12 +199,15 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
     notes, chosen = [], header_row - 1 if header_row else None
     # Rows with a spoilt cell may come before the first faultless one, but a header must remain.
     while place and profile.is_data(row := rows[below[place - 1]]) and not any(map(is_time_name, row)):
+        if len(row) != len(profile.kinds):
+            break
         if header_row is None and not any(2 * _filled(rows[index]) > len(row) for index in below[: place - 1]):
             break
         place -= 1
     if place == len(below):
         raise InputError(f"Found no rows of data. If there are some, give {hint('header_row', 'LINE')}.")
-    if header_row is None:
+    declared = _declared_names(rows[: below[place]], len(profile.kinds))
+    if header_row is None and not declared:
         chosen = _choose_header(rows, below[:place], profile)
         if chosen is None and place + 1 < len(below) and _numbers_are_names(rows[below[place]], profile):
             chosen, place = below[place], place + 1
@@ -222,5 +217,5 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
     if skipped := [index for index in used if index < below[place] and index != chosen]:
         example = quoted(" ".join(rows[skipped[0]]))
         notes.append(f"Skipped {counted(len(skipped), 'line')} above the data, starting with {example}.")
-    names = default_names(len(profile.kinds)) if chosen is None else _names(rows, chosen, profile)
+    names = (declared or default_names(len(profile.kinds))) if chosen is None else _names(rows, chosen, profile)
     return Header(names, below[place], profile, notes)

@@ -1,6 +1,7 @@
 """What a column's name suggests about its role. A name is only a hint: the values must agree."""
 
 import re
+from functools import lru_cache
 
 #: Names that nothing but a time axis has, and names that a variable might have too.
 _SURE_TIME = re.compile(r"(.* )?(date ?time|time ?stamp)( .*)?|dates?( .*)?|datum|fecha|zeitstempel|unix( ?time)?")
@@ -13,9 +14,30 @@ _RECORDING = re.compile(
     r"(recording|run|trial|subject|session|episode|experiment|participant|patient|batch|replicate|trajectory)"
     r"( ?(id|no|nr|number))?|(.* )?id"
 )
-_KEY = re.compile(r"(name|variable|var|sensor|tag|metric|channel|signal|series|parameter|key|station)( ?(id|name))?")
+_KEY = re.compile(
+    r"(name|variable|var|sensor|tag|metric|channel|signal|series|parameter|key|station|field|indicator|element)"
+    r"( ?(id|name))?"
+)
 _GROUP = re.compile(r"unit|machine|device|site|group|entity|engine|segment")
-_VALUE = re.compile(r"values?|val|wert|valeur|valor|reading|measurement")
+_VALUE = re.compile(r"values?|val|wert|valeur|valor|reading|measurement|obs value")
+#: For each field of a date, or run of fields: the names that vouch for it, and those that merely suggest it.
+_PARTS = {
+    "year": ("year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar|år|年", "y|an|aa"),
+    "quarter": ("quarter|qtr|quartal|trimestre", "q|period"),
+    "month": ("month|mon|mnth|mo|monat|mois|mes|mês|mese|maand|月", "m|mm|mn|period"),
+    "week": ("week|wk|epiweek|week of year|weekofyear|woche|semaine|semana", "w|ww|kw|period"),
+    "doy": ("doy|do y|day of year|dayofyear|yday|jday|julian day|julian", "day|jd|ddd|tag"),
+    "day": ("day|dy|day of month|mday|jour|día|dia|giorno|dag|日", "d|dd|da|tag"),
+    "count": ("", "day|days|tag|jour"),
+    "hour": ("hour|hh|hour ending|hour of day|stunde|heure|hora|uur|时", "h|hr|he|hours|ora"),
+    "slot": ("", "period|interval|slot|minute|minutes|second|seconds"),
+    "minute": ("minute|minuto|minuut|分", "m|mm|mi|mn|min|minutes"),
+    "second": ("second|sekunde|秒", "s|ss|sec|seconds"),
+    "hour minute": ("hhmm|hr mn|hrmn|hour minute", "hour|hr|uhrzeit"),
+    "hour minute second": ("hhmmss", ""),
+}
+_AROUND = "(?:(?:start|obs|local|utc|iso|mmwr|epi|calendar|settlement|trading) )?(?:{})(?: (?:utc|lst|local|no|num))?"
+_ANY_PART = re.compile(_AROUND.format("|".join(filter(None, sum(_PARTS.values(), ())))))
 
 
 def plain(name: str) -> str:
@@ -47,3 +69,17 @@ def is_key_name(name: str) -> bool:
 
 def is_value_name(name: str) -> bool:
     return bool(_VALUE.fullmatch(plain(name)))
+
+
+@lru_cache(maxsize=1 << 12)
+def part_hints(name: str) -> dict[str, int]:
+    """Return the fields of a date that a name points to: 2 if it vouches for one, and 1 if it suggests it."""
+    words = plain(name)
+    if not _ANY_PART.fullmatch(words):
+        return {}
+    return {
+        part: trust
+        for part, patterns in _PARTS.items()
+        for trust, pattern in ((1, patterns[1]), (2, patterns[0]))
+        if pattern and re.fullmatch(_AROUND.format(pattern), words)
+    }

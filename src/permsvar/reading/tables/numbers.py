@@ -10,7 +10,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 MISSING = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
+    {
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        ".",
+        "..",
+        "...",
+        "?",
+        ":",
+        "***",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "-nan",
+        "nat",
+        "<na>",
+    }
     | {
         "null",
         "none",

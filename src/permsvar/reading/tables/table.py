@@ -27,6 +27,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     #: Whether `values` is a file too large to load.
     streamed: bool = False
+    #: All columns from left to right, where that is known. Some may have been dropped since.
+    order: list[str] = field(default_factory=list)
+    #: How many recordings of equal length lie one below the other, as from an array of three dimensions.
+    stacked: int = 1
 
     @property
     def n_rows(self) -> int:
@@ -44,15 +48,23 @@ class Table:
         self.others = {name: column for name, column in self.others.items() if name not in unwanted}
 
     def find(self, name: str, option: str) -> str:
-        """Return the column that an option means, forgiving padding and, where that is safe, letter case."""
-        known = [*self.others, *self.names]
-        wanted = tidy_name(name)
-        matches = [wanted] if wanted in known else [each for each in known if each.casefold() == wanted.casefold()]
-        if len(matches) == 1:
-            return matches[0]
-        close = matches or get_close_matches(wanted, known, 1)
-        advice = f"Did you mean {close[0]!r}?" if close else f"The columns are {listing(known)}."
-        raise InputError(f"The option {option} names {name!r}, but there is no such column. {advice}")
+        return find_name(name, [*self.others, *self.names], option)
+
+    def unstack(self) -> list["Table"]:
+        if self.stacked == 1:
+            return [self]
+        return [Table(part, self.names, notes=[*self.notes]) for part in np.split(load(self.values), self.stacked)]
+
+
+def find_name(name: str, known: list[str], option: str) -> str:
+    """Return the column that an option means, forgiving padding and, where that is safe, letter case."""
+    wanted = tidy_name(name)
+    matches = [wanted] if wanted in known else [each for each in known if each.casefold() == wanted.casefold()]
+    if len(matches) == 1:
+        return matches[0]
+    close = matches or get_close_matches(wanted, known, 1)
+    advice = f"Did you mean {close[0]!r}?" if close else f"The columns are {listing(known)}."
+    raise InputError(f"The option {option} names {name!r}, but there is no such column. {advice}")
 
 
 def tidy_name(name: object) -> str:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import hint
-from permsvar.reading.time.axis import DAY, Axis
+from permsvar.reading.time.axis import Axis
+from permsvar.reading.time.calendar import DAY
 
 #: Rows whose distance is within this share of a step from a whole number of steps lie on the grid.
 JITTER = 0.25

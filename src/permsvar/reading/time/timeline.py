@@ -29,6 +29,8 @@ class Grid:
     step_seconds: float | None
     #: As in `Series`.
     times: np.ndarray | None = None
+    #: The step in the time axis' own unit.
+    step: float | None = None
 
 
 class _Means(LazyRows):
@@ -133,8 +135,10 @@ def _dates(axis: Axis | None, rows: np.ndarray) -> np.ndarray | None:
 
 
 def _as_they_come(table: Table, axis: Axis | None, groups: np.ndarray) -> Grid:
-    order = np.argsort(groups, kind="stable")
-    step = None
+    order, step = np.argsort(groups, kind="stable"), None
+    if axis is not None and np.sum((moves := np.diff(axis.times[order])) < 0) > 4 * np.sum(moves > 0):
+        order = np.lexsort((-np.arange(len(groups)), groups))
+        table.notes.append("Reversed the rows, as the newest came first.")
     if axis is not None and axis.in_seconds and len(positive := (steps := np.diff(axis.times[order]))[steps > 0]):
         step = usual_step(positive)
     breaks = np.flatnonzero(np.diff(groups[order])) + 1
@@ -172,4 +176,4 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
             "no window spans a jump."
         )
     breaks, dates = places[1:][jumps | starts].tolist(), _dates(axis, np.where(index >= 0, order[index], -1))
-    return Grid(pick_rows(values, index), table.names, breaks, step if axis.in_seconds else None, dates)
+    return Grid(pick_rows(values, index), table.names, breaks, step if axis.in_seconds else None, dates, step)

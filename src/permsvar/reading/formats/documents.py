@@ -1,0 +1,135 @@
+"""JSON and JSON Lines. The table is whatever holds most of the document, be it rows, columns or labelled series."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from permsvar.core.errors import InputError
+from permsvar.core.limits import require_memory
+from permsvar.reading.formats.encoding import detect_encoding, open_text
+from permsvar.reading.formats.frames import from_frame
+from permsvar.reading.formats.workbook import DOMINANCE
+from permsvar.reading.options import ReadOptions
+from permsvar.reading.tables.profile import kind_of
+from permsvar.reading.tables.table import Table, default_names
+
+MOST_LEVELS = 64
+#: A record that holds a list with this many values or more is a series with its labels.
+SERIES_VALUES = 20
+_NAME_LISTS = ("columns", "column_names", "names", "fields", "header", "headers")
+
+
+def is_json(path: Path) -> bool:
+    """Whether a text starts as JSON does, and not as a table under "[Header]" or "[s],[V]"."""
+    with path.open("rb") as file:
+        head = file.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|-?\d[\d.eE+-]*\s*,))', head))
+
+
+def _values(text: str) -> Iterator[Any]:
+    """Yield each value of the text: one for JSON, and one a line for JSON Lines."""
+    marks = np.frombuffer(re.sub(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[^"\[\]{}]+', "", text).encode(), np.uint8)
+    if np.cumsum(np.where(np.isin(marks, list(b"[{")), 1, -1)).max(initial=0) > MOST_LEVELS:
+        raise InputError(f"The JSON nests more than {MOST_LEVELS} levels deep. Save the table as a list of records.")
+    decoder, content, place = json.JSONDecoder(), re.compile(r"[^\s,]"), 0
+    try:
+        while start := content.search(text, place):
+            value, place = decoder.raw_decode(text, start.start())
+            yield value
+    except ValueError as error:
+        raise InputError(f"This is no valid JSON ({error}). Mend that place, or export it again.") from error
+
+
+def _size(node: Any) -> int:
+    """Estimate the values in a node."""
+    if isinstance(node, list):
+        return sum(map(_size, node)) if len(node) < 10 else len(node) * max(_size(node[0]), _size(node[-1]))
+    return sum(map(_size, node.values())) if isinstance(node, dict) else 1
+
+
+def _is_flat(values: Any) -> bool:
+    return not any(isinstance(value, list | dict) for value in values)
+
+
+def _leaves(node: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield the lists and the plain values under a node, passing through objects and lists of one object."""
+    for key, value in node.items():
+        inner = value[0] if isinstance(value, list) and len(value) == 1 else value
+        yield from _leaves(inner, (*path, key)) if isinstance(inner, dict) else [((*path, key), value)]
+
+
+def _by_short_name(leaves: dict[tuple[str, ...], Any]) -> dict[str, Any]:
+    unique = len({path[-1] for path in leaves}) == len(leaves)
+    return {path[-1] if unique else ".".join(path): value for path, value in leaves.items()}
+
+
+def _of_list(items: list[Any]) -> pd.DataFrame:
+    if _is_flat(items):
+        return pd.DataFrame({"value": pd.Series(items, dtype=object)})
+    items = [item for item in items if isinstance(item, list | dict)]
+    if all(isinstance(item, list) for item in items) and _is_flat(items[0]):
+        named = all(isinstance(cell, str) and kind_of(cell) in ("word", "quantity") for cell in items[0])
+        frame = pd.DataFrame(items[named:])
+        return frame.set_axis(items[0] if named else default_names(frame.shape[1]), axis=1)
+    if not all(isinstance(item, dict) for item in items):
+        return _frame(max(items, key=_size))
+    if not any(isinstance(value, list) and _size(value) >= SERIES_VALUES for _, value in _leaves(items[0])):
+        return pd.json_normalize(items)
+    parts = []
+    for item in items:
+        labels = _by_short_name({path: value for path, value in _leaves(item) if isinstance(value, str)})
+        part = _frame(item)
+        parts.append(part.assign(**{name: label for name, label in labels.items() if name not in part}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _of_object(node: dict[str, Any]) -> pd.DataFrame:
+    sizes = {key: _size(value) for key, value in node.items()}
+    largest = max(sizes, key=sizes.__getitem__)
+    names: list[Any] = next(
+        (node[key] for key in _NAME_LISTS if key != largest and isinstance(node.get(key), list)), []
+    )
+    if names and (frame := _frame(node[largest])).shape[1] == len(names):
+        if list(frame) == default_names(len(names)):
+            frame.columns = [name.get("name", "") if isinstance(name, dict) else name for name in names]
+        return frame.set_axis(node["index"]) if len(node.get("index", ())) == len(frame) else frame
+    lists = {path: value for path, value in _leaves(node) if isinstance(value, list) and _is_flat(value)}
+    longest = max(map(len, lists.values()), default=0)
+    columns = {path: value for path, value in lists.items() if len(value) == longest}
+    if 2 * longest * len(columns) > sum(sizes.values()):
+        return pd.DataFrame(_by_short_name(columns))
+    large = {key: node[key] for key, size in sizes.items() if DOMINANCE * size > sizes[largest]}
+    if _is_flat(large.values()):
+        return pd.Series(node, name="value").to_frame()
+    if len(large) == 1:
+        return _frame(node[largest])
+    if all(isinstance(value, dict) and _is_flat(value.values()) for value in large.values()):
+        frame = pd.DataFrame({key: value for key, value in node.items() if isinstance(value, dict)})
+        return frame.T if len(frame) < frame.shape[1] else frame
+    return pd.concat([_frame(value).assign(series=key) for key, value in large.items()], ignore_index=True)
+
+
+def _frame(node: Any) -> pd.DataFrame:
+    if not node or not isinstance(node, list | dict):
+        return pd.DataFrame()
+    return _of_list(node) if isinstance(node, list) else _of_object(node)
+
+
+def read_json(path: Path, options: ReadOptions) -> Table:
+    require_memory(20 * path.stat().st_size, "Reading the file")
+    notes: list[str] = []
+    with open_text(path, detect_encoding(path, options.encoding, notes)) as file:
+        values = list(_values(file.read()))
+    try:
+        table = from_frame(_frame(values if len(values) > 1 else values[0]), options)
+    except InputError:
+        raise
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError("Found no table in the JSON. Save it as a list of records, or of equal columns.") from error
+    table.notes[:0] = notes
+    return table
