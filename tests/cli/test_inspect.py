@@ -12,7 +12,7 @@ from permsvar.series.series import Series
 @pytest.fixture(autouse=True)
 def _plant(tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (200, 2)), columns=["rain", "flow\x1b[2J"])
-    frame.iloc[[0, 1], 0], frame.iloc[50:70, 0] = [0.5, 2.5], -9999
+    frame.iloc[[0, 1], 0], frame.iloc[[9, *range(50, 69)], 0] = [0.5, 2.5], -9999
     times = pd.date_range("2024-05-01", periods=100, freq="15min")
     frame.assign(time=[*times] * 2, site=np.repeat(["p", "q"], 100), remark="ok").to_csv(
         tmp_path / "a.csv", index=False
@@ -41,6 +41,7 @@ def test_it_fits_nothing_and_writes_nothing(start, tmp_path):
 
 def test_a_bad_option_gets_one_line(cli):
     assert "Did you mean 'rain'" in cli("inspect a.csv --exclude rian", 2).err
+    assert "\x1b" not in cli("inspect a.csv --exclude rain --layout wide", 2).err
     assert "max_gap" in cli("inspect a.csv --max-gap -1", 2).err
 
 

@@ -192,12 +192,17 @@ def test_a_column_of_zones_carries_a_series_through_the_repeated_hour(river, rea
 def test_cells_take_their_column_s_usual_unit(river, save, read, same):
     frame = river()
     cells = frame.assign(
-        rain=[f"{v} GiB" if v > 24 else f"{v} MiB" for v in frame["rain"]],
+        rain=[f"{v}\xa0GiB" if v > 24 else f"{v} MiB" for v in frame["rain"]],
         flow=[f"{v} s" if v > 24 else f"{v} mins" if v < 16 else f"{v}ms" for v in frame["flow"]],
         level=[f"{v} K" if v > 24 else v for v in frame["level"]],
     )
     factors = np.where(frame > 24, [1024, 1000, 1000], np.where(frame < 16, [1, 60_000, 1], 1))
     same(read(save(cells.to_csv())), frame * factors)
+
+
+def test_a_quantity_may_have_few_levels(river, save, read, same):
+    frame = river().assign(level=river()["level"] // 4)
+    same(read(save(frame.assign(level=frame["level"].map("{} GiB".format)).to_csv())), frame)
 
 
 def test_depths_are_names_and_labels(river, save, read, same):

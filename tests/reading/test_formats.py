@@ -31,6 +31,8 @@ DOCUMENTS = {
     },
     "records": lambda f: texts(f)[::-1].to_json(orient="records", indent=1),
     "lines": lambda f: texts(f).to_json(orient="records", lines=True),
+    "Unix keys": lambda f: f.set_axis(f.index.as_unit("ms").asi8).to_json(),
+    "commented": lambda f: "// exported\n" + texts(f).to_json(orient="records"),
     "utf-16": lambda f: texts(f).to_json(orient="records").encode("utf-16"),
     "rows": lambda f: [list(texts(f)), *texts(f).to_numpy().tolist()],
     "paged": lambda f: [{"page": 1}, texts(f).to_dict("records")],
@@ -134,6 +136,19 @@ def test_named_arrays(write, river, tmp_path, read, same, dated):
     same(
         read(path, sheet=str(caught.value).split("--sheet ")[1].split()[0]), frame.set_axis(["x0", "x1", "x2"], axis=1)
     )
+
+
+def test_names_among_an_hdf5_matrix_s_attributes(noise, tmp_path, read, same):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("data", data=noise()).attrs["columns"] = list(noise())
+    same(read(tmp_path / "a.h5"), noise())
+
+
+def test_matlab_s_hdf5_stores_columns_first(noise, tmp_path, read, same):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file.create_dataset("X", data=noise().T).attrs["MATLAB_class"] = np.bytes_("double")
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + (tmp_path / "a.mat").read_bytes()[512:])
+    same(read(tmp_path / "a.mat"), noise(names=["x0", "x1", "x2"]))
 
 
 def test_a_frame_that_pandas_stored_in_hdf5(river, tmp_path, read, dated):

@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from permsvar import __version__
 from permsvar.core.errors import InputError
+from permsvar.core.words import listing
 from permsvar.experiments.signals import Terminated, raising_on_sigterm
 
 #: Each has a module here with `add_arguments(parser)` and `run(args)`, imported only when it is chosen.
@@ -70,7 +71,8 @@ def _fail(message: str, code: int) -> int:
     if rank := int(os.environ.get("LOCAL_RANK") or 0):
         time.sleep(2)  # if rank 0 has the same fault, it says so and ends this process
         message = f"rank {rank}: {message}"
-    print(f"permsvar: {' '.join(message.splitlines())}", file=sys.stderr)
+    # `listing` spells out control codes, so that a column's name cannot steer the terminal.
+    print(f"permsvar: {listing([' '.join(message.splitlines())])}", file=sys.stderr)
     return code
 
 

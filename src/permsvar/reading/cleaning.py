@@ -58,8 +58,6 @@ def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadO
     free = [index for index, name in enumerate(names) if not options.keeps(name)]
     labels = [names[index] for index in free]
     totals = find_totals(pick_columns(values, free), sample[:, free], labels)
-    if len(names) - len(totals) < 2:
-        totals = {}
     if totals:
         found = (f"{labels[total]} (from {listing((labels[i] for i in parts), 6)})" for total, parts in totals.items())
         notes.append(
@@ -82,8 +80,10 @@ def _fill(filled: Filled, streamed: bool, observer: Observer) -> tuple[Rows, np.
     return (filled if streamed else values), counts
 
 
-def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, observer: Observer) -> Series:
-    """Make a series of the grid, whose rows are never written to."""
+def clean(
+    grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, observer: Observer
+) -> tuple[Series, np.ndarray]:
+    """Make a series of the grid, whose rows are never written to. Also count the values filled in each variable."""
     values, names, n_rows = grid.values, grid.names, grid.values.shape[0]
     if n_rows < 2:
         raise InputError(f"There {'is only one row' if n_rows else 'are no rows'} of data. A series needs many.")
@@ -110,6 +110,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     values, missing[held] = grid.values, 0
     if values.shape[0] < n_rows:
         missing = values.shape[0] - take_survey(values, observer).observed
+    filled = np.zeros(len(names), np.int64)
     if missing.any():
         values, filled = _fill(Filled(values, grid.breaks, options.max_gap, held), streamed, observer)
         if filled.any():
@@ -126,4 +127,4 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         if values.dtype.kind != "f" or not values.dtype.isnative:
             require_memory(8 * values.size, "Converting the table to floats")
             values = values.astype(np.float64)
-    return Series(values, tuple(names), tuple(grid.breaks), tuple(notes), grid.step_seconds, times=grid.times)
+    return Series(values, tuple(names), tuple(grid.breaks), tuple(notes), grid.step_seconds, times=grid.times), filled

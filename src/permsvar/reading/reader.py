@@ -22,7 +22,7 @@ from permsvar.reading.layouts.orientation import orient
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import Stacked, pick_columns
 from permsvar.reading.tables.table import UNNAMED, Table, find_name, tidy_name
-from permsvar.reading.time.axis import take_axis
+from permsvar.reading.time.finding import take_axis
 from permsvar.reading.time.timeline import Grid, place_rows
 from permsvar.series.series import Series
 
@@ -38,6 +38,8 @@ class Reading:
     axis: str | None
     step: float | None
     recordings: int
+    #: How many missing values of each variable were interpolated.
+    filled: np.ndarray
 
 
 @contextmanager
@@ -172,20 +174,20 @@ def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = 
         for name in options.keep:
             find_name(name, ["all", *seen, *{name for part in parts for name in part.table.names}], "keep")
         grids = []
+        recordings = sum(1 if part.recordings is None else len(np.unique(part.recordings)) for part in parts)
         for part, label in zip(parts, labels, strict=False):
             with blaming(label if parts[1:] else None):
                 grids.append(_to_grid(part, options, seen))
         notes = _gather_notes(parts, labels[: len(parts)])
         grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
-        if parts[1:] and grid.times is not None and overlap(parts[0], parts[1]):
+        if parts[1:] and grid.times is not None and recordings == len(parts) and overlap(parts[0], parts[1]):
             notes[-1] += f" If they are different sensors at the same times, give {hint('layout', 'joined')}."
-        series = clean(grid, options, notes, streamed, observer)
+        series, filled = clean(grid, options, notes, streamed, observer)
     axis = parts[0].axis
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":
         series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
-    recordings = sum(1 if part.recordings is None else len(np.unique(part.recordings)) for part in parts)
-    return Reading(series, timed_by, grid.step if timed_by else None, recordings)
+    return Reading(series, timed_by, grid.step if timed_by else None, recordings, filled)
 
 
 def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:

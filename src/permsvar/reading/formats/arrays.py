@@ -34,6 +34,10 @@ def _shape(array: Any) -> tuple[int, ...]:
     return tuple(size for size in array.shape or () if size != 1)
 
 
+def _is_text(array: np.ndarray) -> bool:
+    return all(isinstance(cell, str | bytes) for cell in array.flat)
+
+
 def _group(path: str) -> str:
     return path.rpartition("/")[0]
 
@@ -154,7 +158,13 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
                 table.notes.append(f"Dropped text columns: {lost:,} that pandas stored as Python objects.")
             return table
         arrays = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset) and name[0] != "#"}
-        if any("MATLAB_class" in item.attrs for item in arrays.values()):  # which stores columns first
+        if any("MATLAB_class" in item.attrs for item in found.values()):  # which stores columns first
             require_memory(sum(item.nbytes for item in arrays.values()), "Reading the arrays")
             arrays = {name: item[()].T for name, item in arrays.items() if item.attrs.get("MATLAB_class") != b"char"}
+            return from_arrays(arrays, options)
+        for name, item in list(arrays.items()):  # a matrix's names are often among its attributes
+            lists = {
+                key: value for key, value in item.attrs.items() if isinstance(value, np.ndarray) and item.ndim == 2
+            }
+            arrays |= {f"{name}/{key}": value for key, value in lists.items() if _is_text(value)}
         return from_arrays(arrays, options)

@@ -28,7 +28,7 @@ def is_json(path: Path) -> bool:
     """Whether a text starts as JSON does, and not as a table under "[Header]" or "[s],[V]"."""
     with path.open("rb") as file:
         head = file.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|-?\d[\d.eE+-]*\s*,))', head))
+    return bool(re.match(rb'(?:\s|(?://|```).*\n)*+(\{\s*["}]|\[\s*([\[{"\]]|-?\d[\d.eE+-]*\s*,))', head))
 
 
 def _values(text: str) -> Iterator[Any]:
@@ -124,7 +124,7 @@ def read_json(path: Path, options: ReadOptions) -> Table:
     require_memory(20 * path.stat().st_size, "Reading the file")
     notes: list[str] = []
     with open_text(path, detect_encoding(path, options.encoding, notes)) as file:
-        values = list(_values(file.read()))
+        values = list(_values(re.sub(r"(?m)^[ \t]*(//|```).*", "", file.read())))
     try:
         table = from_frame(_frame(values if len(values) > 1 else values[0]), options)
     except InputError:

@@ -83,7 +83,8 @@ def _is_own_time(table: Table, name: str) -> bool:
 
 def split_by_time(table: Table) -> dict[str, Table]:
     """Return each column of times with the variables that follow it, if the table has several such that differ."""
-    order = [name for name in table.order if name in table.others or name in table.names]
+    present = {*table.others, *table.names}
+    order = [name for name in table.order if name in present]
     times = [name for name in order if _is_own_time(table, name)]
     if len(times) < 2 or len({table.column(name).dtype.kind for name in times}) > 1:
         return {}

@@ -150,7 +150,9 @@ def type_columns(
                 continue
             if kind != "number":
                 labels = pd.Series(cells.spelt() if cells.numbers is not None else text.to_pandas())
-                others[name] = labels.where(labels != "").str.normalize("NFC").astype("category")
+                others[name] = (
+                    labels.where(labels != "").str.normalize("NFC").str.replace("\xa0", " ").astype("category")
+                )
                 continue
             texts[name] = text
         numeric[name] = np.full(len(cells), np.nan) if cells.numbers is None else cells.numbers

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_QUANTITY = r"^(?P<number>[-+−]?(?:\d[\d.,]*|\.\d+)(?:[eE][+-]?\d+)?) ?(?P<unit>[a-zA-Zµμ°Ω*][^ ,;|:\t-]{0,11}|)$"
+_NUMBER = r"[-+−]?(?:\d[\d.,]*|\.\d+)(?:[eE][+-]?\d+)?"
+_QUANTITY = f"^(?P<number>{_NUMBER})[ \u00a0\u202f]?(?P<unit>[a-zA-Zµμ°Ω*][^ ,;|:\t-]{{0,11}}|)$"
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3, "K": 1e3}
 _PREFIXES |= {letter: 1e3**power for power, letter in enumerate("MGTP", 2)} | {"Mil": 1e6, "Bil": 1e9, "Tri": 1e12}
 _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTP", 1)}
@@ -15,8 +16,6 @@ _SECONDS = {"sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3
 _SECONDS |= {"week": 7 * 86400}
 #: What statistical offices put after a number that is provisional, estimated and so on.
 _FLAG = re.compile(r"[bdeprsu*]{1,3}")
-#: A column with fewer different cells holds labels, such as depths or doses.
-FEWEST_DISTINCT = 10
 
 
 def is_quantity(cell: str) -> bool:
@@ -49,12 +48,18 @@ class Quantities:
     unit: str
 
 
+def _are_labels(text: pa.Array) -> bool:
+    """Whether each cell comes many times and about as often as any other, as depths or doses do in a long table."""
+    counts = pc.value_counts(text.drop_null()).field("counts").to_numpy()
+    return bool(counts.min() >= max(4, 0.8 * counts.max()))
+
+
 def split_units(text: pa.Array) -> Quantities | None:
     """Split a column whose cells have units, nearly all of one kind. Return None for any other."""
     parts = pc.extract_regex(text, _QUANTITY)
     units = pc.if_else(parts.is_valid(), parts.field("unit"), None).dictionary_encode()
     names, codes = units.dictionary.to_pylist(), units.indices.fill_null(len(units.dictionary)).to_numpy()
-    if not any(names) or pc.count_distinct(text).as_py() < min(FEWEST_DISTINCT, len(text) / 4):
+    if not any(names) or _are_labels(text):
         return None
     unit = names[np.bincount(codes)[: len(names)].argmax()]
     factors = np.array([*(_factor(name, unit) for name in names), np.nan])[codes]
