@@ -1,4 +1,4 @@
-"""The 16 labelled sets under PERMSVAR_DATA, and a way to score a method on one."""
+"""The 24 labelled sets under PERMSVAR_DATA, and a way to score a method on one."""
 
 import time
 from functools import cache
@@ -13,6 +13,7 @@ PAPER_SETS = (*SUBSETS["it_monitoring"], "flood")
 EXTRA_SETS = (
     *("alarms_18v", "causrca_probe", "danube31", "dream3_ecoli1"),
     *("finance_20_1a", "lorenz96_f10", "netsim_sim3", "tennessee_eastman"),
+    *("pymicro", "delaware25", "iceland_rivers", "gas_furnace", "ctown", "pair_ozone", "pair_load", "pair_sunspots"),
 )
 ALL_SETS = (*PAPER_SETS, *EXTRA_SETS)
 

@@ -49,7 +49,7 @@ def test_knowledge_holds_where_the_model_does_not():
     rivers, (a, b, c, *_) = pd.DataFrame(series.values, columns=series.names), series.names
     graph = PermSVAR(3, require=[(a, b, 0), (b, c), (c, b)], exogenous=[a], non_negative=True).fit(rivers).graph_
     found = graph.edges.query("cause != effect")
-    assert any("several views" in note for note in graph.notes)
+    assert any("come from the scorer" in note for note in graph.notes)
     assert (a, b, 0) in triples(found)
     assert {(b, c), (c, b)} <= {triple[:2] for triple in triples(found)}
     assert (found.weight >= 0).all()

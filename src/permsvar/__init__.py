@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from permsvar.estimator import PermSVAR
     from permsvar.result import CausalGraph
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["CausalGraph", "InputError", "PermSVAR"]
 
 _HOMES = {"CausalGraph": "result", "InputError": "core.errors", "PermSVAR": "estimator"}

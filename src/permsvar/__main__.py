@@ -1,5 +1,4 @@
-"""`python -m permsvar`, the same as `permsvar`."""
+from permsvar.cli.main import command
 
-from permsvar.cli.main import main
-
-raise SystemExit(main())
+if __name__ == "__main__":
+    command()

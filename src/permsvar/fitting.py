@@ -6,6 +6,7 @@ import numpy as np
 
 from permsvar.baselines import fit_baseline
 from permsvar.core.runtime import Runtime
+from permsvar.core.threads import plain_blas
 from permsvar.core.words import listing
 from permsvar.graph.estimate import Estimate
 from permsvar.methods.settings import FitSettings, ModelOptions
@@ -16,10 +17,21 @@ from permsvar.scoring.build import build_graph
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 
+#: The methods that set apart what series share.
+SHARING = ("refined", "smooth", "nonlinear")
+#: A product of the series with itself that takes fewer multiplications is not worth a second thread.
+SMALL = 10**8
+
 
 def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = None) -> CausalGraph:
     """Fit the graph of a series with the method that the settings name."""
-    problem = pose(series, settings, runtime or Runtime(), settings.model.non_negative)
+    with plain_blas(settings.model.method in SHARING and series.n_vars**2 * series.n_rows < SMALL):
+        return _fit(series, settings, runtime or Runtime())
+
+
+def _fit(series: Series, settings: FitSettings, runtime: Runtime) -> CausalGraph:
+    shared = settings.model if settings.model.method in SHARING else None
+    problem = pose(series, settings, runtime, settings.model.non_negative, shared)
     estimate = _estimate(problem, settings.model)
     if (
         settings.model.method == "refined"
@@ -35,7 +47,7 @@ def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = N
 
 def _favour_large_effects(scores: np.ndarray, series: Series) -> np.ndarray:
     """Weigh each pair by its effect's share of all flow, the chance that a random stream ends there."""
-    sizes = np.abs(column_statistics(series)[0])
+    sizes = np.pad(np.abs(column_statistics(series)[0]), (0, len(scores) - series.n_vars))
     return (scores + 0.1 * scores.mean()) * (sizes / max(sizes.sum(), 1e-300))[:, None]
 
 

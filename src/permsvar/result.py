@@ -53,13 +53,14 @@ class CausalGraph:
     def edges(self) -> pd.DataFrame:
         """The selected edges, strongest first, and then those from a variable's own past.
 
-        Columns: cause, effect, lag, weight, strength, std_error, ci_low, ci_high, stability, undecided, scale.
+        Columns: cause, effect, lag, weight, strength, std_error, ci_low, ci_high, stability, undecided, scale,
+        probability.
         """
         return edge_frame(self._model)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """Ordered pairs over all lags: cause, effect, score, selected. A missing pair scores 0."""
+        """Ordered pairs over all lags: cause, effect, score, selected, probability. A missing pair scores 0."""
         return summary_frame(self._model)
 
     @property

@@ -75,11 +75,15 @@ def test_two_ranks_give_one_ranks_graph_one_run_and_one_folder(method, cli, star
         pd.testing.assert_frame_equal(pd.read_csv(folder / name), pd.read_csv(Path("one", name)), atol=1e-6)
 
 
+def other_ranks(leader):
+    return [child for child in leader.children() if child.environ().get("LOCAL_RANK") == "1"]
+
+
 def test_ranks_stop_together_on_sigterm_and_when_one_dies(start, table, runs):
     command = f"{PAPER} --trainer.devices 2 --output out"
     leader = start(command)
     leader.wait_for(CHECKPOINT.exists)
-    (other,) = leader.children()
+    (other,) = other_ranks(leader)
     leader.terminate()
     assert leader.finish()[0] == 143
     assert not other.is_running() or other.status() == psutil.STATUS_ZOMBIE
@@ -87,7 +91,7 @@ def test_ranks_stop_together_on_sigterm_and_when_one_dies(start, table, runs):
 
     saved, leader = CHECKPOINT.read_bytes(), start(command)
     leader.wait_for(lambda: CHECKPOINT.read_bytes() != saved)
-    (other,) = leader.children()
+    (other,) = other_ranks(leader)
     other.kill()
     assert leader.finish()[0] != 0
     store.mark_killed_runs(store.connect(store.tracking_uri()), runs()[0].info.experiment_id)

@@ -71,7 +71,7 @@ def test_changed_data_is_another_run(cli, table, runs):
 def test_discover_needs_no_torch_and_can_leave_mlflow_out(start, table):
     code, out, imports = start("discover plant.csv --no-tracking --output out", "-X", "importtime").finish()
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert (code, modules & {"numba", "torch", "lightning", "mlflow"}) == (0, {"numba"})
+    assert (code, modules & {"numba", "torch", "lightning", "mlflow"}) == (0, set())
     assert "Chose max_lag" in out
     assert "f1" not in metrics("out")
 
@@ -98,3 +98,10 @@ def test_flood_runs_from_its_config_which_records_the_data_root(cli, data_root, 
     assert "flood: 42 variables" in cli("train --config causalriver --output out").out
     assert metrics("out")["f1"] > 3 * metrics("out")["f1_all_edges"]
     assert str(data_root) in Path("out/config.yaml").read_text()
+
+
+def test_parameters_are_those_used(cli, table, runs):
+    cli("discover plant.csv --method cmlp")
+    params = runs()[0].data.params
+    assert (params["data.max_lag"], params["trainer.max_steps"]) == ("2", "300")
+    assert "model.lambda_0" not in params

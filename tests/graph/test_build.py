@@ -19,7 +19,8 @@ def estimate_of(weights, **fields):
 
 def test_edges_name_cause_and_effect_with_cross_edges_first(graph, values):
     edges = graph.edges
-    assert " ".join(edges) == "cause effect lag weight strength std_error ci_low ci_high stability undecided scale"
+    released = "cause effect lag weight strength std_error ci_low ci_high stability undecided scale"
+    assert " ".join(edges) == f"{released} probability"
     assert edges[["cause", "effect", "lag"]].to_numpy().tolist() == [
         ["a", "b", 0],
         ["b", "c", 2],
@@ -45,7 +46,7 @@ def test_a_wide_summary_keeps_only_scored_or_selected_pairs():
     selected, scores = np.zeros((1, 201, 201), bool), np.zeros((201, 201))
     selected[0, 1, 0], scores[3, 2] = True, 0.5
     summary = build_graph(Problem.of(series, 0), Estimate(selected, scores), "test").summary
-    assert summary.to_numpy().tolist() == [["0", "1", 0.0, True], ["2", "3", 0.5, False]]
+    assert summary.drop(columns="probability").to_numpy().tolist() == [["0", "1", 0.0, True], ["2", "3", 0.5, False]]
 
 
 def test_missing_weights_are_least_squares_and_have_no_intervals(fitted, pose, values, chain):
@@ -98,7 +99,7 @@ def test_notes_come_from_the_series_then_the_method(values, chain):
     assert build_graph(problem, estimate_of(chain, notes=("Chose.",)), "test").notes[:2] == ("Dropped z.", "Chose.")
 
 
-def test_a_long_series_is_only_sampled(chain, values):
+def test_a_long_series_is_passed_over_once_and_otherwise_sampled(chain, values):
     class Long:
         shape, read = (1000 * len(values), 3), 0
 
@@ -111,7 +112,7 @@ def test_a_long_series_is_only_sampled(chain, values):
     assert problem.runs
     rows.read = 0
     graph = build_graph(problem, replace(estimate_of(chain), weights=chain), "test")
-    assert rows.read < 25_000
+    assert rows.read < rows.shape[0] + 25_000
     assert graph.forecast(60)["value"].to_numpy()[-3:] == pytest.approx(values.mean(axis=0), abs=0.1)
 
 

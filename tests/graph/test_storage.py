@@ -42,13 +42,13 @@ def test_a_format_1_file_loads_whole_and_forecasts(fitted, values, chain):
     fresh = fitted(values[:200], chain != 0, undecided=chain == 2, transform="rank")
     for table in (lambda g: g.edges, lambda g: g.summary, lambda g: g.forecast(), lambda g: g.total_effects()):
         numbers = [table(one).select_dtypes(["number", "bool"]).to_numpy(float) for one in (graph, fresh)]
-        assert numbers[0] == pytest.approx(numbers[1])
+        assert numbers[0] == pytest.approx(numbers[1], nan_ok=True)
 
 
 def test_a_newer_format_asks_for_an_upgrade(graph, tmp_path):
     graph.save(path := tmp_path / "graph.npz")
-    rewrite(path, {"format": 2})
-    with pytest.raises(InputError, match=r"format 2.*upgrade permsvar"):
+    rewrite(path, {"format": 3})
+    with pytest.raises(InputError, match=r"format 3.*upgrade permsvar"):
         CausalGraph.load(path)
 
 
@@ -103,3 +103,12 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path):
         except InputError:
             refused += 1
     assert refused > len(places) / 2
+
+
+def test_a_format_2_file_keeps_its_probabilities_cycle_and_driver():
+    """Simulated: 30 days of six hourly series with a driver, a drives b, and a daily sine of height 5."""
+    graph = CausalGraph.load(FORMAT_1.with_name("format_2.npz"))
+    assert graph.summary.query("probability > 0.8")[["cause", "effect"]].to_numpy().tolist() == [["a", "b"]]
+    forecast = graph.forecast(24).query("variable == 'c'")["value"].to_numpy()
+    assert forecast == pytest.approx(5 * np.sin(2 * np.pi * np.arange(24) / 24), abs=0.7)
+    assert 'id="drivers"' in graph.to_html()

@@ -63,7 +63,7 @@ def test_non_gaussian_noise_does_not_turn_a_linear_edge_round():
         assert pairs(fit(values, 0, steps=1).selected) == {(1, 0)}
 
 
-def test_learns_an_even_response_in_the_datas_units():
+def test_the_search_gives_an_even_response_in_the_datas_units():
     values = white(2000, 2)
     values[1:, 1] = values[:-1, 0] ** 2 + 0.3 * values[1:, 1]
     estimate = fit(values * [2, 10] + [5, 0])

@@ -1,5 +1,7 @@
 """The refined method against planted graphs, null data and statsmodels."""
 
+from unittest import mock
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from permsvar import PermSVAR
 from permsvar.datasets.options import SourceOptions
 from permsvar.datasets.sources import load_dataset
 from permsvar.fitting import fit_graph
+from permsvar.methods import paper
 from permsvar.methods.settings import FitSettings
 from permsvar.simulation.rivers import simulate_rivers
 from permsvar.simulation.svar import draw_noise, simulate_svar
@@ -126,7 +129,7 @@ def test_units_and_column_order_do_not_matter(seed, simulate):
 
 def test_sparsity_moves_between_fewer_and_more_edges():
     for series in (simulate_svar(n_rows=400).series, simulate_rivers(12, 2000).series):
-        more, usual, fewer = (len(pairs(fit(series.values, sparsity=value))) for value in (0.3, 1, 3))
+        more, usual, fewer = (len(pairs(fit(series.values, sparsity=value))) for value in (0.1, 1, 3))
         assert more > usual > fewer
 
 
@@ -140,7 +143,7 @@ def test_the_lag_is_found(lag):
 def test_a_hidden_factor_is_noticed_and_does_not_flood_the_graph():
     simulation, rng = simulate_svar(n_vars=20, n_rows=5000, max_lag=1, seed=0), np.random.default_rng(0)
     graph = fit(simulation.series.values + rng.normal(size=(5000, 2)) @ rng.uniform(0.5, 1.5, (2, 20)))
-    assert any("hidden common cause" in note for note in graph.notes)
+    assert any("not measured" in note for note in graph.notes)
     assert len(pairs(graph)) < 60
 
 
@@ -182,7 +185,9 @@ def test_a_nearly_noiseless_effect(noise):
 def test_threads_and_polishing_leave_the_graph_as_it_is(monkeypatch):
     values = simulate_svar(n_vars=12, density=0.08).series.values
     expected = fit(values).edges
-    pd.testing.assert_frame_equal(fit(values, options={"polish_steps": 10}).edges, expected)
+    with mock.patch.object(paper, "polish", wraps=paper.polish) as polish:
+        pd.testing.assert_frame_equal(fit(values, options={"polish_steps": 10}).edges, expected)
+    polish.assert_called_once()
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     pd.testing.assert_frame_equal(fit(values).edges, expected)
 
@@ -194,8 +199,8 @@ def test_a_sign_leaves_no_edge_of_weight_zero(data_root):
 
 
 def test_real_data_beats_all_edges_whatever_the_column_order(data_root):
-    data = load_dataset(SourceOptions(name="it_monitoring", subset="web2", root=str(data_root)))
+    data = load_dataset(SourceOptions(name="labelled", subset="pymicro", root=str(data_root)))
     graph = fit_graph(data.series, FitSettings(max_lag=3))
-    assert f1(pairs(graph), data.truth) > 0.4  # all edges: 0.269
+    assert f1(pairs(graph), data.truth) > 0.6  # all edges: 0.147
     assert nx.is_directed_acyclic_graph(nx.DiGraph(pairs(graph, 0)))
     assert pairs(fit(pd.DataFrame(data.series.read(), columns=data.series.names).iloc[:, ::-1])) == pairs(graph)

@@ -99,3 +99,13 @@ def test_a_soft_order_hardens_to_its_logits_whichever_rank_computes_it(n_vars):
     np.testing.assert_allclose(late + late.mT, 1, atol=1e-5)
     assert late[:, truth[0], truth[-1]].min() > 0.99
     np.testing.assert_array_equal(orders(slice(2, 3), step=7).detach(), late[2:])
+
+
+def test_a_wide_system_trains_on_several_threads():
+    before, made = torch.get_num_threads(), simulate_svar(n_vars=200, n_rows=600, max_lag=1, density=0.003)
+    torch.set_num_threads(2)  # after which a batched LU of this size hangs
+    try:
+        graph = fit(made.series.values, max_lag=1, max_steps=60)
+    finally:
+        torch.set_num_threads(before)
+    assert score_graph(graph, made.truth)["f1"] > 0.8

@@ -12,12 +12,13 @@ from permsvar.series.scale import Scale
 @pytest.mark.parametrize(
     ("by_lag", "words"),
     [
+        ([0.2, 0, 0.5], "raises after 2 steps"),
         ([0, -0.06, 0.09], "raises after 2 steps"),
         ([0.3, 0, -0.31], "raises within the same step"),
-        ([-0.01, -0.4, -0.5], "lowers after 1 step"),
+        ([-0.01, -0.4, -0.5], "lowers after 2 steps"),
     ],
 )
-def test_a_sentence_follows_the_net_effect_or_else_the_first(planted, by_lag, words):
+def test_a_sentence_names_the_main_delay(planted, by_lag, words):
     weights = np.zeros((3, 2, 2))
     weights[:, 1, 0] = by_lag
     model = planted(weights, "ab")._model

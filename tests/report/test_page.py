@@ -38,9 +38,9 @@ def test_the_slider_and_a_click_filter_graph_table_and_charts(show, plant):
     assert counts() == [4, 4, 4]
     assert page.locator(".link.undecided").count() == 1
     assert texts(page, "#lags tbody tr:nth-child(2) td") == ["", "−0.4", "0.1", "80%"]
-    page.fill("#confidence", "80")
+    page.fill("#standing", "80")
     assert counts() == [2, 2, 2]
-    page.fill("#confidence", "0")
+    page.fill("#standing", "0")
     page.click(".node[data-variable='3']")
     assert counts() == [1, 1, 1]
     assert texts(page, "#side button") == ["dam0.2 at lag 1"]
@@ -111,5 +111,35 @@ def test_a_method_without_intervals_or_stability_says_so(show, plant):
     page = show(render_report(replace(plant._model, covariances=None, stability=None)))
     assert "gives no intervals" in page.inner_text("#weights")
     assert "95%" not in page.inner_text("#findings") + page.inner_text("#responses")
-    page.fill("#confidence", "60")
+    page.fill("#standing", "60")
     assert page.locator(".link").count() == 2
+
+
+def test_the_page_leads_with_what_to_believe(show, plant):
+    chances = np.zeros((7, 7))
+    chances[[1, 2, 5, 3, 6, 6], [0, 1, 4, 2, 0, 1]] = 0.95, 0.6, 0.3, 0.25, 0.4, 0.4
+    page = show(render_report(replace(plant._model, probabilities=chances)))
+    assert texts(page, "#beliefs dd") == ["1", "1", "2"]
+    assert texts(page, "#expected") == [
+        "Expect about 2 of the 4 links to be wrong or reversed, and about 1 more to be missing."
+    ]
+    assert texts(page, ".findings .tag") == ["likely, 95%", "possible, 60%", "doubtful, 30%", "doubtful, 25%"]
+    assert [page.locator(f"#heat-map {mark}").count() for mark in ("rect", "circle")] == [6, 4]
+    page.fill("#standing", "50")
+    assert page.locator(".link").count() == 2
+
+
+def test_choosing_a_link_shows_its_evidence(show, plant):
+    page = show(render_report(plant._model))
+    page.click(".findings li:nth-child(2)")
+    cause, effect, response = texts(page, "#evidence-charts figcaption")
+    assert (cause.split()[:2], effect.split()[:2]) == (["river", "cause,"], ["dam", "effect,"])
+    assert response.startswith("dam, by steps after a push")
+    assert texts(page, "#read tbody th") == list(plant.names)
+
+
+def test_a_finding_states_the_main_delay(show, planted):
+    weights = np.zeros((3, 2, 2))
+    weights[[0, 2], 1, 0] = 0.015, 0.5
+    page = show(render_report(planted(weights, "ab")._model))
+    assert texts(page, ".findings li")[0].startswith("a raises b after 2 steps.")

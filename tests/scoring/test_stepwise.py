@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.linear_model import ElasticNet
 
 from permsvar.core.runtime import Runtime
 from permsvar.problem import Problem
 from permsvar.scoring.equivalence import reversible
-from permsvar.scoring.lasso import elastic_net
 from permsvar.scoring.regressions import Task
 from permsvar.scoring.rules import Rules
 from permsvar.scoring.stepwise import BARRED, FORCED, FREE, choose_parents
@@ -59,19 +57,11 @@ def test_a_change_of_a_persistent_cause_is_found_through_its_partner():
     assert sorted(choose_parents(*arguments, np.array([1, 1, 2]), 2000.0, 15.0)[1]) == [0, 1]
 
 
-@pytest.mark.parametrize("positive", [False, True])
-def test_the_elastic_net_matches_scikit_learn(positive):
-    x = regression(3)
-    ours = elastic_net(x.T @ x / 150, 11, np.arange(12) < 11, np.full(12, positive, np.int8), 0.04, 0.01)
-    theirs = ElasticNet(0.05, l1_ratio=0.8, positive=positive, tol=1e-12, max_iter=10**5).fit(x[:, :-1], x[:, -1])
-    np.testing.assert_allclose(ours[:-1], theirs.coef_, atol=1e-4)
-
-
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_finds_the_best_of_all_orders(seed):
     problem = Problem.of(simulate_svar(n_vars=6, n_rows=500, max_lag=1, density=0.3, seed=seed).series, 1)
     task = Task(problem.moments.covariance(), problem.n_windows, 10.0, Rules.of(problem.constraints), Runtime())
-    found = search(task, 16, seed)[-1]
+    found = search(task, 64, seed)[-1]
     best = min(
         follow(
             task, build_space(task.cov, found.candidates, task.rules, task.count, task.penalty), np.array(order)

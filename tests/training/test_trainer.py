@@ -47,7 +47,7 @@ def fit(case="moments", seed=0, trainer=None, **runtime):
     values[1:, 2] += 3 * np.abs(values[:-1, 0] - values[1:, 1])
     if case == "smooth":
         values[:, 1] += values[:, 0] + values[:, 2]
-    runtime = Runtime(trainer=TrainerOptions(max_steps=80, **trainer or {}), **runtime)
+    runtime = Runtime(trainer=TrainerOptions(**{"max_steps": 80} | (trainer or {})), **runtime)
     method, options = CASES[case]
     estimate = method(Problem(Series(values, ("a", "b", "c")), 1, Constraints.free(3, 1), seed, runtime), options)
     arrays = [estimate.scores, estimate.weights, estimate.order, *(estimate.mechanism or {}).values()]
@@ -116,6 +116,7 @@ def test_resuming_gives_the_unbroken_result(case, fault, tmp_path, monkeypatch):
     resumed, notes = fit(case, observer=(spy := Spy()), checkpoint_dir=tmp_path)
     assert (spy.steps[0], notes) == (20 if fault == "crash" else 28, ())
     np.testing.assert_array_equal(resumed, fit(case)[0])
+    assert not np.array_equal(resumed, fit(case, trainer={"max_steps": 1})[0])
 
 
 def test_resuming_keeps_the_stopping_state(tmp_path, monkeypatch):
@@ -168,6 +169,7 @@ def test_a_newer_checkpoint_is_refused_and_an_unwritable_one_explained(tmp_path,
 @pytest.mark.parametrize("case", CASES)
 def test_mixed_precision_changes_nothing_and_float64_little(case):
     expected = fit(case)[0]
+    assert not np.array_equal(expected, fit(case, trainer={"max_steps": 1})[0])
     np.testing.assert_array_equal(fit(case, trainer={"precision": "bf16-mixed"})[0], expected)
     np.testing.assert_allclose(fit(case, trainer={"precision": "64-true"})[0], expected, atol=0.02)
 

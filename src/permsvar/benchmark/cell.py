@@ -16,6 +16,7 @@ from permsvar.benchmark.process import Outcome
 from permsvar.benchmark.subgraphs import views
 from permsvar.config.config import Config
 from permsvar.core.errors import InputError
+from permsvar.core.jit import stop_interpreting
 from permsvar.core.runtime import Runtime
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments.metrics import pair_matrix, score_graph, score_matrices
@@ -28,6 +29,7 @@ from permsvar.simulation.svar import simulate_svar
 
 def _warm_up(config: Config) -> None:
     """Fit a tiny series, so that late imports and compilation are not timed, and then cap the threads."""
+    stop_interpreting()
     series = simulate_svar(n_vars=4, n_rows=200, max_lag=1, density=0.3, noise="laplace").series
     trainer = config.trainer.model_copy(update={"max_steps": 3})
     with suppress(InputError):  # the real fit will say it better

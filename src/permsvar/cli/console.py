@@ -10,6 +10,7 @@ import pandas as pd
 from permsvar.config.config import Config
 from permsvar.core.runtime import Runtime, Team
 from permsvar.core.trainer_options import TrainerOptions
+from permsvar.core.words import counted
 from permsvar.experiments.identity import run_name
 from permsvar.experiments.observers import Progress
 from permsvar.experiments.run import Loader, Result, load_directly, run
@@ -27,11 +28,26 @@ def _team(options: TrainerOptions) -> AbstractContextManager[Team]:
 
 def run_and_show(config: Config, load: Loader = load_directly) -> int:
     with _team(config.trainer) as team:
+        if config.scorer.train:
+            return _train_scorer(config, team)
         if team.rank == 0:
             print(f"Running {run_name(config)}{f' on {team.size} ranks' * (team.size > 1)}", flush=True)
         result = run(config, Runtime(observer=Progress(), team=team), load=load)
         if team.rank == 0:
             print("\n" + describe(result), flush=True)
+    return 0
+
+
+def _train_scorer(config: Config, team: Team) -> int:
+    from permsvar.experiments.scorer_run import train_scorer
+
+    path, sets = train_scorer(config, Runtime(observer=Progress(), team=team))
+    calibrated = (
+        f"calibrated on {counted(len(sets), 'labelled set')}"
+        if sets
+        else "not calibrated, as the data root has no labelled set"
+    )
+    print(f"\nWrote {short_path(path)}, {calibrated}. Name it in model.scorer to use it.")
     return 0
 
 
@@ -52,7 +68,7 @@ def _strongest(result: Result) -> list[str]:
     top = top.loc[top["weight"].abs().fillna(0).groupby([top["cause"], top["effect"]], sort=False).idxmax()]
     table = pd.DataFrame({"cause": top["cause"].map(_printable), "effect": top["effect"].map(_printable)})
     table["lag"] = top["lag"]
-    for column, layout in (("weight", "+.3g"), ("stability", ".0%")):
+    for column, layout in (("weight", "+.3g"), ("probability", ".2f"), ("stability", ".0%")):
         if top[column].notna().any():
             table[column] = ["" if math.isnan(value) else format(value, layout) for value in top[column]]
     if truth is not None:

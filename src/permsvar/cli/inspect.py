@@ -47,10 +47,10 @@ def _bars(course: np.ndarray) -> str:
     return "".join(" " if np.isnan(height) else BARS[round(height)] for height in heights)
 
 
-def _variables(series: Series, filled: np.ndarray) -> list[str]:
+def _variables(series: Series) -> list[str]:
     seen, names = overview(series, BAR_POINTS), [listing([name]) for name in series.names]
     width = min(max(map(len, [*names, "variable"])), 50)
-    rows = zip(names, seen.low, seen.high, seen.missing + filled / series.n_rows, map(_bars, seen.course), strict=True)
+    rows = zip(names, seen.low, seen.high, seen.missing, map(_bars, seen.course), strict=True)
     return [
         f"{'variable':{width}} {'least':>11} {'greatest':>11} {'missing':>8}",
         *(f"{name:{width}} {low:11.5g} {high:11.5g} {missing:8.1%}  {bars}" for name, low, high, missing, bars in rows),
@@ -83,7 +83,7 @@ def describe(reading: "Reading") -> str:
         f"Step: {step}" + "  [--step]" * (reading.axis is not None),
         f"Recordings: {reading.recordings:,}{unbroken}  [--recording-column]",
         "",
-        *_variables(series, reading.filled),
+        *_variables(series),
     ]
     if series.notes:
         lines += ["", "Dropped, filled or guessed:", *map(_with_flags, series.notes)]

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import gc
 import logging
 import os
 import signal
@@ -74,6 +75,18 @@ def _fail(message: str, code: int) -> int:
     # `listing` spells out control codes, so that a column's name cannot steer the terminal.
     print(f"permsvar: {listing([' '.join(message.splitlines())])}", file=sys.stderr)
     return code
+
+
+def command() -> NoReturn:
+    """Be the `permsvar` program: `main`, with what only a process of its own may do to start and end sooner."""
+    gc.set_threshold(100_000)  # importing makes a million objects that are never garbage
+    if sys.argv[1:2] == ["discover"] and not {"--no-tracking", "--help", "-h"} & set(sys.argv):
+        from permsvar.experiments.aside import start_aside
+
+        start_aside()
+    code = main()
+    gc.freeze()  # and nor need they be searched as the process ends
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

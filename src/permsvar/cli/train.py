@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--config",
         required=True,
         metavar="FILE",
-        help="a YAML file, or a bundled config: synthetic, causalriver, it_monitoring, swat, table or gpu",
+        help="a YAML file, or a bundled config: synthetic, causalriver, it_monitoring, swat, table, gpu or scorer",
     )
     add_dotted_flags(parser)
 

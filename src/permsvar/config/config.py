@@ -14,6 +14,7 @@ from permsvar.core.options import Options, fields_of, unknown_key, validate
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datamodules.options import DataOptions
 from permsvar.methods.settings import METHODS, FitSettings, ModelOptions
+from permsvar.models.options import ScorerOptions
 from permsvar.problem.knowledge import Knowledge
 
 VERSION = 1
@@ -36,6 +37,7 @@ class Config(Options):
     knowledge: Knowledge = Field(default_factory=Knowledge)
     trainer: TrainerOptions = Field(default_factory=TrainerOptions)
     tracking: TrackingOptions = Field(default_factory=TrackingOptions)
+    scorer: ScorerOptions = Field(default_factory=ScorerOptions, exclude_if=lambda options: not options.train)
     output: str | None = Field(None, min_length=1, description="the output folder; by default one under outputs/")
 
     def fit_settings(self) -> FitSettings:

@@ -35,10 +35,10 @@ def hint(key: str, value: object) -> str:
     return f"--{key.replace('_', '-')} {shown} (data.{key} in a config, {key} in Python)"
 
 
-def duration(steps: int, step_seconds: float | None) -> str:
+def duration(steps: float, step_seconds: float | None) -> str:
     """Return "45 minutes" where the length of a step is known, and "3 steps" where it is not."""
     if not step_seconds:
-        return counted(steps, "step")
+        return counted(round(steps), "step")
     seconds = steps * step_seconds
     for unit, size in (("day", 86400), ("hour", 3600), ("minute", 60)):
         if seconds >= size and (seconds % size == 0 or seconds >= 3 * size):

@@ -12,6 +12,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.limits import MIN_WINDOWS
 from permsvar.datamodules.batches import MomentBatch, Steps
 from permsvar.datamodules.windows import Windows
+from permsvar.posing.options import SharedOptions
 from permsvar.problem import Problem
 from permsvar.series.moments import compute_moments
 from permsvar.series.windows import split_runs
@@ -36,23 +37,29 @@ class ProblemDataModule(LightningDataModule):
         if validation:  # Lightning validates wherever this hook is defined
             self.val_dataloader = self._held_out_loader  # type: ignore[method-assign]
         self._problem: Problem | None = None
+        self._shared: SharedOptions | None = None
+        self._given = False
         self._moments: dict[bool, MomentBatch] = {}
 
     @staticmethod
     def feeding(problem: Problem) -> "ProblemDataModule":
         """Return the DataModule that loaded the problem's series, or else a new one, set to feed that problem."""
         data = problem.runtime.datamodule or ProblemDataModule()
-        data._problem, data._moments = problem, {}
+        data._problem, data._moments, data._given = problem, {}, True
         return data
 
     @property
     def problem(self) -> Problem:
         """The series on the model's scale, with its lag, its constraints and its `moments`."""
-        if self._problem is None:
-            self._problem = self.pose()
+        return self._problem or self.posed(None)
+
+    def posed(self, shared: SharedOptions | None) -> Problem:
+        """Return the problem with what is `shared` set apart, and feed that from now on. A run's own problem stands."""
+        if self._problem is None or (shared != self._shared and not self._given):
+            self._problem, self._shared, self._moments = self.pose(shared), shared, {}
         return self._problem
 
-    def pose(self) -> Problem:
+    def pose(self, shared: SharedOptions | None) -> Problem:
         raise NotImplementedError
 
     def recipe(self) -> dict[str, Any] | None:
@@ -77,13 +84,13 @@ class ProblemDataModule(LightningDataModule):
         if held_out not in self._moments:
             problem = self.problem
             part = (
-                compute_moments(problem.filled, self.runs(held_out), problem.max_lag, problem.runtime)
+                compute_moments(problem.filled, self.runs(held_out), problem.lags, problem.runtime)
                 if self.validation
                 else problem.moments
             )
             gram, mean = part.gram, part.mean
             if not self.standardize:
-                units = np.tile(part.scale, problem.max_lag + 1)
+                units = np.tile(part.scale, len(problem.lags))
                 gram, mean = gram * np.outer(units, units), mean * units
             self._moments[held_out] = MomentBatch(gram, mean, part.count)
         return self._moments[held_out]

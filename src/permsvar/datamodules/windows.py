@@ -19,7 +19,7 @@ class Windows(Dataset):
         """Take the windows within `runs`: by default, all."""
         self.series, self.seed, self.team = problem.filled, problem.seed, problem.runtime.team
         self.starts = window_starts(problem.runs if runs is None else runs, problem.max_lag)
-        self.offsets = np.arange(problem.max_lag, -1, -1)
+        self.offsets = problem.max_lag - problem.lags
         self.center, scale = column_statistics(self.series)
         self.scale = scale if standardize else np.ones_like(scale)
         self.values: np.ndarray | None = None
@@ -37,7 +37,10 @@ class Windows(Dataset):
         if self.values is not None or isinstance(self.series.values, np.ndarray):
             return torch.from_numpy(self.load().take(starts[:, None] + self.offsets, axis=0))
         # A file is read fastest forwards.
-        rows = {start: self.series.read(start, start + len(self.offsets))[::-1] for start in sorted(starts.tolist())}
+        rows = {
+            start: self.series.read(start, start + self.offsets[0] + 1)[self.offsets]
+            for start in sorted(starts.tolist())
+        }
         windows = np.array([rows[start] for start in starts.tolist()])
         return torch.from_numpy(((windows - self.center) / self.scale).astype(np.float32))
 

@@ -60,7 +60,10 @@ def portable(config: Config) -> Config:
     values = flatten(config.model_dump(mode="json"))
     if config.data.name not in ("synthetic", "table"):
         values["data.root"] = str(data_root(config.data.root).resolve())
-    return make_config(values | {key: absolute(values[key]) for key in ("data.path", "data.truth", "output")})
+    return make_config(
+        values
+        | {key: absolute(values[key]) for key in ("data.path", "data.truth", "model.scorer", "output") if key in values}
+    )
 
 
 def run_name(config: Config) -> str:

@@ -97,7 +97,7 @@ class Recorder(Observer):
         self._inner, self._tracker, self._truth = inner, tracker, truth
         self._seconds: dict[str, float] = {}
         self._limits = StepLimits(tracker.log_params)
-        self.wants_graphs = truth is not None and tracker.run_id is not None
+        self.wants_graphs = truth is not None and tracker.is_listening
 
     @contextmanager
     def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
@@ -113,8 +113,9 @@ class Recorder(Observer):
         self._tracker.log(metrics, step)
 
     def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:
-        if self._truth is not None and selected.shape == self._truth.shape:
+        if self._truth is not None:
             from permsvar.experiments.metrics import score_selection
 
-            found = score_selection(selected, self._truth)
+            d = len(self._truth)  # any further variables are unmeasured drivers
+            found = score_selection(selected[:d, :d], self._truth)
             self._tracker.log({f"{stage}/{name}": value for name, value in found.items()}, step)

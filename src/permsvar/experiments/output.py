@@ -6,6 +6,7 @@ import itertools
 import json
 import logging
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -85,11 +86,13 @@ class OutputFolder:
         self.checkpoints = path / "checkpoints"
         self._record_path = path / PRIVATE / "run.json"
         self._record = read_record(self._record_path)
+        self._updating = threading.RLock()
         self._code = code_digest()  # now, as the source may be edited during the fit
 
     def _update(self, **entries: Any) -> None:
-        self._record |= entries
-        write_record(self._record_path, self._record)
+        with self._updating:
+            self._record |= entries
+            write_record(self._record_path, self._record)
 
     def _present(self) -> list[str]:
         return [name for name in FILES if (self.path / name).exists() or (self.path / name).is_symlink()]
@@ -138,8 +141,10 @@ class OutputFolder:
         return None
 
     def remember(self, run_id: str | None) -> None:
-        if run_id:
-            self._update(attempt={**self._record["attempt"], "run_id": run_id})
+        """Note the attempt's MLflow run. Another thread may do so, even after the attempt has finished."""
+        with self._updating:
+            if run_id and self._record.get("attempt"):
+                self._update(attempt={**self._record["attempt"], "run_id": run_id})
 
     @contextmanager
     def publishing(self, key: str) -> Iterator[None]:

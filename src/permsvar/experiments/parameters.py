@@ -13,6 +13,7 @@ from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datasets.options import SUBSETS, SourceOptions
 from permsvar.methods.settings import ModelOptions
 from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
+from permsvar.posing.options import SharedOptions
 from permsvar.reading.options import ReadOptions
 from permsvar.search.options import RefinedOptions
 
@@ -20,10 +21,10 @@ Values = dict[str, Any]
 
 #: The `model.*` keys that only some methods read, under each that does.
 METHOD_KEYS = {
-    "refined": {*RefinedOptions.model_fields},
+    "refined": {*RefinedOptions.model_fields, *SharedOptions.model_fields},
     "smooth": {*SmoothOptions.model_fields},
     "paper": {*PaperOptions.model_fields},
-    "nonlinear": {*NonlinearOptions.model_fields, "sparsity"},
+    "nonlinear": {*NonlinearOptions.model_fields, *SharedOptions.model_fields, "sparsity"},
 }
 #: The methods that always run a Trainer.
 TRAINED = {"smooth", "paper", "nonlinear", "cmlp", "crnn", "clstm", "tcdf"}

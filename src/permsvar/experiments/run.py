@@ -14,8 +14,10 @@ from permsvar.core.runtime import Observer, Runtime
 from permsvar.datasets.dataset import Dataset
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
+from permsvar.experiments.aside import TrackerAside
 from permsvar.experiments.observers import Recorder
 from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics
+from permsvar.experiments.parameters import used_settings
 from permsvar.experiments.tracking import Tracker
 from permsvar.fitting import fit_graph
 from permsvar.graph.tables import write_tables
@@ -94,25 +96,26 @@ def run(
             metrics = read_metrics(path)
             return Result(CausalGraph.load(path / "graph.npz"), metrics, dataset, path)
         shape = {"data.rows": dataset.series.n_rows, "data.variables": dataset.series.n_vars}
-        with Tracker(
+        kind: Any = TrackerAside if config.tracking.enabled and TrackerAside.is_ready() else Tracker
+        with kind(
             name,
             experiment=config.tracking.experiment,
-            params={**identity.settings_of(config), **shape, "data.fingerprint": content},
+            params={**used_settings(config, runtime.team.size), **shape, "data.fingerprint": content},
             tags={"permsvar.output": str(path)},
             parent_run_id=parent_run_id,
             resume_run_id=folder.begin(key),
+            on_open=folder.remember,
             enabled=config.tracking.enabled,
         ) as tracker:
-            folder.remember(tracker.run_id)
             tracker.log_dataset(dataset.label, content)
             graph, metrics = _fit_and_score(
                 config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker
             )
-            result = Result(graph, metrics, dataset, path, tracker.run_id)
+            result = Result(graph, metrics, dataset, path)
             with runtime.observer.stage("write"), folder.publishing(key):
                 _write(folder, config, result, name if report else None)
             tracker.log_files(folder.files())
-    return result
+    return replace(result, run_id=tracker.run_id)
 
 
 def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
@@ -140,6 +143,7 @@ def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: 
     }
     if dataset.truth is not None:
         metrics |= scoring.score_graph(graph, dataset.truth) | scoring.score_lags(graph, dataset.truth)
+    tracker.log_params({"data.max_lag": metrics["max_lag"]})
     tracker.log(metrics)
     return graph, metrics
 

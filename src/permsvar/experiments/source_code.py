@@ -13,7 +13,7 @@ _DISPLAY = ("cli", "report")
 def code_digest(*without: str) -> str:
     """Digest the package's source as this process first finds it, leaving out the named subpackages."""
     digest = hashlib.sha256()
-    for path in sorted(PACKAGE.rglob("[!.]*.py")):
+    for path in sorted([*PACKAGE.rglob("[!.]*.py"), *PACKAGE.rglob("[!.]*.npz")]):
         name = path.relative_to(PACKAGE)
         if name.parts[0] not in (*_DISPLAY, *without):
             digest.update(name.as_posix().encode() + b"\0" + path.read_bytes())

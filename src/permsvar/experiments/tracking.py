@@ -50,12 +50,14 @@ class Tracker:
         tags: Mapping[str, str] | None = None,
         parent_run_id: str | None = None,
         resume_run_id: str | None = None,
+        on_open: Callable[[str | None], object] = lambda run_id: None,
         enabled: bool = True,
     ) -> None:
         self.run_id: str | None = None
         #: The status to end with if the block raises nothing.
         self.status = "FINISHED"
         self._name, self._experiment, self._resume, self._enabled = name, experiment, resume_run_id, enabled
+        self._on_open = on_open
         self._params, self._parent = dict(params or {}), parent_run_id
         self._tags = {**(tags or {}), "permsvar.version": __version__, "permsvar.code": code_digest()}
         if parent_run_id:
@@ -85,7 +87,12 @@ class Tracker:
             self._give_up("This run is not tracked")
         else:
             self.run_id = self._id
+            self._on_open(self.run_id)
         return self
+
+    @property
+    def is_listening(self) -> bool:
+        return self.run_id is not None
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None

@@ -1,13 +1,24 @@
 """What a method finds, as arrays. `build_graph` turns it into the graph that users see."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 
+class Finding(NamedTuple):
+    """The outcome of one check of the residuals."""
+
+    check: str
+    passed: bool
+    message: str
+    #: For each variable, from 0 at the check's limit to 1 at twice that: how far significance may mislead.
+    doubt: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Three-way arrays are indexed (lag, effect, cause), and matrices (effect, cause)."""
+    """Three-way arrays are indexed (lag, effect, cause) along the problem's `lags`, and matrices (effect, cause)."""
 
     #: The selected edges, a variable's own past included.
     selected: np.ndarray
@@ -22,9 +33,13 @@ class Estimate:
     covariances: list[np.ndarray] | None = None
     #: The share of resamples that kept each edge.
     stability: np.ndarray | None = None
-    #: Same-step edges whose direction the data does not decide.
+    #: Edges whose direction the data does not decide.
     undecided: np.ndarray | None = None
     #: The arrays of a nonlinear model, as `graph.mechanism` evaluates them.
     mechanism: dict[str, np.ndarray] | None = None
     #: Sentences for the run's summary.
     notes: tuple[str, ...] = ()
+    #: The chance of each direct link between the measured variables.
+    probabilities: np.ndarray | None = None
+    #: The checks of the residuals, if the method has relied on them. They are then the ones that users see.
+    findings: tuple[Finding, ...] = ()

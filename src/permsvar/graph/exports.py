@@ -75,7 +75,8 @@ def to_tigramite(model: Model) -> dict[str, np.ndarray]:
     # Tigramite writes a same-step link at both ends, with one value.
     forward, weights = marks[..., 0] != "", values[..., 0]
     unsure = forward & forward.T
-    unsure[edges.cause[model.undecided], edges.effect[model.undecided]] = True
+    open_ = edges.take(model.undecided & (edges.lag == 0))
+    unsure[open_.cause, open_.effect] = True
     marks[forward.T, 0] = "<--"
     marks[unsure | unsure.T, 0] = "o-o"
     values[..., 0] = (weights + weights.T) / np.where(forward & forward.T, 2, 1)

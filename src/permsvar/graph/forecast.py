@@ -1,6 +1,7 @@
 """Forecasts, free or with some variables held at given values."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import counted, listing
+from permsvar.graph.drivers import with_drivers
 from permsvar.graph.effects import check_count
 from permsvar.graph.frames import name_column
 from permsvar.graph.model import Z95, Model, history_length, open_mechanism
 from permsvar.graph.system import System
+from permsvar.series.background import Background
 
 #: Simulated futures of a nonlinear model.
 PATHS = 1000
@@ -21,7 +24,7 @@ Held = dict[int, np.ndarray]
 
 def forecast(model: Model, steps: int, history: Any) -> pd.DataFrame:
     check_count("steps", steps, 1)
-    return _project(model, steps, _start(model, history), {})
+    return _project(model, steps, _start(model, history), _expected(model, history, steps), {})
 
 
 def what_if(model: Model, hold: Mapping[Any, Any], steps: int, history: Any) -> pd.DataFrame:
@@ -29,8 +32,8 @@ def what_if(model: Model, hold: Mapping[Any, Any], steps: int, history: Any) -> 
     if not isinstance(hold, Mapping) or not hold:
         raise InputError(f"hold must map variables to values, as in {{{model.names[0]!r}: 1.0}}, not {hold!r}.")
     held = {model.index(name): _held_values(model, name, values, steps) for name, values in hold.items()}
-    start = _start(model, history)
-    frame, baseline = _project(model, steps, start, held), _project(model, steps, start, {})["value"]
+    start = _start(model, history), _expected(model, history, steps)
+    frame, baseline = _project(model, steps, *start, held), _project(model, steps, *start, {})["value"]
     return frame.assign(baseline=baseline, change=frame["value"] - baseline)
 
 
@@ -87,7 +90,33 @@ def _by_name(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.sort_index(kind="stable") if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) else frame
 
 
-def _project(model: Model, steps: int, start: np.ndarray, held: Held) -> pd.DataFrame:
+def _expected(model: Model, history: Any, steps: int) -> np.ndarray:
+    """Return the background of the rows that a forecast starts from and of its own, on the model's scale."""
+    before = history_length(model.max_lag, model.scale) - model.scale.difference
+    if (background := model.background) is None:
+        return np.zeros((before + steps, model.n_vars))
+    last = background.last if history is None else _last_tick(model, background, history)
+    return background.at(background.clock.moved(last, np.arange(1 - before, steps + 1)))
+
+
+def _last_tick(model: Model, background: Background, history: Any) -> float:
+    """Place a history in time: by its dates, or as the fitted series' end, or else by its row numbers."""
+    clock, factor, count = background.clock, model.scale.resample, len(history)
+    if isinstance(history, pd.DataFrame):
+        index = history.index.to_timestamp() if isinstance(history.index, pd.PeriodIndex) else history.index
+        others = history.drop(columns=[label for label in history if str(label).strip() in model.names])
+        for column in (index, *(others.iloc[:, i] for i in range(others.shape[1]))) if clock.origin is not None else ():
+            with suppress(ValueError, TypeError):
+                if column.dtype.kind in "MO":
+                    seconds = pd.to_datetime(column, format="ISO8601").max().timestamp()
+                    return (seconds - (clock.origin or 0.0)) / clock.step_seconds - (factor - 1) / factor
+        count = int(index[-1]) + 1 if index.dtype.kind == "i" else count
+    if np.allclose(_last_rows(model, history, factor).mean(axis=0), model.history[-1], rtol=1e-9, atol=0):
+        return background.last
+    return float(clock.moved(0.0, np.array(count // factor - 1)) + count % factor / factor)
+
+
+def _project(model: Model, steps: int, start: np.ndarray, expected: np.ndarray, held: Held) -> pd.DataFrame:
     scale = model.scale
     targets = np.tile(model.history[-1], (steps, 1))
     for variable, values in held.items():
@@ -96,7 +125,9 @@ def _project(model: Model, steps: int, start: np.ndarray, held: Held) -> pd.Data
     if scale.difference:
         past, fixed = np.diff(start, axis=0), np.diff(fixed, axis=0, prepend=start[-1:])
     simulate = _linear if model.mechanism is None else _nonlinear
-    bands = simulate(model, steps, past, {variable: fixed[:, variable] for variable in held})
+    (whole, past), ahead = with_drivers(model, past - expected[:-steps]), expected[-steps:]
+    bands = simulate(whole, steps, past, {variable: (fixed - ahead)[:, variable] for variable in held})
+    bands = bands[..., : model.n_vars] + (ahead.cumsum(axis=0) if scale.difference else ahead)
     bands = scale.inverse(bands + start[-1] if scale.difference else bands)
     bands[..., list(held)] = targets[:, list(held)]  # Free of the round trip's rounding.
     return pd.DataFrame(

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from permsvar.core.errors import InputError
+from permsvar.series.background import Background
+from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
 if TYPE_CHECKING:
@@ -34,6 +36,23 @@ class Diagnostic(NamedTuple):
     check: str
     passed: bool
     message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """Drivers that were not measured. They are numbered on from the variables, and are in no table of the graph."""
+
+    #: Every edge out of a driver.
+    edges: Edges
+    intercept: np.ndarray
+    noise: np.ndarray
+    #: (row, driver, row, variable): the drivers' last rows as a linear function of the variables', oldest first.
+    recall: np.ndarray
+    recall_offset: np.ndarray
+    #: (driver, variable): the share of each variable's surprises that each driver explains.
+    shares: np.ndarray
+    #: (driver, point): each one's course over the series, for drawing.
+    course: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +87,13 @@ class Model:
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
+    #: What was taken out before the fit. Forecasts put it back.
+    background: Background | None = None
+    drivers: Drivers | None = None
+    #: (effect, cause).
+    probabilities: np.ndarray | None = None
+    #: The data at a glance, for the report.
+    overview: Overview | None = None
 
     @property
     def n_vars(self) -> int:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,19 @@ import numpy as np
 from permsvar import __version__
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
-from permsvar.graph.model import Diagnostic, Edges, Model, history_length
+from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
+from permsvar.series.background import Background, Cycle, Shift, Trend
+from permsvar.series.clock import Clock
+from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
-KIND, FORMAT = "permsvar graph", 1
+KIND, FORMAT = "permsvar graph", 2
 _PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
 _REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
-_OPTIONAL = ("stability", "covariances")
+_OPTIONAL = ("stability", "covariances", "probabilities")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
-_MECHANISM = "mechanism."
+_MECHANISM, _DRIVERS, _OVERVIEW = "mechanism.", "drivers.", "overview."
+_TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift)}
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -37,7 +42,18 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "coordinates": dict(model.coordinates),
         **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
     }
+    parts: dict[str, np.ndarray] = {}
+    if background := model.background:
+        terms = [[type(term).__name__, asdict(term)] for term in background.terms]
+        header["background"] = {"clock": asdict(background.clock), "last": background.last, "terms": terms}
+        parts |= {"background.weights": background.weights, "background.levels": background.levels}
+    if model.overview:
+        parts |= {_OVERVIEW + key: value for key, value in vars(model.overview).items()}
+    if model.drivers:
+        members = vars(model.drivers) | model.drivers.edges._asdict()
+        parts |= {_DRIVERS + key: value for key, value in members.items() if key != "edges"}
     arrays = {
+        **parts,
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "knots": scale.knots,
         **model.edges._asdict(),
@@ -57,7 +73,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
             f"{source} has graph format {header['format']}, and permsvar {__version__} reads up to format {FORMAT}; "
             "upgrade permsvar."
         )
-    mechanism = {key.removeprefix(_MECHANISM): arrays[key] for key in arrays if key.startswith(_MECHANISM)}
+    mechanism, overview = _members(arrays, _MECHANISM), _members(arrays, _OVERVIEW)
     fields: dict[str, Any] = {
         **{key: header[key] for key in _PLAIN},
         **{key: arrays[key] for key in _REQUIRED},
@@ -71,11 +87,36 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         scale=Scale(**header["scale"], knots=arrays.get("knots")),
         edges=Edges(*(arrays[key] for key in Edges._fields)),
         mechanism=mechanism or None,
+        background=_background(header.get("background"), arrays),
+        drivers=_drivers(arrays),
+        overview=Overview(**overview) if overview else None,
         **fields,
     )
     if not _is_consistent(model):
         raise ValueError("its arrays do not fit together")
     return model
+
+
+def _members(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def _background(entry: dict[str, Any] | None, arrays: Mapping[str, np.ndarray]) -> Background | None:
+    if entry is None:
+        return None
+    terms = tuple(_TERMS[kind](**values) for kind, values in entry["terms"])
+    weights, levels = arrays["background.weights"], arrays["background.levels"]
+    if (
+        weights.shape != (sum(term.size for term in terms), len(arrays["noise"]))
+        or levels.shape[1:] != weights.shape[1:]
+    ):
+        raise ValueError("its background does not fit")
+    return Background(Clock(**entry["clock"]), terms, weights, levels, entry["last"])
+
+
+def _drivers(arrays: Mapping[str, np.ndarray]) -> Drivers | None:
+    members = _members(arrays, _DRIVERS)
+    return Drivers(Edges(*(members.pop(key) for key in Edges._fields)), **members) if members else None
 
 
 def _is_consistent(model: Model) -> bool:
@@ -86,7 +127,7 @@ def _is_consistent(model: Model) -> bool:
         all(getattr(model, key).shape == (d,) for key in _PER_VARIABLE)
         and all(array.shape == (len(edges.lag),) for array in per_edge)
         and all(array.dtype.kind == "i" and ((array >= 0) & (array < stop)).all() for array, stop in ranges)
-        and model.scores.shape == (d, d)
+        and all(table is None or table.shape == (d, d) for table in (model.scores, model.probabilities))
         and model.history.shape == (history_length(model.max_lag, model.scale), d)
         and (model.covariances is None or model.covariances.shape == ((np.bincount(edges.effect) ** 2).sum(),))
         and (model.scale.transform in ("none", "log") or model.scale.knots is not None)

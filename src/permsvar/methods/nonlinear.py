@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from permsvar.core.jit import stop_interpreting
 from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.mechanism import BASIS, FORMAT, Mechanism
@@ -26,6 +27,7 @@ def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
     """Fit the nonlinear method. docs/nonlinear.md describes each stage."""
     check_trainer(problem.runtime.trainer)
     _check_memory(problem)
+    stop_interpreting()
     with threads_for(problem.series.n_vars):
         return _fit(problem, options)
 
@@ -40,13 +42,15 @@ def _fit(problem: Problem, options: ModelOptions) -> Estimate:
     arrays |= {"format": np.array(FORMAT), "center": training.batches.center, "scale": training.batches.scale}
     scores, pairs = _summary(equations)
     observer.graph("train", scores, pairs)
-    selected, weights = _edges(Mechanism(arrays), problem.max_lag)
+    selected, weights = _edges(Mechanism(arrays), len(problem.lags))
+    places, causes = np.divmod(arrays["inputs"], features.d)
+    arrays["inputs"] = np.where(places >= 0, problem.lags[places] * features.d + causes, -1)
     return Estimate(selected, scores, weights, order, mechanism=arrays, notes=tuple(training.notes))
 
 
 def _check_memory(problem: Problem) -> None:
     series = problem.series
-    columns = BASIS * (problem.max_lag + 1) * series.n_vars
+    columns = BASIS * len(problem.lags) * series.n_vars
     needed = 8 * columns * (columns + 3 * min(problem.n_windows, SEARCH_WINDOWS)) + 4 * series.n_rows * series.n_vars
     what = f"With {series.n_vars:,} variables at lag {problem.max_lag}, method nonlinear"
     require_memory(needed, what, "Reduce max_lag or the variables, or use refined.")
@@ -61,7 +65,8 @@ def _features(problem: Problem, training: NetworkTraining, options: ModelOptions
         starts = starts[np.arange(SEARCH_WINDOWS) * len(starts) // SEARCH_WINDOWS]
     with problem.runtime.observer.stage("features"):
         windows = training.batches.at(starts).double().numpy()
-        return Features(windows, problem.constraints, options.sparsity, options.max_parents)
+        weights = None if problem.series.weights is None else problem.series.weights[starts + problem.max_lag]
+        return Features(windows, problem.constraints, options.sparsity, options.max_parents, weights)
 
 
 def _order(problem: Problem, features: Features, training: NetworkTraining, options: ModelOptions) -> np.ndarray:
@@ -120,10 +125,10 @@ def _summary(equations: list[Equation]) -> tuple[np.ndarray, np.ndarray]:
     return (np.array([equation.shares for equation in equations]) + pairs) / 2, pairs
 
 
-def _edges(mechanism: Mechanism, max_lag: int) -> tuple[np.ndarray, np.ndarray]:
+def _edges(mechanism: Mechanism, n_lags: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the selected edges, and the slope of the straight line through each one's response."""
     d = len(mechanism.inputs)
-    selected, slopes = np.zeros((max_lag + 1, d, d), bool), np.zeros((max_lag + 1, d, d))
+    selected, slopes = np.zeros((n_lags, d, d), bool), np.zeros((n_lags, d, d))
     effects, slots = np.nonzero(mechanism.inputs >= 0)
     lags, causes = np.divmod(mechanism.inputs[effects, slots], d)
     x, y = mechanism.responses(causes, effects, lags)

@@ -41,7 +41,7 @@ def polish(problem: Problem, order: np.ndarray, weights: np.ndarray, steps: int,
     # Noise and margin shrink with the temperature: the draws keep to the start, yet Adam can leave it in a few hundred
     # steps. With noise of scale 1 it would take thousands.
     changes = {"standardize": True, "start": "zero", "temperature_start": cold, "gumbel_noise": cold}
-    module = SVARModule(len(order), problem.max_lag, options.model_copy(update=changes), problem.seed)
+    module = SVARModule(len(order), len(problem.lags) - 1, options.model_copy(update=changes), problem.seed)
     with torch.no_grad():
         module.order.logits[np.arange(len(order)), np.array(order)] = cold * (math.log(len(order)) + 6)
     module.model.constrain(problem.constraints)

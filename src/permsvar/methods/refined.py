@@ -6,10 +6,10 @@ from permsvar.graph.estimate import Estimate
 from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
 from permsvar.scoring.conclusion import coarse, conclude, task_of
+from permsvar.scoring.pairs.features import Fit
 from permsvar.scoring.regressions import Task
 from permsvar.scoring.rules import unflatten
 from permsvar.scoring.structure import Structure
-from permsvar.scoring.views import sparse_view
 from permsvar.search.candidates import build_space
 from permsvar.search.order import TIE
 from permsvar.search.rounds import OrderSearch, follow, search
@@ -28,7 +28,8 @@ def _search(problem: Problem, task: Task, options: ModelOptions) -> Structure:
     for step, found in enumerate(rounds):
         observer.log({"search/score": found.score, "search/edges": found.parents.sum()}, step)
         if observer.wants_graphs:
-            observer.graph("search", sparse_view(task, found.parents), np.any(unflatten(found.parents), axis=0), step)
+            scores = Fit.of(task, found.parents, problem.lags).overall
+            observer.graph("search", scores, scores > 0, step)
     found = rounds[-1]
     if not options.polish_steps:
         return found

@@ -53,6 +53,10 @@ class GraphModule(CausalModule):
         self.save_hyperparameters(plain | {"options": taken.model_dump()})
         return taken
 
+    def problem_of(self, data: ProblemDataModule) -> Problem:
+        """Return the problem that the module fits."""
+        return data.posed(None)
+
     def adapt(self, data: ProblemDataModule) -> None:
         """Take sizes and constraints from the data."""
         raise NotImplementedError
@@ -97,7 +101,7 @@ class GraphModule(CausalModule):
         or from `datamodule`.
         """
         if self._graph is None or datamodule is not None:
-            problem = (datamodule or self._data or self._reload()).problem
+            problem = self.problem_of(datamodule or self._data or self._reload())
             if self._source and not self._data and problem.content != self._source["content"]:
                 raise InputError("The data is not what this checkpoint was trained on: call graph(datamodule) with it.")
             self._graph = build_graph(problem, self.estimate(problem), self.method)

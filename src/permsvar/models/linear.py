@@ -92,8 +92,9 @@ class SVARModule(GraphModule):
 
     def adapt(self, data: ProblemDataModule) -> None:
         data.standardize = self.options.standardize
-        self._build(data.problem.series.n_vars, data.problem.max_lag)
-        self.model.constrain(data.problem.constraints)
+        problem = self.problem_of(data)
+        self._build(problem.series.n_vars, len(problem.lags) - 1)
+        self.model.constrain(problem.constraints)
 
     def rebuild(self, checkpoint: Mapping[str, Any]) -> None:
         d, columns = checkpoint["state_dict"]["model.lagged"].shape

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from permsvar.core.options import Options
+from permsvar.posing.options import SharedOptions
 from permsvar.scoring.options import SelectionOptions
 
 
@@ -38,10 +39,22 @@ class PaperOptions(Options):
     degrees_of_freedom: PositiveFloat = Field(4.0, description="of loss student_t; fewer means heavier tails")
 
 
-class SmoothOptions(SelectionOptions):
+class SmoothOptions(SharedOptions, SelectionOptions):
     """The `model.*` keys of `method: smooth`."""
 
     restarts: NonNegativeInt = Field(8, description="orders trained side by side; 0 counts as 1")
+
+
+class ScorerOptions(Options):
+    """The `scorer.*` keys."""
+
+    train: bool = Field(False, description="train the pair scorer, in place of fitting a graph")
+    systems: int = Field(10_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
+    epochs: PositiveInt = Field(10, description="passes over them")
+    networks: PositiveInt = Field(3, description="networks whose log-odds are averaged")
+    width: PositiveInt = Field(48, description="numbers that a network holds for each pair")
+    blocks: PositiveInt = Field(3, description="rounds in which a pair hears of the others")
+    learning_rate: PositiveFloat = Field(0.003, description="AdamW's largest step size")
 
 
 class NonlinearOptions(Options):

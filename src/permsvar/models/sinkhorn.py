@@ -28,9 +28,9 @@ class _ScaledSinkhorn(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, scores: Tensor, iterations: int) -> Tensor:
-        soft, *ctx.state = kernels.forward(scores.detach().contiguous().numpy(), iterations)
+        soft, *ctx.state = kernels.forward.machine_code(scores.detach().contiguous().numpy(), iterations)
         return torch.from_numpy(soft)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        return torch.from_numpy(kernels.backward(gradient.contiguous().numpy(), *ctx.state)), None
+        return torch.from_numpy(kernels.backward.machine_code(gradient.contiguous().numpy(), *ctx.state)), None

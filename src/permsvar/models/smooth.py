@@ -66,11 +66,14 @@ class SmoothSVARModule(GraphModule):
         #: The standardised weight at which an edge pays for itself.
         self.threshold = float(np.sqrt(candidates.penalty / candidates.n_windows))
 
+    def problem_of(self, data: ProblemDataModule) -> Problem:
+        return data.posed(self.options)
+
     def adapt(self, data: ProblemDataModule) -> None:
-        problem, moments = data.problem, data.moments()
+        problem, moments = self.problem_of(data), data.moments()
         if hasattr(self, "model"):
             d, _, max_lag = self.model.candidates.past.shape
-            if (d, max_lag) != (problem.series.n_vars, problem.max_lag):
+            if (d, max_lag) != (problem.series.n_vars, len(problem.lags) - 1):
                 raise InputError("This module was fitted on data of another size: make a new SmoothSVARModule().")
             return
         penalty, rules = edge_penalty(moments.count, len(moments.mean)), Rules.of(problem.constraints)

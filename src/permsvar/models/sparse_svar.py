@@ -13,6 +13,14 @@ from permsvar.scoring.stepwise import BARRED, FORCED, FREE
 START = 0.02
 #: Adam works on whitened candidates, as neighbouring lags are nearly collinear. This bounds the stretch.
 DAMPING = 0.1
+#: On a CPU, PyTorch's batched LU of larger matrices fails and hangs in MKL once the number of threads has been set.
+BATCHED_UP_TO = 100
+
+
+def _log_determinants(matrices: Tensor) -> Tensor:
+    if matrices.device.type == "cpu" and len(matrices) and matrices.shape[1] > BATCHED_UP_TO:
+        return torch.stack([torch.linalg.slogdet(matrix)[1] for matrix in matrices.unbind()])
+    return torch.linalg.slogdet(matrices)[1]
 
 
 class SparseSVAR(nn.Module):
@@ -59,7 +67,7 @@ class SparseSVAR(nn.Module):
         effect, place, cause = self.same_step
         structure = torch.eye(len(weights)).to(weights).repeat(weights.shape[1], 1, 1)
         structure[:, effect, cause] = weights[effect, :, place].T * -self.units
-        return weights, variances, 0.5 * variances.log().sum(dim=0) - torch.linalg.slogdet(structure)[1]
+        return weights, variances, 0.5 * variances.log().sum(dim=0) - _log_determinants(structure)
 
     def best(self) -> tuple[int, np.ndarray]:
         """Return the restart whose hard order has the best penalised likelihood, and that order."""

@@ -4,9 +4,11 @@ import numpy as np
 
 from permsvar.core.limits import MIN_WINDOWS, check_memory
 from permsvar.core.runtime import Runtime
+from permsvar.posing.far_lags import far_candidates
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
-from permsvar.scoring.regressions import Task, edge_penalty
+from permsvar.scoring.confidence import gather
+from permsvar.scoring.regressions import Task, edge_penalty, ridged_inverse
 from permsvar.scoring.rules import Rules
 from permsvar.series.series import Series
 
@@ -16,29 +18,58 @@ LONGEST = 15
 ENDLESS, ENOUGH = 10, 0.8
 #: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
 MAX_COLUMNS = 6000
+MOST_FAR = 24
 
 
-def choose_lag(series: Series, runtime: Runtime) -> int:
-    """Return the shortest lag beyond which a sparse VAR gains less than the price of one more edge."""
+def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple[int, ...]]:
+    """Return the shortest lag beyond which a sparse VAR gains less than one edge costs, and any lone lags beyond."""
     problem = _longest_trial(series, runtime)
     if problem.max_lag == 1:
-        return 1
-    d, moments = series.n_vars, problem.moments
-    penalty = edge_penalty(moments.count, len(moments.mean))
-    task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), runtime)
-    gains, between = np.zeros((2, problem.max_lag + 1))
-    for v, row in enumerate(task.choose(False, "lag")):
-        if v in problem.gaps.bridged:  # a bridge is smooth, and would pass for a long memory
-            continue
-        columns = np.flatnonzero(row)
-        weights, left, inverse = task.regress(v, columns)
-        gain = moments.count * np.log1p(weights**2 / np.diag(inverse) / left) - penalty
-        np.add.at(gains, columns // d, gain)
-        np.add.at(between, columns // d, gain * (columns % d != v))
-    lag = int((np.cumsum(gains[::-1])[::-1] > penalty).sum()) - 1
-    if lag > ENDLESS and between.sum() > penalty:
+        return 1, ()
+    task, parents = sparse_var(problem)
+    lags: list[int] = far_candidates(problem, task, parents, problem.max_lag) if far else []
+    lags = sorted(lags[: min(MOST_FAR, max(MAX_COLUMNS // series.n_vars - problem.max_lag, 2))])
+    near = problem.max_lag
+    if lags:
+        # The near lags are judged beside the far ones, for which they would otherwise stand in.
+        check_memory(series.n_vars, near + len(lags))
+        free = Constraints.free(series.n_vars, near + len(lags))
+        problem = Problem(series, lags[-1], free, runtime=runtime, lone_lags=tuple(lags))
+        task, parents = sparse_var(problem)
+    gains, between = _gains(problem, task, parents)
+    lone = tuple(lag for lag, gain in zip(lags, gains[near + 1 :], strict=True) if gain > task.penalty)
+    gains, between = gains[: near + 1], between[: near + 1]
+    lag = int((np.cumsum(gains[::-1])[::-1] > task.penalty).sum()) - 1
+    if lag > ENDLESS and between.sum() > task.penalty:
         lag = int(np.argmax(np.cumsum(between) >= ENOUGH * between.sum()))
-    return max(lag, 1)
+    return max(lag, 1), lone
+
+
+def sparse_var(problem: Problem) -> tuple[Task, np.ndarray]:
+    """Return the problem's regressions, and each variable's parents among the past alone."""
+    moments = problem.moments
+    penalty = edge_penalty(moments.count, len(moments.mean))
+    task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), problem.runtime)
+    return task, task.choose(False, "lag")
+
+
+def _gains(problem: Problem, task: Task, parents: np.ndarray) -> np.ndarray:
+    """Return what each lag gains beyond its edges' cost: over all edges, and over those between variables."""
+    d, gains = task.n_vars, np.zeros((2, len(problem.lags)))
+    # A bridge is smooth, and would pass for a long memory. So a patchy column is judged where it was observed.
+    equations = gather(problem, task, parents, np.zeros_like(parents)) if problem.gaps.bridged else None
+    for v, row in enumerate(parents):
+        columns, count = np.append(np.flatnonzero(row), v), task.count
+        cov = task.cov[np.ix_(columns, columns)]
+        if equations is not None:
+            columns, sums = equations.moments(v)
+            count = max(sums[0, 0], 1)
+            cov = sums[1:, 1:] / count - np.outer(sums[0, 1:], sums[0, 1:]) / count**2
+        inverse, columns = ridged_inverse(cov), columns[:-1]
+        partial = inverse[-1, :-1] ** 2 / (inverse[-1, -1] * inverse.diagonal()[:-1])
+        gain = -count * np.log1p(-partial.clip(0, 1 - 1e-12)) - task.penalty
+        np.add.at(gains.T, columns // d, np.column_stack([gain, gain * (columns % d != v)]))
+    return gains
 
 
 def _longest_trial(series: Series, runtime: Runtime) -> Problem:
@@ -52,7 +83,7 @@ def _longest_trial(series: Series, runtime: Runtime) -> Problem:
     shortest = at(1)
     lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
     for lag in range(min(LONGEST, max(MAX_COLUMNS // d - 1, 3)), 1, -1):
-        if np.maximum(lengths - lag, 0).sum() >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 4 * lag):
+        if np.maximum(lengths - lag, 0).sum() >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
             check_memory(d, lag)
             return at(lag)
     return shortest

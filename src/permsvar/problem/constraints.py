@@ -23,6 +23,18 @@ class Constraints:
         """The (effect, cause) edges that must be at lag 0: by name, or as the only lag left to a required pair."""
         return self.required[0] | (self.required_pairs & ~self.allowed[1:].any(axis=0))
 
+    def with_drivers(self, count: int, lags: int) -> "Constraints":
+        """Add variables that drive every other at the first `lags` places, and that only their own past drives."""
+        if not count:
+            return self
+        d, wider = len(self.required_pairs), Constraints.free(len(self.required_pairs) + count, len(self.allowed) - 1)
+        wider.allowed[:, d:] &= np.eye(d + count, dtype=bool)[d:]
+        wider.allowed[lags:, :, d:] = False
+        wider.required[..., d:] = wider.allowed[..., d:]
+        for mine, theirs in zip(vars(self).values(), vars(wider).values(), strict=True):
+            theirs[..., :d, :d] = mine
+        return wider
+
     @classmethod
     def free(cls, n_vars: int, max_lag: int) -> "Constraints":
         """Return constraints that say nothing."""

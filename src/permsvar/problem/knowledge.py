@@ -46,10 +46,10 @@ class Knowledge(Options):
         """The longest lag at which an edge is required."""
         return max((edge[2] for edge in self.require if len(edge) == 3), default=0)
 
-    def constraints(self, names: Sequence[str], max_lag: int, non_negative: bool = False) -> Constraints:
-        """Return the constraints on a model of `names`, or raise on a contradiction or an unknown name."""
-        index = _Index(names)
-        result = Constraints.free(len(names), max_lag)
+    def constraints(self, names: Sequence[str], lags: np.ndarray, non_negative: bool = False) -> Constraints:
+        """Return the constraints on a model of `names` at `lags`, or raise on a contradiction or an unknown name."""
+        index = _Index(names, lags)
+        result = Constraints.free(len(names), len(lags) - 1)
         others = ~np.eye(len(names), dtype=bool)
         for edge in self.forbid:
             result.allowed[index.cells(edge)] = False
@@ -83,7 +83,8 @@ class Knowledge(Options):
 class _Index:
     """Positions by name, with a helpful error."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], lags: np.ndarray) -> None:
+        self.lags = lags
         self.names = {name: position for position, name in enumerate(names)}
 
     def __getitem__(self, name: str) -> int:
@@ -97,7 +98,8 @@ class _Index:
 
     def cells(self, edge: Sequence[Any]) -> tuple[slice, int, int]:
         """Return the (lags, effect, cause) index of an edge. A lag beyond the model's selects nothing."""
-        return slice(edge[2], edge[2] + 1) if len(edge) == 3 else slice(None), self[edge[1]], self[edge[0]]
+        lags = slice(*np.searchsorted(self.lags, [edge[2], edge[2] + 1])) if len(edge) == 3 else slice(None)
+        return lags, self[edge[1]], self[edge[0]]
 
 
 def _describe(edge: Sequence[Any]) -> str:

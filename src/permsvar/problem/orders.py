@@ -18,3 +18,12 @@ def precedence(order: np.ndarray) -> np.ndarray:
     """Return the (effect, cause) mask of the same-step edges that `order` allows."""
     position = np.argsort(order)
     return position[:, None] > position
+
+
+def reaches(edges: np.ndarray, starts: np.ndarray, goal: int) -> bool:
+    """Say whether a path of (effect, cause) edges leads from any of `starts` to `goal`."""
+    seen = np.zeros(len(edges), bool)
+    while len(starts) and not seen[goal]:
+        seen[starts] = True
+        starts = np.flatnonzero(edges[:, starts].any(axis=1) & ~seen)
+    return bool(seen[goal])

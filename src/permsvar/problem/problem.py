@@ -1,16 +1,34 @@
 """What a method is given."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
+from permsvar.series.background import Background
 from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.moments import Moments, compute_moments
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
+
+
+class Change(NamedTuple):
+    """A weight that is `before` until `row`, and then `after`."""
+
+    effect: int
+    cause: int
+    lag: int
+    row: int
+    before: float
+    after: float
+    #: Whether both are clear, and of opposite signs.
+    reverses: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +41,27 @@ class Problem:
     seed: int = 0
     runtime: Runtime = field(default_factory=Runtime)
     scale: Scale = field(default_factory=Scale)
-    #: The series before `scale`'s transform and differences; None if they are the same.
+    #: The series in the data's units, with nothing taken out or added; None if they are the same.
     original: Series | None = None
     #: What was chosen or changed in posing it.
     notes: tuple[str, ...] = ()
+    #: Lags that stand alone beyond the near ones, up to `max_lag`. The lags between are in no array: see `lags`.
+    lone_lags: tuple[int, ...] = ()
+    #: What was taken out of `series`.
+    background: Background | None = None
+    #: The last columns of `series` that stand for drivers which were not measured.
+    n_drivers: int = 0
+    changes: tuple[Change, ...] = ()
 
     @classmethod
     def of(cls, series: Series, max_lag: int, seed: int = 0) -> "Problem":
         """Return the problem with no knowledge and no change of scale."""
         return cls(series, max_lag, Constraints.free(series.n_vars, max_lag), seed)
+
+    @cached_property
+    def lags(self) -> np.ndarray:
+        """The lag of each place along the lag axis of constraints, moments, windows and an `Estimate`."""
+        return np.array([*range(len(self.constraints.allowed) - len(self.lone_lags)), *self.lone_lags])
 
     @cached_property
     def gaps(self) -> GapPlan:
@@ -47,19 +77,30 @@ class Problem:
         """The (start, stop) rows of `filled` within which windows lie."""
         return self.gaps.runs
 
-    @property
+    @cached_property
     def n_windows(self) -> int:
         return sum(stop - start - self.max_lag for start, stop in self.runs)
 
+    @property
+    def spent(self) -> int:
+        """The degrees of freedom that the background took of each variable."""
+        return 0 if self.background is None else len(self.background.weights)
+
     @cached_property
     def moments(self) -> Moments:
-        return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.max_lag, self.runtime))
+        return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.lags, self.runtime))
 
     @cached_property
     def content(self) -> str:
         """A short name for the series and the lag."""
         return f"{content_id(self.series)}-{self.max_lag}"
 
+    def amended(self, **fields: Any) -> "Problem":
+        """Return a copy with other notes, changes or constraints. It keeps what was computed from the rows."""
+        other = copy(self)
+        vars(other).update(fields)
+        return other
+
     def shared(self, name: str, compute: Callable[[], T]) -> T:
         """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""
-        return self.runtime.cached((name, self.series, self.max_lag), compute)
+        return self.runtime.cached((name, self.series, *self.lags.tolist()), compute)

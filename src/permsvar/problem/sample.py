@@ -9,7 +9,6 @@ from scipy.special import ndtri
 
 from permsvar.problem import Problem
 from permsvar.series.moments import Moments
-from permsvar.series.series import Series
 from permsvar.series.windows import pieces, window_starts
 
 #: A sample has this many windows or this many values, whichever is more, and every window if there are fewer.
@@ -28,10 +27,12 @@ class Sample:
     observed: np.ndarray
     #: Where the stretches lie in the series.
     spans: list[tuple[int, int]]
-    max_lag: int
+    lags: np.ndarray
     #: What `values` is standardised by.
     center: np.ndarray
     scale: np.ndarray
+    #: The series' `weights` of these rows.
+    weights: np.ndarray | None = None
 
     @classmethod
     def of(cls, problem: Problem, moments: Moments | None = None, windows: int | None = None) -> "Sample":
@@ -47,7 +48,10 @@ class Sample:
         if problem.gaps.bridged:
             observed[:] = np.concatenate([~np.isnan(problem.series.read(*span)) for span in spans]).T
         center, scale = (moments.center, moments.scale) if moments else (rows.mean(axis=0), rows.std(axis=0))
-        return cls(rows, observed, spans, lag, center, np.where(scale > 0, scale, 1.0))
+        weights = problem.series.weights
+        if weights is not None:
+            weights = np.concatenate([weights[start:stop] for start, stop in spans])
+        return cls(rows, observed, spans, problem.lags, center, np.where(scale > 0, scale, 1.0), weights)
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -62,27 +66,38 @@ class Sample:
     @cached_property
     def ends(self) -> np.ndarray:
         """Each window's latest row."""
-        return window_starts(self.runs, self.max_lag) + self.max_lag
+        return window_starts(self.runs, self.lags[-1]) + self.lags[-1]
+
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """What each window is multiplied by, so that sums of products are weighted."""
+        weights = np.ones(len(self.ends)) if self.weights is None else self.weights[self.ends]
+        return np.sqrt(weights / weights.mean())
 
     def columns(self, columns: np.ndarray) -> np.ndarray:
-        """Return the centred values of window columns, shape (columns, windows)."""
+        """Return the centred values of window columns, shape (columns, windows), each window weighted."""
         values = self._take(self.values, columns)
-        return values - values.mean(axis=1, keepdims=True)
+        if self.weights is None:
+            return values - values.mean(axis=1, keepdims=True)
+        return (values - values @ self.roots[:, None] ** 2 / len(self.roots)) * self.roots
 
     def seen(self, columns: np.ndarray) -> np.ndarray:
         """Return which windows have all of `columns` observed."""
         return np.all(self._take(self.observed, columns), axis=0)
 
+    def known(self, effects: np.ndarray, lags: np.ndarray, causes: np.ndarray) -> np.ndarray:
+        """Return (variable, window): whether the variable was observed, and so were its parents in these edges."""
+        known, patchy = self.observed[:, self.ends], np.isin(causes, np.flatnonzero(~self.observed.all(axis=1)))
+        for effect, lag, cause in zip(effects[patchy], lags[patchy], causes[patchy], strict=True):
+            known[effect] &= self.observed[cause, self.ends - lag]
+        return known
+
     def residual(self, v: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.append(-weights, 1.0) @ self.columns(np.append(columns, v))
 
-    def ranked(self) -> Series:
-        """Return the sample as a series of normal scores."""
-        return Series(normal_scores(self.values).T, ("",) * len(self.values))
-
     @cached_property
     def _rows(self) -> np.ndarray:
-        return self.ends - np.arange(self.max_lag + 1)[:, None]
+        return self.ends - self.lags[:, None]
 
     def _take(self, table: np.ndarray, columns: np.ndarray) -> np.ndarray:
         result = np.empty((len(columns), len(self.ends)), table.dtype)

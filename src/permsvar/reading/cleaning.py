@@ -80,10 +80,8 @@ def _fill(filled: Filled, streamed: bool, observer: Observer) -> tuple[Rows, np.
     return (filled if streamed else values), counts
 
 
-def clean(
-    grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, observer: Observer
-) -> tuple[Series, np.ndarray]:
-    """Make a series of the grid, whose rows are never written to. Also count the values filled in each variable."""
+def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, observer: Observer) -> Series:
+    """Make a series of the grid, whose rows are never written to."""
     values, names, n_rows = grid.values, grid.names, grid.values.shape[0]
     if n_rows < 2:
         raise InputError(f"There {'is only one row' if n_rows else 'are no rows'} of data. A series needs many.")
@@ -127,4 +125,12 @@ def clean(
         if values.dtype.kind != "f" or not values.dtype.isnative:
             require_memory(8 * values.size, "Converting the table to floats")
             values = values.astype(np.float64)
-    return Series(values, tuple(names), tuple(grid.breaks), tuple(notes), grid.step_seconds, times=grid.times), filled
+    return Series(
+        values,
+        tuple(names),
+        tuple(grid.breaks),
+        tuple(notes),
+        grid.step_seconds,
+        times=grid.times,
+        filled=dict(zip(names, filled / n_rows, strict=True)),
+    )

@@ -38,8 +38,6 @@ class Reading:
     axis: str | None
     step: float | None
     recordings: int
-    #: How many missing values of each variable were interpolated.
-    filled: np.ndarray
 
 
 @contextmanager
@@ -182,12 +180,12 @@ def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = 
         grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
         if parts[1:] and grid.times is not None and recordings == len(parts) and overlap(parts[0], parts[1]):
             notes[-1] += f" If they are different sensors at the same times, give {hint('layout', 'joined')}."
-        series, filled = clean(grid, options, notes, streamed, observer)
+        series = clean(grid, options, notes, streamed, observer)
     axis = parts[0].axis
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":
         series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
-    return Reading(series, timed_by, grid.step if timed_by else None, recordings, filled)
+    return Reading(series, timed_by, grid.step if timed_by else None, recordings)
 
 
 def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:

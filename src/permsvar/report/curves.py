@@ -36,7 +36,7 @@ def draw_curves(model: Model, pairs: list[Pair]) -> list[Curve]:
 
 
 def _impulses(model: Model, pairs: list[Pair]) -> list[Curve]:
-    horizon, root, curves, work = max(20, 2 * model.max_lag), covariance_root(model), [], 0.0
+    horizon, root, curves, work = max(20, model.max_lag + min(model.max_lag, 20)), covariance_root(model), [], 0.0
     for cause in dict.fromkeys(pair.cause for pair in pairs):
         part = Downstream(model, cause, root)
         values, errors = part.responses(horizon, cumulative=model.scale.difference)

@@ -1,13 +1,40 @@
 """A pair's edges in plain sentences."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from permsvar.core.words import duration, listing
 from permsvar.graph.model import Model
-from permsvar.report.pairs import Edge, Pair
+from permsvar.report.pairs import Edge, Pair, selected_pairs
 
 #: What a push to the cause is, and the unit of the answer, by transform.
 _WORDING = {"none": ("A rise of 1", ""), "log": ("A rise of 1%", "%"), "rank": ("A rise of 1 normal score", "")}
+
+
+#: What a link is called, from each probability up.
+BANDS = {"likely": 0.8, "possible": 0.5, "doubtful": 0.0}
+
+
+def band_of(probability: float) -> str:
+    return next(name for name, least in BANDS.items() if probability >= least)
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """How many selected links are in each band, and how many links are expected to be wrong and to be missing."""
+
+    counts: dict[str, int]
+    wrong: float
+    missing: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Beliefs | None":
+        if model.probabilities is None:
+            return None
+        selected = selected_pairs(model).T
+        shown, others = model.probabilities[selected], model.probabilities[~selected]
+        counts = dict.fromkeys(BANDS, 0) | Counter(map(band_of, shown.round(3)))
+        return cls(counts, float((1 - shown).sum()), float(others[others > 0.01].sum()))
 
 
 @dataclass(frozen=True)
@@ -39,7 +66,7 @@ def describe(model: Model, pair: Pair) -> Finding:
         net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if linear else ""
         sentences.append(f"It also acts at {lags}{net}.")
     if edge.stability is not None:
-        sentences.append(f"Found in {pair.confidence:.0%} of resamples.")
+        sentences.append(f"Found in {edge.stability:.0%} of resamples.")
     return Finding(model.names[pair.cause], verb, model.names[pair.effect], when, " ".join(sentences), pair)
 
 

@@ -11,8 +11,9 @@ import jinja2
 from permsvar import __version__
 from permsvar.core.words import counted, duration
 from permsvar.graph.model import Model
+from permsvar.report import glance
 from permsvar.report.curves import draw_curves
-from permsvar.report.findings import describe
+from permsvar.report.findings import BANDS, Beliefs, band_of, describe
 from permsvar.report.layout import arrange
 from permsvar.report.pairs import MOST_DRAWN, Comparison, Pair, Truth, compare, selected_pairs, strongest_pairs
 
@@ -24,6 +25,7 @@ CHECKS = {
     "dependence": ("Independent residuals", "Dependent residuals"),
     "stationarity": ("Steady over time", "Not stationary"),
     "stability": ("Stable system", "Unstable system"),
+    "resemblance": ("Like a clean system", "Unlike a clean system"),
     "linearity": ("Linear enough", "Nonlinear dependence"),
 }
 
@@ -43,6 +45,8 @@ def render_report(
         n_pairs=int(selected_pairs(model).sum()),
         pairs=pairs,
         findings=[describe(model, pair) for pair in pairs[:FINDINGS]],
+        beliefs=Beliefs.of(model),
+        standing=_standing(model),
         failed=[item for item in model.diagnostics if not item.passed],
         checks=CHECKS,
         comparison=comparison,
@@ -67,14 +71,26 @@ def _page_data(model: Model, pairs: list[Pair], comparison: Comparison | None) -
         "points": layout.points.round(5).tolist(),
         "angles": layout.label_angles.round(2).tolist(),
         "kilometres": layout.kilometres,
-        "maxLag": model.max_lag,
+        "lags": sorted({*range(min(model.max_lag, 6) + 1), *(edge.lag for pair in pairs for edge in pair.edges)}),
         "linear": model.mechanism is None,
-        "hasStability": model.stability is not None,
+        "standing": _standing(model),
+        "bands": BANDS,
+        "variables": glance.variables(model),
+        "ends": glance.ends(model),
+        "drivers": [vars(driver) for driver in glance.drivers(model)],
+        "heat": glance.heat_map(model),
         "hasTruth": comparison is not None,
         "pairs": [{**vars(pair), "edges": [_rounded(vars(edge)) for edge in pair.edges]} for pair in pairs],
         "missed": comparison.missed[:MOST_DRAWN] if comparison else [],
         "curves": [vars(curve) for curve in draw_curves(model, pairs)],
     }
+
+
+def _standing(model: Model) -> str:
+    """Name what `Pair.standing` holds."""
+    return (
+        "Probability" if model.probabilities is not None else "Score rank" if model.stability is None else "Stability"
+    )
 
 
 def _rounded(record: dict[str, Any]) -> dict[str, Any]:
@@ -89,6 +105,6 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals.update(asset=asset, counted=counted)
+    environment.globals.update(asset=asset, counted=counted, band_of=band_of)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.from_string(asset("page.html"))

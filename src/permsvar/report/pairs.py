@@ -38,9 +38,11 @@ class Pair:
     edges: list[Edge]
     #: The score relative to the best.
     size: float
-    #: The best stability over the lags; without stabilities, the share of the pairs that score no higher.
-    confidence: float
-    #: Whether the same-step edge's direction is open, and whether any edge's is not.
+    #: None for a method that gives none.
+    probability: float | None
+    #: What the page filters by: the probability, or else the best stability over the lags, or else the score's rank.
+    standing: float
+    #: Whether some edge's direction is open, and whether any edge's is not.
     undecided: bool
     directed: bool
     verdict: Verdict | None
@@ -99,13 +101,18 @@ def strongest_pairs(model: Model, comparison: Comparison | None) -> list[Pair]:
             effect=key % model.n_vars,
             edges=edges[key],
             size=round(size, 3),
-            confidence=rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key]),
+            probability=(chance := _probability(model, key)),
+            standing=chance or (rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key])),
             undecided=any(edge.undecided for edge in edges[key]),
             directed=not all(edge.undecided for edge in edges[key]),
             verdict=_verdict(divmod(key, model.n_vars), comparison),
         )
         for key, size, rank in zip(keys.tolist(), sizes.tolist(), ranks.tolist(), strict=True)
     ]
+
+
+def _probability(model: Model, key: int) -> float | None:
+    return None if model.probabilities is None else round(float(model.probabilities.T.flat[key]), 3)
 
 
 def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
@@ -121,10 +128,19 @@ def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
 
 
 def _leading_first(edges: list[Edge]) -> list[Edge]:
-    """Lead with the earliest large edge that has the sign of the sum. If the weights cancel, sign does not count."""
+    """Lead with the main delay: the largest edge with the sign of the sum, of those that are clear of zero.
+
+    Weights that cancel answer to a change of the cause, and then the earliest large one leads.
+    """
     largest, total = max(abs(edge.weight) for edge in edges), sum(edge.weight for edge in edges)
-    sign = total if abs(total) > 0.1 * largest else 0.0
-    return sorted(edges, key=lambda edge: (edge.weight * sign < 0, abs(edge.weight) < 0.3 * largest, edge.lag))
+
+    def rank(edge: Edge) -> tuple[bool, bool, float]:
+        unclear = (edge.low or 0.0) < 0 < (edge.high or 0.0)
+        if abs(total) > 0.1 * largest:
+            return unclear, edge.weight * total < 0, -abs(edge.weight)
+        return unclear, abs(edge.weight) < 0.3 * largest, edge.lag
+
+    return sorted(edges, key=rank)
 
 
 def _verdict(pair: tuple[int, int], comparison: Comparison | None) -> Verdict | None:

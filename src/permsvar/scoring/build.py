@@ -7,33 +7,61 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.words import listing
+from permsvar.graph.drivers import split_drivers
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.model import Edges, Model, history_length, open_mechanism
 from permsvar.graph.system import has_same_step_cycle, lag_matrices
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.result import CausalGraph
-from permsvar.scoring.diagnostics import diagnose
+from permsvar.scoring.diagnostics import check_residuals, diagnose
 from permsvar.series.moments import Moments
+from permsvar.series.overview import overview
 from permsvar.series.windows import lagged_view
 
 #: How far back to look for a value that the last rows lack.
 LOOK_BACK = 500
+#: The points that the report's plots of the series have in all.
+PLOTTED = 20_000
 #: The size of the sample behind intercepts, noise scales and diagnostics.
 SAMPLE_VALUES, FEWEST_WINDOWS, MOST_WINDOWS = 3_000_000, 2000, 20_000
 
 
 def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGraph:
     """Complete an estimate with intercepts, noise scales, the last rows, diagnostics and notes."""
+    model, sample, residuals = complete(problem, estimate, method)
+    findings = estimate.findings or check_residuals(problem, model, sample, residuals)
+    diagnostics = diagnose(problem, model, findings)
+    if problem.n_drivers:
+        model = split_drivers(model, problem.n_drivers, sample.rows)
+    history, history_notes = _last_rows(problem, sample)
+    shared = _driver_notes(model)
+    notes = (*problem.series.notes, *problem.notes, *problem.gaps.notes, *shared, *estimate.notes, *history_notes)
+    return CausalGraph(
+        replace(
+            model,
+            history=history,
+            slope=_slopes(problem, sample),
+            background=problem.background,
+            overview=overview(problem.original or problem.series, int(np.clip(PLOTTED // model.n_vars, 30, 300))),
+            probabilities=estimate.probabilities,
+            notes=tuple(dict.fromkeys((*notes, *_caveats(model)))),
+            diagnostics=diagnostics,
+        )
+    )
+
+
+def complete(problem: Problem, estimate: Estimate, method: str) -> tuple[Model, Sample, np.ndarray]:
+    """Return the fitted equations, the drivers' among them, with a sample and its (window, variable) residuals."""
     series = problem.series
     edges = _edges(problem, estimate)
     where = (edges.lag, edges.effect, edges.cause)
+    edges = edges._replace(lag=problem.lags[edges.lag])
     sample = Sample.of(problem, windows=int(np.clip(SAMPLE_VALUES // series.n_vars, FEWEST_WINDOWS, MOST_WINDOWS)))
     residuals = sample.rows[sample.ends] - _predict(sample, edges, estimate, problem.max_lag)
-    intercept = residuals.mean(axis=0)
-    residuals -= intercept
-    residuals *= sample.observed[:, sample.ends].T
-    history, history_notes = _last_rows(problem, sample)
+    known = sample.known(*edges[:3]).T
+    intercept = (residuals * known).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    residuals = (residuals - intercept) * known
     model = Model(
         names=series.names,
         method=method,
@@ -45,20 +73,17 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         scores=np.where(np.eye(series.n_vars, dtype=bool), 0.0, np.asarray(estimate.scores, float)),
         order=_derive_order(edges, series.n_vars) if estimate.order is None else np.asarray(estimate.order, int),
         intercept=intercept,
-        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(sample, edges, problem.n_windows)),
+        noise=np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(known, edges, problem.n_windows)),
         spread=sample.scale,
-        slope=_slopes(problem, sample),
-        history=history,
+        slope=np.ones(series.n_vars),
+        history=np.empty((0, series.n_vars)),
         stability=None if estimate.stability is None else estimate.stability[where].astype(float),
         covariances=None if estimate.covariances is None else np.concatenate([*map(np.ravel, estimate.covariances)]),
         mechanism=estimate.mechanism,
         step_seconds=None if series.step_seconds is None else float(series.step_seconds),
         coordinates={n: (float(p[0]), float(p[1])) for n, p in series.coordinates.items() if n in series.names},
     )
-    notes = dict.fromkeys(
-        (*series.notes, *problem.notes, *problem.gaps.notes, *estimate.notes, *history_notes, *_caveats(model))
-    )
-    return CausalGraph(replace(model, notes=tuple(notes), diagnostics=diagnose(model, sample, residuals)))
+    return model, sample, residuals
 
 
 def _edges(problem: Problem, estimate: Estimate) -> Edges:
@@ -98,9 +123,9 @@ def _predict(sample: Sample, edges: Edges, estimate: Estimate, max_lag: int) -> 
     return total.T[sample.ends]
 
 
-def _degrees_of_freedom(sample: Sample, edges: Edges, n_windows: int) -> np.ndarray:
-    fitted = np.bincount(edges.effect, minlength=sample.rows.shape[1]) + 1
-    return np.maximum(sample.observed[:, sample.ends].sum(axis=1) * (1 - fitted / n_windows), 1)
+def _degrees_of_freedom(known: np.ndarray, edges: Edges, n_windows: int) -> np.ndarray:
+    fitted = np.bincount(edges.effect, minlength=known.shape[1]) + 1
+    return np.maximum(known.sum(axis=0) * (1 - fitted / n_windows), 1)
 
 
 def _derive_order(edges: Edges, n_vars: int) -> np.ndarray:
@@ -133,7 +158,7 @@ def _slopes(problem: Problem, sample: Sample) -> np.ndarray:
     """Return the derivative of the inverse transform at each median. For ranks it is a secant over one unit."""
     scale = problem.scale
     if scale.transform == "none":
-        return np.ones(problem.series.n_vars)
+        return np.ones(problem.series.n_vars - problem.n_drivers)
     medians = _medians(problem, sample)
     if scale.transform == "log":
         return medians
@@ -159,6 +184,17 @@ def _last_rows(problem: Problem, sample: Sample) -> tuple[np.ndarray, list[str]]
         f"The last rows lack {listing(lacking)}: a forecast without a history of its own starts from "
         "the nearest earlier value, or from the median."
     ]
+
+
+def _driver_notes(model: Model) -> list[str]:
+    notes = []
+    for shares in () if model.drivers is None else model.drivers.shares:
+        if moved := [model.names[v] for v in np.argsort(-shares, kind="stable") if shares[v] > 0.01]:
+            notes.append(
+                f"A driver that was not measured seems to move {listing(moved, 5)}. It was estimated, and the links "
+                "are what it leaves unexplained (model.drivers)."
+            )
+    return notes
 
 
 def _caveats(model: Model) -> list[str]:

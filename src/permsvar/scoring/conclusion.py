@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from permsvar.core.words import listing
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence
 from permsvar.problem.sample import Sample
-from permsvar.scoring.confidence import gather, refit, stabilities
-from permsvar.scoring.evidence import weigh
+from permsvar.scoring.confidence import gather, least_squares, stabilities, weight_covariances
 from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.regressions import Task, edge_penalty
 from permsvar.scoring.required import with_required_pairs
@@ -29,7 +27,13 @@ def task_of(problem: Problem, finder: Finder) -> Task:
     """Return the problem as regressions on its moments."""
     moments = problem.moments
     penalty = edge_penalty(moments.count, len(moments.mean))
-    task = Task(moments.covariance(), moments.count, penalty, Rules.of(problem.constraints), problem.runtime)
+    task = Task(
+        moments.covariance(),
+        max(moments.count - problem.spent, moments.count // 2),
+        penalty,
+        Rules.of(problem.constraints),
+        problem.runtime,
+    )
     return with_required_pairs(task, problem.constraints.required_pairs, finder)
 
 
@@ -41,56 +45,49 @@ def coarse(task: Task) -> Task:
 def conclude(problem: Problem, task: Task, found: Structure, finder: Finder, options: SelectionOptions) -> Estimate:
     """Go from a first structure to the estimate."""
     observer = problem.runtime.observer
-    with observer.stage("flukes"):
-        sample = Sample.of(problem, problem.moments)
-        found = without_flukes(task, sample, found)
-    evidence = weigh(task, sample, found.parents)
+    sample = Sample.of(problem, problem.moments)
+    found = without_flukes(task, sample, found)
     with observer.stage("select"):
-        selection = select(task, sample, found, evidence, finder, options.sparsity)
-    observer.log({"select/faults": len(selection.faults), "select/edges": selection.parents.sum()})
+        selection = select(problem, task, sample, found, finder, options)
+    observer.log({"select/trust": selection.trust, "select/edges": selection.parents.sum()})
     estimate = _finish(problem, sample, selection, options.resamples)
-    scores, pairs = evidence.scores / (1 + evidence.scores), np.any(estimate.selected, axis=0)
-    if not selection.faults:
-        # Significance is the better evidence where the model holds.
-        scores = (scores + pairs) / 2
-    observer.graph("select", scores, pairs)
-    return replace(estimate, scores=scores, notes=(*_notes(selection.faults), *estimate.notes))
+    observer.graph("select", estimate.scores, np.any(estimate.selected, axis=0))
+    return estimate
 
 
 def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: int) -> Estimate:
-    """Refit the selection and return it in the data's units, with no scores yet."""
+    """Refit the selection and return it in the data's units."""
     task, d, scale = selection.task, selection.task.n_vars, problem.moments.scale
     rivals = selection.rivals.copy()
     rivals[:, :d] &= precedence(task.causes_first(selection.parents[:, :d]))
     equations = gather(problem, task, selection.parents, rivals)
-    weights, covariances = refit(problem, task, sample, equations)
+    weights = least_squares(task, equations)
     if (idle := equations.parents & (weights == 0) & (task.rules.role != FORCED)).any():
         # A weight that its sign holds at zero is no edge.
         equations = replace(equations, parents=equations.parents & ~idle)
-        weights, covariances = refit(problem, task, sample, equations)
+        weights = least_squares(task, equations)
+    covariances = weight_covariances(problem, sample, equations, weights)
     stability = None
     if resamples:
-        stability = unflatten(stabilities(problem, task, equations, weights, selection.needed, resamples))
-    units = scale[:, None] / np.tile(scale, problem.max_lag + 1)
+        stability = unflatten(stabilities(problem, task, equations, resamples))
+    units = scale[:, None] / np.tile(scale, len(problem.lags))
     factors = [row[found] for row, found in zip(units, equations.parents, strict=True)]
-    undecided = np.zeros(problem.constraints.allowed.shape, bool)
-    undecided[0] = selection.undecided & equations.parents[:, :d]
-    notes = ("Each equation was refitted on its own observed rows: no bridged value enters a weight.",)
+    notes = []
+    if selection.trust < 0.5:
+        notes.append(
+            "Tests of significance cannot be taken at their word here, so the probabilities come from the scorer, "
+            "which learned from simulated systems with the faults of real ones."
+        )
+    if problem.gaps.bridged:
+        notes.append("Each equation was refitted on its own observed rows: no bridged value enters a weight.")
     return Estimate(
         selected=unflatten(equations.parents),
-        scores=np.zeros((d, d)),
+        scores=selection.scores,
+        probabilities=selection.probabilities,
+        findings=selection.findings,
         weights=unflatten(weights * units),
         covariances=[cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)],
         stability=stability,
-        undecided=undecided,
-        notes=notes if problem.gaps.bridged else (),
-    )
-
-
-def _notes(faults: tuple[str, ...]) -> tuple[str, ...]:
-    if not faults:
-        return ()
-    return (
-        f"The residuals {listing(faults)}, so significance alone would admit false edges. Only pairs that are "
-        "strong in several views of the data were kept; a lower sparsity keeps more.",
+        undecided=unflatten(selection.undecided & equations.parents),
+        notes=tuple(notes),
     )

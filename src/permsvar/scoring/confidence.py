@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from permsvar.core.jit import compiled
 from permsvar.core.threads import spread
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.equations import block_count, block_moments, score_covariances
+from permsvar.scoring.persistence import widening
 from permsvar.scoring.regressions import Task, ridged_inverse
 from permsvar.scoring.rules import partners
 from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents
 
 #: The observed windows that an equation needs for each parent.
 ROWS_PER_PARENT = 3
+#: A sandwich variance that rests on a few events is often far too small. It is at least this share of the usual one.
+LEAST_VARIANCE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ def gather(problem: Problem, task: Task, parents: np.ndarray, rivals: np.ndarray
     """Collect each equation's moments. One with a patchy column must earn its parents again on observed rows."""
     d, parents = task.n_vars, parents.copy()
     patchy = np.isin(np.arange(d), problem.gaps.bridged)
-    lags = problem.max_lag + 1
+    lags = len(problem.lags)
     while True:
         # A rival must not cost an equation rows.
         columns = [np.append(np.flatnonzero(row), v) for v, row in enumerate(parents | rivals & ~np.tile(patchy, lags))]
@@ -73,39 +75,53 @@ def _local_rules(task: Task, v: int, columns: np.ndarray) -> tuple[np.ndarray, n
     return np.append(task.rules.role[v, columns[:-1]], np.int8(BARRED)), task.rules.sign[v, columns], partner
 
 
-@compiled
 def _covariance(sums: np.ndarray) -> np.ndarray:
-    """Return the covariance of the columns from the sums of z zᵀ, z being 1 and the columns."""
-    m, n = len(sums) - 1, max(sums[0, 0], 1.0)
-    cov = np.empty((m, m))
-    for i in range(m):
-        for j in range(m):
-            cov[i, j] = (sums[i + 1, j + 1] - sums[0, i + 1] * sums[0, j + 1] / n) / n
-    return cov
+    """Return the covariance of the columns from sums of z zᵀ, z being 1 and the columns. They may be stacked."""
+    n = np.maximum(sums[..., :1, :1], 1.0)
+    return (sums[..., 1:, 1:] - sums[..., 1:, :1] * sums[..., :1, 1:] / n) / n
 
 
-def refit(problem: Problem, task: Task, sample: Sample, equations: Equations) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Return the standardised (effect, column) least-squares weights, and the covariance of each effect's."""
+def least_squares(task: Task, equations: Equations) -> np.ndarray:
+    """Return the standardised (effect, column) weights, each with its sign if that is known."""
     weights = np.zeros(equations.parents.shape)
-    lists, residuals, breads, batches = [], [], [], []
     for v in range(task.n_vars):
         columns, sums = equations.moments(v)
-        n, cov = max(sums[0, 0], 1.0), _covariance(sums)
-        inverse, mean = ridged_inverse(cov[:-1, :-1]), sums[0, 1:] / n
-        weights[v, columns[:-1]] = found = _signed_least_squares(cov, inverse, task.rules.sign[v, columns[:-1]])
-        lists.append(columns)
-        residuals.append(np.concatenate([[found @ mean[:-1] - mean[-1]], -found, [1.0]]))
-        batches.append(_batch_length(sample.residual(v, columns[:-1], found), n))
-        small_sample = n / max(n - len(columns), 1) * n / max(n - batches[-1], 1)
-        breads.append(np.column_stack([-inverse @ mean[:-1], inverse]) * np.sqrt(small_sample) / n)
+        weights[v, columns[:-1]] = _signed_least_squares(_covariance(sums), task.rules.sign[v, columns[:-1]])
+    return weights
+
+
+def weight_covariances(problem: Problem, sample: Sample, equations: Equations, weights: np.ndarray) -> list[np.ndarray]:
+    """Return the covariance of each effect's standardised weights."""
+
+    def parts(v: int) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
+        columns, sums = equations.moments(v)
+        n, cov, found = max(sums[0, 0], 1.0), _covariance(sums), weights[v, columns[:-1]]
+        inverse, mean, lines = ridged_inverse(cov[:-1, :-1]), sums[0, 1:] / n, sample.columns(columns)
+        floor = LEAST_VARIANCE * inverse.diagonal() * max(cov[-1, -1] - found @ cov[:-1, -1], 0.0) / n
+        residual = np.append(-found, 1.0) @ lines
+        batch = _batch_length(residual, n)
+        small_sample = n / max(n - len(columns) - min(problem.spent, n / 2), 1) * n / max(n - batch, 1)
+        widths = np.sqrt(small_sample * widening(inverse @ lines[:-1], residual, batch))
+        bread = np.column_stack([-inverse @ mean[:-1], inverse]) * widths[:, None] / n
+        return columns, np.concatenate([[found @ mean[:-1] - mean[-1]], -found, [1.0]]), batch, bread, floor
+
+    every = spread(parts, len(weights), problem.runtime, "confidence/persistence", heavy=len(weights) > 100)
+    lists, residuals, batches, breads, floors = zip(*every, strict=True)
     middles = score_covariances(problem, lists, residuals, batches)
-    return weights, [bread @ middle @ bread.T for bread, middle in zip(breads, middles, strict=True)]
+    covariances = [bread @ middle @ bread.T for bread, middle in zip(breads, middles, strict=True)]
+    factors = [
+        np.sqrt(np.maximum(floor / (cov.diagonal() + 1e-300), 1))
+        for floor, cov in zip(floors, covariances, strict=True)
+    ]
+    return [cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)]
 
 
-def _signed_least_squares(cov: np.ndarray, inverse: np.ndarray, sign: np.ndarray) -> np.ndarray:
-    weights = inverse @ cov[:-1, -1]
+def _signed_least_squares(cov: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    weights = ridged_inverse(cov[:-1, :-1]) @ cov[:-1, -1]
     if (sign * weights >= 0).all():
         return weights
+    from scipy.optimize import lsq_linear
+
     values, vectors = np.linalg.eigh(cov)
     root = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T
     bounds = np.where(sign > 0, 0.0, -np.inf), np.where(sign < 0, 0.0, np.inf)
@@ -119,51 +135,27 @@ def _batch_length(residual: np.ndarray, n: float) -> int:
     return max(int(min(np.cbrt(n * max(1.0, 12 * rho**2 / (1 - rho**2) ** 2)), n / block_count(int(n)))), 1)
 
 
-def resample(problem: Problem, task: Task, equations: Equations, count: int) -> list[list[np.ndarray]]:
-    """Choose parents again in `count` bootstrap draws of the blocks. Entry [group][v] has a row of weights a draw."""
+def stabilities(problem: Problem, task: Task, equations: Equations, count: int) -> np.ndarray:
+    """Return the share of `count` bootstrap draws of the blocks in which each (effect, column) edge is chosen again."""
     blocks = block_count(problem.n_windows)
     draws = np.random.default_rng([problem.seed, blocks]).multinomial(blocks, np.full(blocks, 1 / blocks), count)
-    groups = np.array_split(draws.astype(float), min(count, 4))
-    rules = [_local_rules(task, v, columns) for v, columns in enumerate(equations.columns)]
 
-    def group(number: int) -> list[np.ndarray]:
-        return [
-            _redraw(sums, groups[number], *rule, task.penalty)
-            for sums, rule in zip(equations.blocks, rules, strict=True)
-        ]
+    def one(v: int) -> np.ndarray:
+        sums, rules = np.tensordot(draws, equations.blocks[v], 1), _local_rules(task, v, equations.columns[v])
+        return _times_chosen(_covariance(sums), np.maximum(sums[:, 0, 0], 1.0), *rules, task.penalty)
 
-    return spread(group, len(groups), task.runtime, "confidence/resamples")
+    result = np.zeros(equations.parents.shape)
+    for v, times in enumerate(spread(one, task.n_vars, task.runtime, "confidence/resamples", heavy=task.n_vars > 100)):
+        result[v, equations.columns[v]] = times / count
+    return result * equations.parents
 
 
 @compiled
-def _redraw(
-    blocks: np.ndarray, draws: np.ndarray, role: np.ndarray, sign: np.ndarray, partner: np.ndarray, penalty: float
+def _times_chosen(
+    covs: np.ndarray, counts: np.ndarray, role: np.ndarray, sign: np.ndarray, partner: np.ndarray, penalty: float
 ) -> np.ndarray:
-    m = len(role)
-    weights = np.zeros((len(draws), m - 1))
-    for number in range(len(draws)):
-        sums = np.zeros((m + 1, m + 1))
-        for block in range(len(blocks)):
-            for i in range(m + 1):
-                for j in range(m + 1):
-                    sums[i, j] += draws[number, block] * blocks[block, i, j]
-        _, places, found = choose_parents(_covariance(sums), m - 1, role, sign, partner, max(sums[0, 0], 1.0), penalty)
-        for i in range(len(places)):
-            weights[number, places[i]] = found[i]
-    return weights
-
-
-def stabilities(
-    problem: Problem, task: Task, equations: Equations, weights: np.ndarray, needed: np.ndarray, count: int
-) -> np.ndarray:
-    """Return the share of resamples that keep each (effect, column) edge.
-
-    A pair counts as kept only while its summed weights stay above the (effect, cause) share `needed` of their size.
-    """
-    d, result = task.n_vars, np.zeros(weights.shape)
-    for v, parts in enumerate(zip(*resample(problem, task, equations, count), strict=True)):
-        columns, drawn = equations.columns[v][:-1], np.abs(np.concatenate(parts))
-        same_cause = columns[:, None] % d == columns % d
-        strong = drawn @ same_cause >= needed[v, columns % d] * (np.abs(weights[v, columns]) @ same_cause)
-        result[v, columns] = ((drawn > 0) & strong).mean(axis=0)
-    return result * equations.parents
+    times = np.zeros(len(role))
+    for draw in range(len(covs)):
+        for place in choose_parents(covs[draw], len(role) - 1, role, sign, partner, counts[draw], penalty)[1]:
+            times[place] += 1
+    return times

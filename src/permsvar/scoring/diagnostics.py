@@ -4,6 +4,7 @@ A finding must be both significant, after allowing for the number of comparisons
 the first keeps small or wide data quiet, the second long data.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,12 @@ from scipy.special import chdtri, ndtri
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import counted, listing
+from permsvar.graph.estimate import Finding
 from permsvar.graph.model import Diagnostic, Model
 from permsvar.graph.system import System, spectral_radius
+from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
+from permsvar.series.clock import spell_row
 
 #: The chance that one family of comparisons fires on clean data.
 ALPHA = 1e-3
@@ -34,22 +38,34 @@ class _Match(NamedTuple):
     lag: int = 0
 
 
-def diagnose(model: Model, sample: Sample, residuals: np.ndarray) -> tuple[Diagnostic, ...]:
-    """Run every check. `residuals` has a row for each window of the sample."""
+def diagnose(problem: Problem, model: Model, findings: Sequence[Finding]) -> tuple[Diagnostic, ...]:
+    """Return every check as users see it: those of the residuals, and those of the fitted graph itself."""
+    found = {finding.check: Diagnostic(*finding[:3]) for finding in findings}
+    if changes := _changes(problem, model):
+        earlier = "" if found["stationarity"].passed else f" {found['stationarity'].message}"
+        found["stationarity"] = Diagnostic("stationarity", False, changes + earlier)
+    stability = [_stability(model)] if model.mechanism is None else []
+    checks = [_rows(model, len(problem.lags)), *found.values()]
+    return (*checks[:4], *stability, *checks[4:])
+
+
+def check_residuals(problem: Problem, model: Model, sample: Sample, residuals: np.ndarray) -> tuple[Finding, ...]:
+    """Say how the residuals, with a row for each window of the sample, depart from independent noise."""
+    observed = sample.known(*model.edges[:3])
     exact = model.noise < 1e-7 * model.spread  # Rounding error is not noise.
-    scaled = (residuals.T / np.where(exact, np.inf, model.noise)[:, None]).astype(np.float32, order="C")
-    observed = sample.observed[:, sample.ends]
+    scaled = residuals.T * sample.roots
+    spread = np.sqrt(np.einsum("vt,vt->v", scaled, scaled) / np.maximum(observed.sum(axis=1), 1))
+    scaled = (scaled / np.where(exact | (spread == 0), np.inf, spread)[:, None]).astype(np.float32, order="C")
     errors = _standardise(np.clip(scaled, -3, 3), observed)
     sizes = _standardise(np.minimum(np.abs(scaled), 2.5), observed)
     levels = sample.values.astype(np.float32)
     checks = [
-        _rows(model),
-        _autocorrelation(model, errors, sample.ends),
+        _autocorrelation(model, errors, sample.ends, len(problem.lags) - len(problem.lone_lags) - 1),
         _dependence(model, errors, sizes),
-        _stationarity(model, errors, sizes, levels, sample.ends),
+        _stationarity(model, errors, sizes, levels, sample.ends, {change.effect for change in problem.changes}),
     ]
     if model.mechanism is None:
-        checks += [_stability(model), _linearity(model, errors, levels, sample.ends)]
+        checks.append(_linearity(model, errors, levels, sample.ends))
     return tuple(checks)
 
 
@@ -97,9 +113,30 @@ def _named(model: Model, matches: list[_Match]) -> str:
     return listing(list(dict.fromkeys(model.names[match.first] for match in sorted(matches, reverse=True))), 3)
 
 
-def _rows(model: Model) -> Diagnostic:
+def _doubt(model: Model, matches: Sequence[_Match], floor: float, count: int) -> np.ndarray:
+    """Return how far each variable's worst match lies beyond what is both material and significant."""
+    doubt, limit = np.zeros(model.n_vars), max(floor, 4 / np.sqrt(count))
+    for match in matches:
+        np.maximum.at(doubt, [match.first, match.second], min(match.size / limit - 1, 1.0))
+    return doubt
+
+
+def _changes(problem: Problem, model: Model) -> str:
+    """Say which links change, and when."""
+    linked, sentences = set(zip(model.edges.effect, model.edges.cause, strict=True)), []
+    for effect, cause, lag, row, before, after, reverses in problem.changes:
+        if reverses or (effect, cause) in linked:
+            sentences.append(
+                f"The effect of {model.names[cause]} on {model.names[effect]} at lag {lag} changes "
+                f"{'sign ' * reverses}near {spell_row(problem.series, row)}, from {before:+.3g} to {after:+.3g}."
+            )
+    cure = " One weight stands for both periods: fit the rows before and after apart."
+    return " ".join(sentences[:3]) + cure * bool(sentences)
+
+
+def _rows(model: Model, n_lags: int) -> Diagnostic:
     parents = int(np.bincount(model.edges.effect, minlength=1).max())
-    candidates = model.n_vars * (model.max_lag + 1)
+    candidates = model.n_vars * n_lags
     needed = max(100, 10 * parents, min(candidates, round(50 * np.log(candidates))))
     have = f"{counted(model.n_windows, 'usable row')} for {candidates:,} candidate causes of each variable"
     if model.n_windows >= needed:
@@ -112,9 +149,9 @@ def _rows(model: Model) -> Diagnostic:
     )
 
 
-def _autocorrelation(model: Model, errors: np.ndarray, ends: np.ndarray) -> Diagnostic:
+def _autocorrelation(model: Model, errors: np.ndarray, ends: np.ndarray, near: int) -> Finding:
     # Long gaps between the pieces, so that no shift reaches from one into the next.
-    reach = model.max_lag + EXTRA_LAGS
+    reach = near + EXTRA_LAGS
     place = np.arange(len(ends)) + reach * np.cumsum(np.diff(ends, prepend=ends[0]) > 1)
     spaced = errors
     if place[-1] >= len(ends):
@@ -127,37 +164,49 @@ def _autocorrelation(model: Model, errors: np.ndarray, ends: np.ndarray) -> Diag
         large = np.flatnonzero(size > LAGGED_FLOOR)
         real = large[_confirm(now[large] * before[large], model.n_vars * reach)]
         matches += [_Match(float(size[i]), i, i, lag) for i in real]
-        if lag > model.max_lag:
+        if lag > near:
             found = _correlated(now[some], before, LAGGED_FLOOR, EXTRA_LAGS)
             matches += [match._replace(first=some[match.first], lag=lag) for match in found]
+    doubt = _doubt(model, matches, LAGGED_FLOOR, len(ends))
     if not matches:
-        return Diagnostic("autocorrelation", True, "What the model leaves unexplained cannot be told from the past.")
+        return Finding(
+            "autocorrelation", True, "What the model leaves unexplained cannot be told from the past.", doubt
+        )
     worst = max(matches)
     source = "its own" if worst.first == worst.second else f"that of {model.names[worst.second]}"
-    return Diagnostic(
+    return Finding(
         "autocorrelation",
         False,
         f"The residuals of {_named(model, matches)} can still be predicted from the past: that of "
         f"{model.names[worst.first]} has correlation {min(worst.size, 1):.2f} with {source} "
         f"{counted(worst.lag, 'step')} earlier. The lag may be too short: raise max_lag, or use coarser steps.",
+        doubt,
     )
 
 
-def _dependence(model: Model, errors: np.ndarray, sizes: np.ndarray) -> Diagnostic:
+def _dependence(model: Model, errors: np.ndarray, sizes: np.ndarray) -> Finding:
     # A same-step edge absorbs the correlation that a hidden cause makes, but not the shared bursts.
     once = ~np.tri(model.n_vars, dtype=bool)
-    for what, values in (("move together", errors), ("are large at the same times", sizes)):
-        if matches := _correlated(values, values, SAME_STEP_FLOOR, 2, once):
-            worst = max(matches)
-            others = f", as for at least {counted(len(matches) - 1, 'other pair')}" if len(matches) > 1 else ""
-            return Diagnostic(
-                "dependence",
-                False,
-                f"The residuals of {model.names[worst.first]} and {model.names[worst.second]} {what} (correlation "
-                f"{worst.size:.2f}){others}. A cause that was not measured may drive both, or a same-step edge is "
-                "missing or reversed: distrust edges between them, and add the common cause if you have it.",
-            )
-    return Diagnostic("dependence", True, "The residuals show no sign of a hidden common cause.")
+    moving, bursting = (_correlated(values, values, SAME_STEP_FLOOR, 2, once) for values in (errors, sizes))
+    # The tests allow for shared bursts, so only strong ones cast doubt on them.
+    doubt = np.maximum(
+        *(
+            _doubt(model, *found, errors.shape[1])
+            for found in ((moving, SAME_STEP_FLOOR), (bursting, 2 * SAME_STEP_FLOOR))
+        )
+    )
+    if not moving and not bursting:
+        return Finding("dependence", True, "The residuals show no sign of a hidden common cause.", doubt)
+    worst, count = max(moving or bursting), len(moving or bursting) - 1
+    pair = f"The residuals of {model.names[worst.first]} and {model.names[worst.second]}"
+    size = f"(correlation {worst.size:.2f})" + f", as for at least {counted(count, 'other pair')}" * bool(count)
+    if moving:
+        cause = "A cause that was not measured may drive both, or a same-step edge is missing or reversed"
+        cure = "distrust edges between them, and add the common cause if you have it"
+        return Finding("dependence", False, f"{pair} move together {size}. {cause}: {cure}.", doubt)
+    cause = "Bursts that they share make no link, but those few rows decide their weights"
+    cure = "go by the intervals, or add what sets off the bursts"
+    return Finding("dependence", False, f"{pair} are large at the same times {size}. {cause}: {cure}.", doubt)
 
 
 def _varying(values: np.ndarray, floor: float) -> list[_Match]:
@@ -170,25 +219,30 @@ def _varying(values: np.ndarray, floor: float) -> list[_Match]:
 
 
 def _stationarity(
-    model: Model, errors: np.ndarray, sizes: np.ndarray, levels: np.ndarray, ends: np.ndarray
-) -> Diagnostic:
+    model: Model, errors: np.ndarray, sizes: np.ndarray, levels: np.ndarray, ends: np.ndarray, dated: set[int]
+) -> Finding:
+    """`dated` are the effects whose change is reported already, with its time."""
     cross = model.edges.take(model.edges.cause != model.edges.effect)
     cross = cross.take(_some(len(cross.lag), MOST_PAIRS))
     # A weight that changes makes the residual follow its cause in some blocks and oppose it in others.
     pulls = _standardise(errors[cross.effect] * np.clip(levels[cross.cause[:, None], ends - cross.lag[:, None]], -3, 3))
+    changing = [match._replace(first=cross.effect[match.first]) for match in _varying(pulls, 0.03)]
+    drifting = _varying(errors, 0.05)
     findings = {
-        "the level of {} drifts or shifts": _varying(levels, 0.6) + _varying(errors, 0.05),
+        "the level of {} drifts or shifts": _varying(levels, 0.6) + drifting,
         "the noise of {} changes in size": _varying(sizes, 0.08),
-        "the weights into {} change": [m._replace(first=cross.effect[m.first]) for m in _varying(pulls, 0.03)],
+        "the weights into {} change": [m for m in changing if m.first not in dated],
     }
     found = [text.format(_named(model, matches)) for text, matches in findings.items() if matches]
+    doubt = _doubt(model, [match._replace(size=match.size**0.5) for match in drifting], 0.05**0.5, len(ends))
     if not found:
-        return Diagnostic("stationarity", True, "Levels, noise and weights are steady over time.")
-    return Diagnostic(
+        return Finding("stationarity", True, "Levels, noise and weights are steady over time.", doubt)
+    return Finding(
         "stationarity",
         False,
         f"Over time, {'; '.join(found)}. One model may not fit the whole record, and shared trends can pass for "
         "edges: try differences or logarithms, or fit the periods apart.",
+        doubt,
     )
 
 
@@ -207,7 +261,7 @@ def _stability(model: Model) -> Diagnostic:
     )
 
 
-def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.ndarray) -> Diagnostic:
+def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.ndarray) -> Finding:
     some, lags, matches = _effects(model), range(min(model.max_lag, 5) + 1), []
     # Within a step, a variable's noise shows in its descendants in every shape, even in a linear system.
     same_step = model.edges.take(model.edges.lag == 0)
@@ -222,14 +276,16 @@ def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.nd
             before = bend[:, : bend.shape[1] - lag]
             found = _correlated(targets[:, lag:], before, NONLINEAR_FLOOR, 2 * len(lags), lag > 0 or unrelated)
             matches += [match._replace(first=some[match.first], lag=lag) for match in found]
+    doubt = _doubt(model, matches, NONLINEAR_FLOOR, len(ends))
     if not matches:
-        return Diagnostic("linearity", True, "The residuals show no curved dependence on any variable.")
+        return Finding("linearity", True, "The residuals show no curved dependence on any variable.", doubt)
     worst = max(matches)
     source = "itself" if worst.first == worst.second else model.names[worst.second]
-    return Diagnostic(
+    return Finding(
         "linearity",
         False,
         f"The residuals of {_named(model, matches)} depend on the data in a way that no straight line captures, most "
         f"of all {model.names[worst.first]} on {source} at lag {worst.lag} (correlation "
         f"{min(worst.size, 1):.2f}). Edges may be missing: try method: nonlinear, or a log or rank transform.",
+        doubt,
     )

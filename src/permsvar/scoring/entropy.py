@@ -12,15 +12,3 @@ def negentropy(lines: np.ndarray) -> np.ndarray:
     log_cosh = (size + np.log1p(np.exp(-2 * np.minimum(size, 20)))).mean(axis=-1, dtype=float) - np.log(2)
     skew = (u * np.exp(-0.5 * np.minimum(u * u, 80))).mean(axis=-1, dtype=float)
     return 79.047 * (log_cosh - 0.37457) ** 2 + 7.4129 * skew**2
-
-
-def direction_ratios(lines: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return, for each (a, b) in `pairs`, the log-likelihood ratio per row of line a -> line b over the reverse."""
-    lines = standardised(lines)
-    alone, ratios = [negentropy(line) for line in lines], np.empty(len(pairs))
-    for i, (a, b) in enumerate(pairs):
-        slope = lines[a] @ lines[b] / lines.shape[1]
-        ratios[i] = (
-            alone[a] + negentropy(lines[b] - slope * lines[a]) - alone[b] - negentropy(lines[a] - slope * lines[b])
-        )
-    return ratios

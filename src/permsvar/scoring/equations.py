@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from permsvar.core.threads import thread_count
+from permsvar.core.jit import compiled
+from permsvar.core.threads import plain_blas, thread_count
 from permsvar.problem import Problem
 from permsvar.series.series import CHUNK_VALUES
 
@@ -81,36 +82,47 @@ def _chunks(problem: Problem) -> list[tuple[int, list[tuple[int, int]]]]:
     return chunks
 
 
+@compiled
+def _lines(table: np.ndarray, variables: np.ndarray, starts: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Return a constant and each variable from its start, times `roots`, in the windows where nothing is NaN."""
+    n = len(roots)
+    lines, total = np.empty((len(variables) + 1, n)), roots.copy()
+    lines[0] = roots
+    for j in range(len(variables)):
+        np.multiply(table[variables[j]][starts[j] : starts[j] + n], roots, lines[j + 1])
+        total += lines[j + 1]
+    keep = np.flatnonzero(~np.isnan(total))
+    if len(keep) == n:
+        return lines
+    kept = np.empty((len(lines), len(keep)))
+    for j in range(len(lines)):
+        kept[j] = lines[j][keep]
+    return kept
+
+
 def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, stage: str) -> None:
     """Show `visitor` every equation's observed windows, over this team member's share of the rows."""
-    lag, d, moments = problem.max_lag, problem.series.n_vars, problem.moments
-    chunks, patchy = _chunks(problem), set(problem.gaps.bridged)
-    places = [np.divmod(found, d) for found in columns]
-    checked = [not patchy.isdisjoint(variables.tolist()) for _, variables in places]
+    lag, d, moments, chunks = problem.max_lag, problem.series.n_vars, problem.moments, _chunks(problem)
+    places = [(found % d, lag - problem.lags[found // d]) for found in columns]
+    weights = np.ones(problem.series.n_rows) if problem.series.weights is None else problem.series.weights
 
-    def show(block: int, shifted: np.ndarray, whole: np.ndarray | None, variables: np.ndarray) -> None:
+    def show(block: int, table: np.ndarray, roots: np.ndarray, variables: np.ndarray) -> None:
         for v in variables:
-            lines = np.empty((len(columns[v]) + 1, shifted.shape[2]))
-            lines[0] = 1.0
-            for line, back, variable in zip(lines[1:], *places[v], strict=True):
-                line[:] = shifted[variable, back]
-            if checked[v] or whole is not None:
-                keep = ~np.isnan(lines).any(axis=0)
-                lines = lines.compress(keep if whole is None else keep & whole, axis=1)
-            if lines.shape[1]:
+            if (lines := _lines(table, *places[v], roots)).shape[1]:
                 visitor(v, block, lines)
 
     share = problem.runtime.team.share(len(chunks))
-    # Threads only pay once the arrays are long enough for NumPy to work outside the GIL.
+    # Threads only pay once the arrays are long enough for the work to be outside the GIL.
     threads = thread_count() if problem.n_windows > 1000 * len(chunks) else 1
-    with problem.runtime.observer.stage(stage, len(share)) as advance, ThreadPoolExecutor(threads) as pool:
+    with (
+        problem.runtime.observer.stage(stage, len(share)) as advance,
+        ThreadPoolExecutor(threads) as pool,
+        plain_blas(),
+    ):
         for block, ranges in (chunks[index] for index in share):
             rows = np.concatenate([problem.series.read(*part) for part in ranges])
             table = np.ascontiguousarray(((rows - moments.center) / moments.scale).T)
-            # shifted[variable, lag, window]
-            shifted = np.lib.stride_tricks.sliding_window_view(table, len(rows) - lag, axis=1)[:, ::-1]
-            whole = None
-            if len(ranges) > 1:
-                whole = np.concatenate([np.arange(stop - start) >= lag for start, stop in ranges])[lag:]
-            list(pool.map(partial(show, block, shifted, whole), np.array_split(np.arange(d), threads)))
+            # A window that reaches from one range into the next is none.
+            roots = np.concatenate([np.append(np.full(lag, np.nan), weights[a + lag : b] ** 0.5) for a, b in ranges])
+            list(pool.map(partial(show, block, table, roots[lag:]), np.array_split(np.arange(d), threads)))
             advance(1)

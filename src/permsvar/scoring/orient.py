@@ -1,8 +1,8 @@
 """Directions of same-step edges that second moments leave open, and which of them nothing decides."""
 
-import networkx as nx
 import numpy as np
 
+from permsvar.problem.orders import reaches
 from permsvar.problem.sample import Sample
 from permsvar.scoring.entropy import negentropy
 from permsvar.scoring.equivalence import reversible
@@ -17,43 +17,41 @@ BLOCKS, DECISIVE_T = 16, 3.0
 MAX_SWEEPS = 10
 
 
-def orient(
-    task: Task, sample: Sample, found: Structure, scores: np.ndarray, turn: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
+def orient(task: Task, sample: Sample, found: Structure, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Reverse same-step edges while the likelihood gains. Return the parents and the (effect, cause) undecided edges.
 
-    An edge that nothing decides takes the direction with the higher of `scores`. Without `turn`, none is reversed.
+    An edge that nothing decides takes the slightly better direction. Without `turn`, none is reversed.
     """
     d, parents = task.n_vars, found.parents.copy()
-    graph = nx.DiGraph((int(u), int(v)) for v, u in np.argwhere(parents[:, :d]))
-    decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), set(graph)
+    decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), set(range(d))
     for sweep in range(MAX_SWEEPS + 1):
-        stale, changed = [edge for edge in graph.edges if not changed.isdisjoint(edge)], set()
-        for u, v in sorted(stale, key=lambda edge: -scores[edge] - scores[edge[::-1]]):
-            if not graph.has_edge(u, v):
+        stale, changed = (
+            [(u, v) for v, u in np.argwhere(parents[:, :d]).tolist() if u in changed or v in changed],
+            set(),
+        )
+        for u, v in sorted(stale, key=lambda edge: -abs(task.cov[edge])):
+            if not parents[v, u]:
                 continue
             decided[v, u], close[v, u] = task.rules.role[v, u] == FORCED or task.rules.role[u, v] == BARRED, False
             if decided[v, u]:
                 continue
             cost, rows = _reversed(task, found.candidates, parents, u, v)
-            if cost > 2 * task.penalty or not rows[0, v] or _has_detour(graph, u, v):
+            if cost > 2 * task.penalty or not rows[0, v] or _has_detour(parents[:, :d], u, v):
                 continue
             gain, t = _shape_gain(task, sample, (u, v), parents[[u, v]], rows)
             margin = cost - 2 * task.count * gain
             decided[v, u] = t < -DECISIVE_T
             close[v, u] = not decided[v, u] and cost < DECISIVE_SCORE
-            unsettled = abs(t) < DECISIVE_T and max(abs(cost), abs(margin)) < DECISIVE_SCORE
-            if turn and sweep < MAX_SWEEPS and (scores[u, v] > scores[v, u] if unsettled else margin < 0):
+            if turn and sweep < MAX_SWEEPS and margin < -1e-6:
                 parents[[u, v]] = rows
                 changed |= {u, v}
-                graph.remove_edges_from(list(graph.in_edges([u, v])))
-                graph.add_edges_from((int(c), e) for e in (u, v) for c in np.flatnonzero(parents[e, :d]))
     return parents, (close & parents[:, :d]) | reversible(parents, decided)
 
 
-def _has_detour(graph: nx.DiGraph, u: int, v: int) -> bool:
+def _has_detour(same_step: np.ndarray, u: int, v: int) -> bool:
     """Say whether reversing u -> v would close a cycle."""
-    return nx.has_path(nx.restricted_view(graph, [], [(u, v)]), u, v)
+    others = np.flatnonzero(same_step[:, u])
+    return reaches(same_step, others[others != v], v)
 
 
 def _reversed(task: Task, candidates: np.ndarray, parents: np.ndarray, u: int, v: int) -> tuple[float, np.ndarray]:

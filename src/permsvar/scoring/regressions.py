@@ -6,10 +6,14 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from permsvar.core.jit import stop_interpreting
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import spread
 from permsvar.scoring.rules import Rules, partners
 from permsvar.scoring.stepwise import BARRED, TINY, choose_parents
+
+#: With up to this many variables, a fit is over before the kernels could be loaded.
+INTERPRETED = 10
 
 
 def edge_penalty(count: int, n_columns: int) -> float:
@@ -26,6 +30,10 @@ class Task:
     penalty: float
     rules: Rules
     runtime: Runtime
+
+    def __post_init__(self) -> None:
+        if self.n_vars > INTERPRETED:
+            stop_interpreting()
 
     @property
     def n_vars(self) -> int:
@@ -52,7 +60,7 @@ class Task:
             role[:d][barred[v]] = BARRED
             return choose_parents(self.cov, v, role, self.rules.sign[v], partner, float(self.count), penalty)[1]
 
-        return self.mask(spread(one, d, self.runtime, stage))
+        return self.mask(spread(one, d, self.runtime, stage, heavy=len(self.cov) > 600))
 
     def mask(self, columns: list[np.ndarray]) -> np.ndarray:
         """Turn each variable's list of columns into a mask."""

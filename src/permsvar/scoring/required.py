@@ -1,45 +1,54 @@
-"""Giving a lag to the edges that are required without one."""
+"""Giving a lag to pairs that must have an edge."""
 
 from dataclasses import replace
-from graphlib import CycleError
 
 import numpy as np
 
-from permsvar.problem.orders import precedence
+from permsvar.problem.orders import precedence, reaches
 from permsvar.scoring.regressions import Task
-from permsvar.scoring.rules import Rules
-from permsvar.scoring.stepwise import BARRED, FORCED
+from permsvar.scoring.rules import unflatten
+from permsvar.scoring.stepwise import BARRED, FORCED, TINY
 from permsvar.scoring.structure import Finder
 
 
 def with_required_pairs(task: Task, pairs: np.ndarray, finder: Finder) -> Task:
     """Force each (effect, cause) pair at its best lag, given the parents that a first search finds for the effect."""
-    if not pairs.any():
+    forced = task.rules.role == FORCED
+    if not (pairs := pairs & ~unflatten(forced).any(axis=0)).any():
         return task
-    d, role = task.n_vars, task.rules.role.copy()
-    allowed = role != BARRED
-    if finder.order is not None:
-        allowed[:, :d] &= precedence(finder.order)
-    parents = finder.find(task).parents
-    for v, u in np.argwhere(pairs):
-        if (role[v, u::d] == FORCED).any():
-            continue
-        others = np.flatnonzero(parents[v] & (np.arange(len(task.cov)) % d != u))
-        costs = {}
-        for column in u + d * np.flatnonzero(allowed[v, u::d]):
-            weights, left, _ = task.regress(v, np.append(others, column))
-            costs[column] = (task.rules.sign[v, column] * weights[-1] < 0, left)
-        for column in sorted(costs, key=costs.__getitem__):
-            before, role[v, column] = role[v, column], FORCED
-            if _acyclic(task, role[:, :d] == FORCED):
-                break
-            role[v, column] = before
-    return replace(task, rules=Rules(role, task.rules.sign))
+    added = best_columns(task, finder.find(task).parents, pairs, pairs, finder.order, forced[:, : task.n_vars])
+    return replace(task, rules=task.rules._replace(role=np.where(added, np.int8(FORCED), task.rules.role)))
 
 
-def _acyclic(task: Task, edges: np.ndarray) -> bool:
-    try:
-        task.causes_first(edges)
-    except CycleError:
-        return False
-    return True
+def best_columns(
+    task: Task,
+    parents: np.ndarray,
+    pairs: np.ndarray,
+    priority: np.ndarray,
+    order: np.ndarray | None,
+    same_step: np.ndarray,
+    signed: bool = False,
+) -> np.ndarray:
+    """Return an (effect, column) mask with the one lag of each pair that adds most to the effect's other parents.
+
+    None goes against `order`, or closes a cycle with the `same_step` edges. If `signed`, a pair whose every lag has
+    the wrong sign gets none.
+    """
+    d, added, same_step = task.n_vars, np.zeros_like(parents), same_step.copy()
+    earlier = np.ones((d, d), bool) if order is None else precedence(order)
+    for v, u in sorted(np.argwhere(pairs).tolist(), key=lambda pair: -float(priority[pair[0], pair[1]])):
+        columns = u + d * np.flatnonzero(task.rules.role[v, u::d] != BARRED)
+        if not earlier[v, u] or reaches(same_step, np.array([v]), u):
+            columns = columns[columns >= d]
+        others = np.flatnonzero((parents[v] | added[v]) & (np.arange(len(task.cov)) % d != u))
+        weights, _, inverse = task.regress(v, others)
+        links = task.cov[np.ix_(columns, others)]
+        pulls = task.cov[columns, v] - links @ weights
+        gains = pulls**2 / np.maximum(
+            task.cov[columns, columns] - np.einsum("co,op,cp->c", links, inverse, links), TINY
+        )
+        right = task.rules.sign[v, columns] * pulls >= 0
+        if right.any() or (len(columns) and not signed):
+            added[v, columns[np.lexsort((-gains, ~right))[0]]] = True
+            same_step[v, u] |= added[v, u]
+    return added

@@ -1,24 +1,40 @@
-"""Which edges stand: all significant ones if the model holds, and only the strong ones if it does not."""
+"""Which edges stand: the likely pairs, each at the lags that the fit needs."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import expit
 
+from permsvar.graph.estimate import Estimate, Finding
+from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
-from permsvar.scoring.checks import AUTOCORRELATED, misfits
-from permsvar.scoring.evidence import Evidence
+from permsvar.scoring.build import complete
+from permsvar.scoring.confidence import gather, least_squares
+from permsvar.scoring.diagnostics import check_residuals
+from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.orient import orient
+from permsvar.scoring.pairs.features import Fit, PairFeatures
+from permsvar.scoring.pairs.groups import GROUP_WINDOWS, UNSCREENED, WHOLE, fit_odds, pair_odds
+from permsvar.scoring.pairs.scorer import load_scorer
+from permsvar.scoring.probability import (
+    exact_probabilities,
+    given,
+    likely_pairs,
+    open_directions,
+    resemblance,
+    trust_of,
+)
 from permsvar.scoring.regressions import Task
-from permsvar.scoring.rules import Rules, unflatten
+from permsvar.scoring.required import best_columns
+from permsvar.scoring.rules import unflatten
 from permsvar.scoring.spurious import without_flukes
-from permsvar.scoring.stepwise import BARRED, FORCED, FREE, TINY
+from permsvar.scoring.stepwise import BARRED, FORCED, FREE
 from permsvar.scoring.structure import Finder, Structure
 
-#: Where the model does not hold, a pair needs this share of the strongest pairs' score,
-CUT = 0.45
-#: and an edge the significance that keeps the false discovery rate at this level.
-FALSE_DISCOVERY_RATE = 0.2
+#: `sparsity` divides the learned odds by itself to this power, for the selection alone.
+SPARSITY_POWER = 1.5
+#: The mean trust of the checks above which a wide system's pairs may go unscored.
+SPARED = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,60 +42,100 @@ class Selection:
     """The chosen edges, and the task that they are the answer to."""
 
     task: Task
-    #: (effect, column) masks of the chosen edges, and of the candidates that lost to them.
+    #: (effect, column) masks of the chosen edges, of the candidates that lost to them, and of open directions.
     parents: np.ndarray
     rivals: np.ndarray
-    #: (effect, cause) matrices: same-step edges that could point the other way, and the cut over each pair's score.
     undecided: np.ndarray
-    needed: np.ndarray
-    #: How the residuals showed that the model does not hold.
-    faults: tuple[str, ...] = ()
+    #: (effect, cause) among the measured variables.
+    probabilities: np.ndarray
+    #: The same for all variables, with ties broken by the fit's strength and the scorer.
+    scores: np.ndarray
+    findings: tuple[Finding, ...]
+    #: The mean weight of the exact answer in the probabilities.
+    trust: float
 
 
 def select(
-    task: Task, sample: Sample, found: Structure, evidence: Evidence, finder: Finder, sparsity: float
+    problem: Problem, task: Task, sample: Sample, first: Structure, finder: Finder, options: SelectionOptions
 ) -> Selection:
-    """Check the model, and choose edges accordingly. The check is the same at every `sparsity`."""
-    faults = misfits(task, sample, found.parents)
-    if faults and AUTOCORRELATED not in faults:
-        # Edges that merely point the wrong way leave dependent residuals too, so turn them and look again.
-        faults = misfits(task, sample, _significant(task, sample, found, evidence, finder).parents)
-    if faults:
-        return replace(_strong(task, sample, found, evidence, finder, sparsity), faults=faults)
-    task = replace(task, penalty=task.penalty * sparsity)
-    found = without_flukes(task, sample, finder.deepen(task, found))
-    return _significant(task, sample, found, evidence, finder)
+    """Check the model, give each pair its probability, and fit the likely ones."""
+    d, m = task.n_vars, task.n_vars - problem.n_drivers
+    found, undecided, findings = first, np.zeros((d, d), bool), _checked(problem, task, first.parents)
+    scorer = load_scorer(options.scorer)
+    seen = sample if m <= WHOLE else Sample.of(problem, problem.moments, GROUP_WINDOWS)
+    features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
+    with problem.runtime.observer.stage("probability"):
+        odds, right = scorer.raw(features.of(np.arange(m))) if m <= WHOLE else (None, fit_odds(features, scorer, m))
+    likeness = resemblance(right, features.fit.margin[:m, :m].sum() / task.penalty)
+    # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
+    if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
+        found, undecided = _exact(task, sample, first, finder)
+        if not np.array_equal(found.parents, first.parents):
+            findings = _checked(problem, task, found.parents)
+    trust = trust_of(findings)[:m]
+    if odds is None and likeness == 1 and trust.mean() > SPARED:
+        trust[:], odds = 1.0, np.full((m, m), UNSCREENED)  # a wide system whose fit stands is spared the scoring
+    elif odds is None:
+        odds = pair_odds(features, scorer, m, problem.runtime)
+    weight, odds = np.outer(trust, trust) * likeness, scorer.calibrated(odds)
+    findings = (*findings, _resemblance_check(likeness, found.parents, d))
+    if options.sparsity != 1 and weight.any():
+        task = replace(task, penalty=task.penalty * options.sparsity)
+        found, undecided = _exact(task, sample, found, finder)
+    fit, lagged = Fit.of(task, found.parents, problem.lags), unflatten(found.parents)[1:].any(axis=0)
+    exact = exact_probabilities(fit, undecided & ~lagged)[:m, :m]
+    chances, steered = (
+        given(problem.constraints, weight * exact + (1 - weight) * expit(odds - shift))
+        for shift in (0.0, SPARSITY_POWER * np.log(options.sparsity))
+    )
+    pairs = np.eye(d, dtype=bool) | unflatten(task.rules.role == FORCED).any(axis=0)
+    pairs[:m, :m] |= likely_pairs(steered)
+    pairs[:, m:] = unflatten(found.parents)[..., m:].any(axis=0)
+    chances = np.where(unflatten(task.rules.role == FORCED)[:, :m, :m].any(axis=0), np.maximum(chances, exact), chances)
+    if not np.array_equal(pairs, unflatten(found.parents).any(axis=0) | np.eye(d, dtype=bool)):
+        task, found = _among(task, pairs, np.pad(chances, (0, d - m)), finder)
+    open_ = np.tile(np.pad(open_directions(chances), (0, d - m)), len(problem.lags))
+    open_[:, :d] |= undecided & np.pad(weight > 0.5, (0, d - m))
+    scores = 0.999 * np.pad(chances, (0, d - m)) + 0.0005 * (fit.overall + np.pad(expit(odds), (0, d - m)))
+    rivals = found.candidates & (task.rules.role != BARRED)
+    return Selection(task, found.parents, rivals, open_, chances, scores, findings, float(weight.mean()))
 
 
-def _significant(task: Task, sample: Sample, found: Structure, evidence: Evidence, finder: Finder) -> Selection:
-    """Keep what the search found, and settle the directions that it could not."""
-    parents, undecided = orient(task, sample, found, evidence.scores, turn=finder.order is None)
-    return Selection(task, parents, _rivals(task, found), undecided, np.zeros(undecided.shape))
+def _exact(task: Task, sample: Sample, start: Structure, finder: Finder) -> tuple[Structure, np.ndarray]:
+    """Return every significant edge, and the (effect, cause) same-step ones whose direction nothing decides."""
+    found = without_flukes(task, sample, finder.deepen(task, start))
+    parents, undecided = orient(task, sample, found, turn=finder.order is None)
+    return replace(found, parents=parents), undecided
 
 
-def _strong(
-    task: Task, sample: Sample, found: Structure, evidence: Evidence, finder: Finder, sparsity: float
-) -> Selection:
-    """Search again among the pairs whose evidence passes the cut, with same-step edges in their likelier direction."""
-    d, role, scores = task.n_vars, task.rules.role.copy(), evidence.scores
-    own = np.tile(np.eye(d, dtype=bool), len(task.cov) // d)
-    level = FALSE_DISCOVERY_RATE * (found.parents & ~own).sum() / max(((role == FREE) & ~own).sum(), 1)
-    penalty = min(task.penalty, float(chdtri(1, min(level, FALSE_DISCOVERY_RATE))))
-    weak = np.tile(scores < CUT * sparsity, len(task.cov) // d) & ~own
-    one_way = (role[:, :d] == FORCED) | (role[:, :d].T == BARRED)
-    weak[:, :d] |= (scores < scores.T) & ~one_way
-    role[weak & (role == FREE)] = BARRED
-    strong = replace(task, rules=Rules(role, task.rules.sign), penalty=penalty * sparsity)
-    # An edge may be significant on ranks, which see through bursts, or on the data's own scale.
-    ranked = replace(strong, cov=evidence.ranked_cov, count=evidence.ranked_count)
-    on_ranks = finder.find(ranked).parents
-    confirmed = on_ranks & ~own & (task.rules.sign * task.weights(on_ranks) >= 0)
-    kept = replace(strong, rules=Rules(np.where(confirmed, np.int8(FORCED), role), task.rules.sign))
-    found = without_flukes(kept, sample, finder.find(kept))
-    undecided = found.parents[:, :d] & ~(evidence.agreed | one_way)
-    needed = np.minimum(CUT * sparsity / np.maximum(scores, TINY), 1.0) * ~unflatten(own | (role == FORCED)).any(axis=0)
-    return Selection(strong, found.parents, _rivals(strong, found), undecided, needed)
+def _resemblance_check(weight: float, parents: np.ndarray, d: int) -> Finding:
+    if weight > 0 or not (unflatten(parents).any(axis=0) & ~np.eye(d, dtype=bool)).any():
+        return Finding(
+            "resemblance", True, "The data looks like systems whose links a linear fit gets right.", np.zeros(d)
+        )
+    message = (
+        "The data looks like systems in which significance misleads, as with noisy sensors, steps longer than the "
+        "delays, or weak links. Go by the probabilities, which allow for that. Finer steps or more rows would help."
+    )
+    return Finding("resemblance", False, message, np.ones(d))
 
 
-def _rivals(task: Task, found: Structure) -> np.ndarray:
-    return found.candidates & (task.rules.role != BARRED)
+def _checked(problem: Problem, task: Task, parents: np.ndarray) -> tuple[Finding, ...]:
+    scale, fitted = problem.moments.scale, task.weights(parents)
+    if problem.gaps.bridged:  # a bridge would bias the weights, and that would pass for a fault
+        fitted = least_squares(task, gather(problem, task, parents, np.zeros_like(parents)))
+    weights = unflatten(fitted) * scale[:, None] / scale
+    estimate = Estimate(unflatten(parents), np.zeros(weights.shape[1:]), weights, np.arange(task.n_vars))
+    with problem.runtime.observer.stage("checks"):
+        return check_residuals(problem, *complete(problem, estimate, ""))
+
+
+def _among(task: Task, pairs: np.ndarray, chances: np.ndarray, finder: Finder) -> tuple[Task, Structure]:
+    """Find order and lags within the (effect, cause) pairs. One that no lag earns by itself gets its best."""
+    d, role = task.n_vars, task.rules.role
+    role = np.where(np.tile(pairs, len(task.cov) // d) | (role != FREE), role, np.int8(BARRED))
+    task = replace(task, rules=task.rules._replace(role=role))
+    found = finder.find(task)
+    missing = pairs & ~np.eye(d, dtype=bool) & ~unflatten(found.parents).any(axis=0)
+    added = best_columns(task, found.parents, missing, chances, finder.order, found.parents[:, :d], signed=True)
+    return task, replace(found, parents=found.parents | added, candidates=found.candidates | added)

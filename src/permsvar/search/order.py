@@ -77,7 +77,14 @@ def _place(v: int, at: int, position: np.ndarray) -> None:
 
 
 @compiled
-def _move(space: Space, v: int, position: np.ndarray, memo: Memo) -> float:
+def _draw(dice: np.ndarray, count: int) -> int:
+    """Return one of range(count), and move on the state in `dice`. It is Park and Miller's generator."""
+    dice[0] = dice[0] * 48271 % 2147483647
+    return (dice[0] - 1) * count // 2147483646
+
+
+@compiled
+def _move(space: Space, v: int, position: np.ndarray, memo: Memo, dice: np.ndarray) -> float:
     """Move v to one of its best positions, at random, and return the change in score.
 
     Positions are even, so that v can be tried in the odd one after each neighbour.
@@ -99,10 +106,10 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo) -> float:
     for slot in range(len(totals)):
         if totals[slot] <= bar:
             equal += 1
-            best = slot if np.random.random() * equal < 1 else best  # noqa: NPY002
+            best = best if _draw(dice, equal) else slot
     low = position[neighbours[best - 1]] if best else -2
     high = position[neighbours[best]] if best < len(neighbours) else 2 * len(position)
-    _place(v, low + 1 + 2 * np.random.randint(0, (high - low) // 2), position)  # noqa: NPY002
+    _place(v, low + 1 + 2 * _draw(dice, (high - low) // 2), position)
     return totals[best] - totals[current]
 
 
@@ -114,14 +121,13 @@ def improve(
 
     The order drifts among equal scores, which is how it leaves a plateau. A sweep visits the variables in `sequence`.
     """
-    np.random.seed(seed)  # noqa: NPY002 (numba's generator, one to a thread)
-    d, idle = len(position), 0
+    d, idle, dice = len(position), 0, np.full(1, 1 + seed % 2147483646)
     for _ in range(kicks):
-        _place(sequence[np.random.randint(0, d)], 2 * np.random.randint(0, d + 1) - 1, position)  # noqa: NPY002
+        _place(sequence[_draw(dice, d)], 2 * _draw(dice, d + 1) - 1, position)
     for _ in range(100):
         change = 0.0
         for v in sequence:
-            change += _move(space, v, position, memo)
+            change += _move(space, v, position, memo, dice)
         idle = idle + 1 if change > -TIE * space.penalty else 0
         if idle >= patience:
             break

@@ -15,9 +15,11 @@ class _Computed(LazyRows):
         return self.compute(start, stop)
 
 
-def derive(source: Series, compute: Callable[[int, int], np.ndarray], n_rows: int | None = None) -> Rows:
+def derive(
+    source: Series, compute: Callable[[int, int], np.ndarray], n_rows: int | None = None, n_vars: int | None = None
+) -> Rows:
     """Return the rows that `compute` makes, held in memory only if those of `source` are."""
-    shape = (source.n_rows if n_rows is None else n_rows, source.n_vars)
+    shape = (source.n_rows if n_rows is None else n_rows, n_vars or source.n_vars)
     if not isinstance(source.values, np.ndarray):
         return _Computed(compute, shape)
     values, size = np.empty(shape), max(CHUNK_VALUES // source.n_vars, 1)

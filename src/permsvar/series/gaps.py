@@ -50,7 +50,7 @@ def plan_gaps(series: Series, max_lag: int) -> GapPlan:
     usable = (missing == 0) & ~outage
     notes = []
     if lost := possible - windows(usable):
-        notes.append(f"Left out {lost:,} of {possible:,} windows, which touch a long gap.")
+        notes.append(f"Left out {lost:,} of {possible:,} windows, which touch a gap or a value that was left out.")
     if bridged:
         notes.append(_bridged_note([series.names[column] for column in bridged]))
     filled = _bridge(series, {column: gaps[column] for column in bridged}) if bridged else series

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 
 from permsvar.core.runtime import Runtime
 from permsvar.series.series import CHUNK_VALUES, Series
-from permsvar.series.windows import pieces
+from permsvar.series.windows import lagged_view, pieces, window_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,6 @@ class Moments:
     @property
     def n_vars(self) -> int:
         return len(self.center)
-
-    @property
-    def max_lag(self) -> int:
-        return len(self.mean) // self.n_vars - 1
 
     def covariance(self) -> np.ndarray:
         """Return the covariance of z, as a new array."""
@@ -54,12 +51,12 @@ def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.where(scale > 0, scale, 1.0)
 
 
-def compute_moments(series: Series, runs: list[tuple[int, int]], max_lag: int, runtime: Runtime) -> Moments:
+def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarray, runtime: Runtime) -> Moments:
     """Accumulate the moments of the windows in `runs`. Each team member multiplies its own share of the rows.
 
     Only the first block row takes products over all rows. The rest follows from the ends of the runs.
     """
-    d, team = series.n_vars, runtime.team
+    d, team, max_lag = series.n_vars, runtime.team, int(lags[-1])
     center, scale = column_statistics(series)
     count = sum(stop - start - max_lag for start, stop in runs)
 
@@ -69,6 +66,20 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], max_lag: int, r
         return rows
 
     parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // team.size)), 1)))
+    if len(lags) <= max_lag or series.weights is not None:  # no block follows from another
+        gram, sums = np.zeros((len(lags) * d, len(lags) * d), order="F"), np.zeros(len(lags) * d)
+        for start, stop in (parts[index] for index in team.share(len(parts))):
+            view = lagged_view(read(start, stop), max_lag)
+            roots = np.ones(len(view)) if series.weights is None else np.sqrt(series.weights[start + max_lag : stop])
+            size = max(CHUNK_VALUES // len(sums), 1)
+            for first in range(0, len(view), size):
+                windows = view[first : first + size].take(lags, axis=1).reshape(-1, len(sums))
+                windows *= roots[first : first + size, None]
+                gram = dsyrk(1.0, windows.T, 1.0, gram, overwrite_c=True)  # in place, and the upper triangle only
+                sums += np.einsum("t,tc->c", roots[first : first + size], windows)
+        gram[:] = gram.T + np.triu(gram, 1)
+        weight = count if series.weights is None else series.weights[window_starts(runs, max_lag) + max_lag].sum()
+        return Moments(team.sum(gram.T) / weight, team.sum(sums) / weight, count, center, scale)
     products, total = np.zeros((max_lag + 1, d, d)), np.zeros(d)
     with runtime.observer.stage("moments", len(team.share(len(parts)))) as advance:
         for index in team.share(len(parts)):

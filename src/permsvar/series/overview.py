@@ -9,15 +9,17 @@ from permsvar.series.series import Series
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """Arrays with an entry per variable, in the order of `names`."""
+    """Arrays with an entry per variable."""
 
-    names: tuple[str, ...]
     low: np.ndarray
     high: np.ndarray
-    #: The share of the rows with no value. Short gaps were filled before, and do not count.
+    #: The share of the rows that had no value, filled or not.
     missing: np.ndarray
     #: The means over equal stretches of rows, shape (variables, points). NaN where a stretch has no value.
     course: np.ndarray
+    #: Of the whole series: its rows and recordings, and its first and last time if it has dates.
+    size: np.ndarray
+    span: np.ndarray
 
 
 def overview(series: Series, points: int = 60) -> Overview:
@@ -29,8 +31,15 @@ def overview(series: Series, points: int = 60) -> Overview:
         low, high = np.fmin(low, np.fmin.reduce(rows)), np.fmax(high, np.fmax.reduce(rows))
         stretches, firsts = np.unique((start + np.arange(len(rows))) * points // series.n_rows, return_index=True)
         for stretch, part in zip(stretches, np.split(rows, firsts[1:]), strict=True):
-            seen = ~np.isnan(part)
-            sums[stretch] += part.sum(axis=0, where=seen)
-            counts[stretch] += seen.sum(axis=0)
+            total, count = part.sum(axis=0), np.full(series.n_vars, len(part))
+            if len(patchy := np.flatnonzero(np.isnan(total))):
+                total[patchy], count[patchy] = (
+                    np.nansum(part[:, patchy], axis=0),
+                    (~np.isnan(part[:, patchy])).sum(axis=0),
+                )
+            sums[stretch] += total
+            counts[stretch] += count
     course = sums / np.where(counts > 0, counts, np.nan)
-    return Overview(series.names, low, high, 1 - counts.sum(axis=0) / series.n_rows, course.T)
+    missing = 1 - counts.sum(axis=0) / series.n_rows + [series.filled.get(name, 0.0) for name in series.names]
+    span = np.empty(0) if series.times is None else series.times[[0, -1]]
+    return Overview(low, high, missing, course.T, np.array([series.n_rows, len(series.recordings)]), span)

@@ -54,6 +54,10 @@ class Series:
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     #: Each row's date and time, in seconds from 1970, if the data has dates.
     times: np.ndarray | None = None
+    #: The share of each variable's rows that the reader filled, by name.
+    filled: Mapping[str, float] = field(default_factory=dict)
+    #: How much the window that ends at each row counts, 1 on average. None counts all alike.
+    weights: np.ndarray | None = None
 
     @property
     def n_rows(self) -> int:

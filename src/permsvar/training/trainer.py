@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
 from lightning.pytorch.profilers import PassThroughProfiler
 from lightning.pytorch.utilities.seed import isolate_rng
@@ -32,7 +32,7 @@ from permsvar.training.threads import threads_for
 
 __all__ = ["check_trainer", "fit_key", "train"]
 
-Batches = ProblemDataModule | Iterable[Any] | Callable[[int], Any]
+Batches = LightningDataModule | Iterable[Any] | Callable[[int], Any]
 #: Where a bare class name is looked for.
 HOMES = [f"lightning.pytorch.{part}" for part in ("callbacks", "loggers", "profilers", "plugins")]
 
@@ -72,6 +72,7 @@ def train(
     step, notes = file.inspect(path) if path else (0, ())
     resume = path is not None and set(runtime.team.gather(step)) == {step} and step > 0
     preserve, data = Preserve(path), batches if isinstance(batches, ProblemDataModule) else None
+    validates = bool(data.validation) if data else isinstance(batches, LightningDataModule)
     with (
         _quiet(),
         isolate_rng(torch.cuda.is_initialized()),
@@ -81,7 +82,7 @@ def train(
         # Reports come last, so that those at the end see the restored state and the hard order.
         brought = module.callbacks_beside(callbacks) if isinstance(module, GraphModule) else []
         own = [*callbacks, *brought, Report(runtime.observer, stage, advance)]
-        trainer = _trainer(runtime, max_steps, [*own, preserve], file, validates=bool(data and data.validation))
+        trainer = _trainer(runtime, max_steps, [*own, preserve], file, validates)
         with _honest_exit(trainer, preserve), _blaming_settings(bool(options.passed())):
             source = Steps(batches, trainer) if callable(batches) else batches
             trainer.fit(module, source, ckpt_path=path if resume else None, weights_only=True)

@@ -46,11 +46,11 @@ function weightCell(edge) {
 }
 
 function drawWeights(pairs) {
-  const lags = [...Array(data.maxLag + 1).keys()];
-  const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), data.hasStability ? "Stability" : "Score rank"];
+  const { lags } = data;
+  const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), data.standing];
   const rows = pairs.slice(0, state.rows).map((pair) => {
     const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
-    return html("tr", {}, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, percent(pair.confidence)));
+    return html("tr", { "data-pair": pair.index }, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, (pair.probability ? chance : percent)(pair.standing)));
   });
   const head = html("tr", {}, ...headings.map((text) => html("th", { scope: "col" }, text)));
   byId("lags").replaceChildren(html("thead", {}, head), html("tbody", {}, ...rows));
@@ -67,7 +67,7 @@ function axis(values, from, to) {
   return [(value) => from + ((value - low) / span) * (to - from), ticks];
 }
 
-function chart(curve) {
+function chart(curve, caption) {
   const bounds = [-1, 1].map((side) => curve.y.map((value, i) => value + side * (curve.reach?.[i] ?? 0)));
   const [x, xTicks] = axis(curve.x, 46, 240);
   const [y, yTicks] = axis([0, ...bounds.flat()], 118, 10);
@@ -83,7 +83,7 @@ function chart(curve) {
     svg("polygon", { class: "band", points: [...trace(bounds[0]), ...trace(bounds[1]).reverse()].join(" ") }),
     svg("polyline", { class: "curve", points: trace(curve.y).join(" ") }),
   );
-  return html("figure", {}, html("figcaption", {}, title), drawing);
+  return html("figure", {}, html("figcaption", {}, caption ?? title), drawing);
 }
 
 function drawCurves(pairs) {
@@ -92,6 +92,6 @@ function drawCurves(pairs) {
   const lacking = pairs.length - new Set(curves.map((curve) => curve.pair)).size;
   const remark = `${count(lacking)} more: not stored in this page. The saved graph gives them all.`;
   const ending = lacking && state.charts >= curves.length ? [html("p", { class: "hint" }, remark)] : [];
-  byId("curves").replaceChildren(...curves.slice(0, state.charts).map(chart), ...ending);
+  byId("curves").replaceChildren(...curves.slice(0, state.charts).map((curve) => chart(curve)), ...ending);
   offerMore("more-curves", state.charts, curves.length);
 }

@@ -8,15 +8,30 @@ function update(changes) {
   byId("focus").value = state.focus ?? "";
   byId("limit").value = state.limit;
   byId("limit-value").textContent = count(state.limit);
-  byId("confidence-value").textContent = percent(state.confidence);
-  byId("shown").textContent = `Showing ${count(pairs.length)} of ${count(data.pairs.length)} links`;
+  byId("standing-value").textContent = percent(state.standing);
+  const wrong = pairs.reduce((sum, pair) => sum + 1 - (pair.probability ?? 1), 0);
+  const doubt = wrong >= 0.5 ? `; expect about ${count(Math.round(wrong))} of them to be wrong` : "";
+  byId("shown").textContent = `Showing ${count(pairs.length)} of ${count(data.pairs.length)} links${doubt}`;
   drawNetwork();
   drawSide(pairs);
   drawWeights(pairs);
   drawCurves(pairs);
 }
 
+function showLink(link, scroll = true) {
+  state.link = link;
+  drawEvidence();
+  if (scroll) byId("evidence").scrollIntoView({ behavior: "smooth", block: "nearest" });
+}
+
+function chooseLink(target) {
+  const link = target.closest("[data-pair]")?.dataset.pair;
+  if (link !== undefined) showLink(Number(link));
+  return link !== undefined;
+}
+
 function choose(target) {
+  if (chooseLink(target)) return;
   const variable = target.closest("[data-variable]")?.dataset.variable;
   const focus = variable === undefined || Number(variable) === state.focus ? null : Number(variable);
   if (focus !== state.focus) update({ focus });
@@ -56,9 +71,16 @@ on("zoom-fit", "click", () => {
   drawNetwork();
 });
 on("side", "click", (event) => event.target.closest("button") && choose(event.target));
-on("confidence", "input", (event) => update({ confidence: event.target.value / 100 }));
+on("standing", "input", (event) => update({ standing: event.target.value / 100 }));
 on("limit", "input", (event) => update({ limit: Number(event.target.value) }));
 on("focus", "change", (event) => update({ focus: event.target.value === "" ? null : Number(event.target.value) }));
+for (const id of ["findings", "heat-map", "lags"]) on(id, "click", (event) => chooseLink(event.target));
+on("findings", "keydown", (event) => event.key === "Enter" && chooseLink(event.target));
+on("link", "change", (event) => showLink(Number(event.target.value), false));
+byId("more-read")?.addEventListener("click", () => {
+  state.read *= 5;
+  drawVariables();
+});
 on("more-lags", "click", () => update({ rows: 4 * state.rows, charts: state.charts }));
 on("more-curves", "click", () => update({ rows: state.rows, charts: 3 * state.charts }));
 if (data.hasTruth) on("colour", "change", (event) => update({ byTruth: event.target.value === "truth" }));
@@ -75,4 +97,6 @@ for (const i of [...names.keys()].sort((a, b) => byName(names[a], names[b]))) {
 byId("network").style.setProperty("--height", `${names.length <= 15 ? 440 : names.length <= 100 ? 620 : 740}px`);
 // A dense graph opens on its strongest links, as all of them together would be a blot.
 update({ limit: Math.min(data.pairs.length, Math.max(2 * names.length, 60)) });
+byId("link").append(...data.pairs.map((pair) => html("option", { value: pair.index }, pairName(pair))));
+for (const draw of [drawEvidence, drawHeatMap, drawVariables, drawDrivers]) draw();
 new ResizeObserver(drawNetwork).observe(canvas);

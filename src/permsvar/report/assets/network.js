@@ -79,7 +79,7 @@ function ruler(pixelsPerKilometre, height) {
 // The rest of the graph, faintly, so that a chosen variable keeps its surroundings.
 function backdrop(points) {
   if (state.focus === null) return [];
-  const others = confidentPairs().slice(0, state.limit).filter((pair) => !touches(pair));
+  const others = standingPairs().slice(0, state.limit).filter((pair) => !touches(pair));
   return [svg("path", { class: "backdrop", d: others.map((pair) => `M${points[pair.cause]}L${points[pair.effect]}`).join("") })];
 }
 
@@ -106,9 +106,11 @@ function drawNetwork() {
     degree[link.cause]++;
     degree[link.effect]++;
     const width = Math.min(radius / 4.5, 1.4) * (1.2 + 2 * Math.sqrt(link.size));
-    const title = [`${pairName(link)} (${KINDS[link.kind]})`, ...link.edges.map(describeEdge)].join("\n");
+    const title = [`${pairName(link)} (${KINDS[link.kind]}${link.probability ? `, ${chance(link.probability)}` : ""})`, ...link.edges.map(describeEdge)].join("\n");
     const shape = arrow(points[link.cause], points[link.effect], radius + 1, width, link.directed);
-    return svg("g", { class: `link ${link.kind}${link.undecided ? " undecided" : ""}` }, svg("title", {}, title), ...shape);
+    const look = { class: `link ${link.kind}${link.undecided ? " undecided" : ""}`, style: `--faith: ${0.25 + 0.7 * (link.probability ?? 0.9)}` };
+    const target = svg("path", { class: "target", d: shape[0].getAttribute("d") });
+    return svg("g", link.kind === "missed" ? look : { ...look, "data-pair": link.index }, svg("title", {}, title), ...shape, target);
   });
   const nodes = points.map(([cx, cy], i) => {
     const look = i === state.focus ? "chosen" : degree[i] ? "" : "idle";

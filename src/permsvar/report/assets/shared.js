@@ -2,7 +2,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const { names } = data;
-const state = { confidence: 0, limit: 0, focus: null, byTruth: data.hasTruth, rows: 0, charts: 0 };
+const state = { standing: 0, link: 0, read: 20, limit: 0, focus: null, byTruth: data.hasTruth, rows: 0, charts: 0 };
 
 function fill(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
@@ -40,5 +40,7 @@ function roundStep(value) {
   return power * ([5, 2].find((step) => step * power <= value) ?? 1);
 }
 
-const confidentPairs = () => data.pairs.filter((pair) => pair.confidence >= state.confidence - 1e-9);
-const visiblePairs = () => confidentPairs().filter(touches).slice(0, state.limit);
+data.pairs.forEach((pair, index) => (pair.index = index));
+const chance = (probability) => percent(Math.min(probability, 0.99));
+const standingPairs = () => data.pairs.filter((pair) => pair.standing >= state.standing - 1e-9);
+const visiblePairs = () => standingPairs().filter(touches).slice(0, state.limit);

@@ -55,7 +55,8 @@ def find_equation(features: Features, effect: int, same_step: np.ndarray, requir
     suspects = _suspects(features, parents, residuals, possible == BASIS)
     bias = float(features.means[effect * BASIS] - weights @ terms.means)
     shares = np.where(shares > 0, shares, hints.reshape(-1, d).max(axis=0))
-    return Equation(terms.reads, terms.function, weights, bias, residuals.std(), parents, suspects, shares, least_share)
+    noise = float(np.std(residuals / features.roots))
+    return Equation(terms.reads, terms.function, weights, bias, noise, parents, suspects, shares, least_share)
 
 
 def _suspects(features: Features, parents: np.ndarray, residuals: np.ndarray, possible: np.ndarray) -> np.ndarray:

@@ -19,9 +19,17 @@ def ridges(linear: np.ndarray, n_windows: int) -> np.ndarray:
 class Features:
     """Column `input * BASIS + b` is basis function b of an input, centred. Column `effect * BASIS` is the effect."""
 
-    def __init__(self, windows: np.ndarray, constraints: Constraints, sparsity: float, max_parents: int):
-        """Take standardised windows in time order, shape (n, max_lag + 1, d)."""
+    def __init__(
+        self,
+        windows: np.ndarray,
+        constraints: Constraints,
+        sparsity: float,
+        max_parents: int,
+        weights: np.ndarray | None = None,
+    ):
+        """Take standardised windows in time order, shape (n, max_lag + 1, d), and how much each counts."""
         self.n, _, self.d = windows.shape
+        self.roots = np.ones(self.n) if weights is None else np.sqrt(weights / weights.mean())
         low, self.middle, high = np.quantile(windows[:, 0], [0.025, 0.5, 0.975], axis=0)
         #: The squashing keeps its slope over the bulk of the values, however long the tails.
         self.width = np.maximum((high - low) / 2, 0.1)
@@ -32,8 +40,7 @@ class Features:
         #: (column, window), so that a column is contiguous.
         self.columns = basis(by_input, self.middle[:, None], self.width[:, None]).reshape(-1, self.n)
         self.clipped = self.columns[::BASIS].clip(-CLIP, CLIP)
-        self.means = self.columns.mean(axis=1)
-        self.columns -= self.means[:, None]
+        self.means = self.centre(self.columns)
         self.gram = self.columns @ self.columns.T
         self.gram[np.diag_indices_from(self.gram)] += ridges(np.arange(len(self.gram)) % BASIS == 0, self.n)
         self.allowed, self.required = flatten(constraints.allowed), flatten(constraints.required)
@@ -44,6 +51,16 @@ class Features:
         chance, lengths = chdtrc(1, 2 * np.log(max(self.n, 200))), np.arange(1, BASIS + 1)
         #: The cost of a term by its number of columns, in units of n log(residual variance).
         self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
+        if weights is not None:  # they foretell only part of the shared noise, and the rest inflates every chance gain
+            sizes = np.square(self.columns[: self.d * BASIS : BASIS]).mean(axis=0)
+            self.costs *= np.mean(np.square(sizes)) / np.square(sizes.mean())
+
+    def centre(self, columns: np.ndarray) -> np.ndarray:
+        """Centre and weight (column, window) in place, and return the means."""
+        means = columns @ np.square(self.roots) / self.n
+        columns -= means[:, None]
+        columns *= self.roots
+        return means
 
     def evidence(self, signals: np.ndarray) -> np.ndarray:
         """Return n times the squared correlations of signals (..., window), indexed (..., input, basis function)."""

@@ -45,8 +45,7 @@ def curves(features: Features, columns: np.ndarray) -> Terms:
 
 def products(features: Features, pairs: np.ndarray) -> Terms:
     columns = features.clipped[pairs[:, 0]] * features.clipped[pairs[:, 1]]
-    means = columns.mean(axis=1)
-    return Terms(pairs, np.full(len(pairs), -1), columns - means[:, None], means)
+    return Terms(pairs, np.full(len(pairs), -1), columns, features.centre(columns))
 
 
 def leads(features: Features, residuals: np.ndarray) -> np.ndarray:
@@ -85,7 +84,7 @@ def _pool(features: Features, possible: np.ndarray, held: np.ndarray, residuals:
 def _likely_pairs(features: Features, pool: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """Return the pairs whose product covaries most with the residuals, in standard errors that allow for bursts."""
     clipped = features.clipped[pool].astype(np.float32)  # only a ranking is needed
-    weighted = clipped * residuals.astype(np.float32)
+    weighted = clipped * (residuals * features.roots).astype(np.float32)
     evidence = np.square(weighted @ clipped.T) / (np.square(weighted) @ np.square(clipped).T + 1e-12)
     first, second = np.triu_indices(len(pool))
     best = np.argsort(-evidence[first, second], kind="stable")[:PRODUCTS]

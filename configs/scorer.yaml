@@ -1,0 +1,13 @@
+# Trains the pair scorer that permsvar ships, on simulated systems. The same command resumes it.
+# It is then calibrated on the labelled sets that PERMSVAR_DATA holds.
+version: 1
+seed_everything: 0
+scorer:
+  train: true
+  systems: 10000
+  epochs: 10
+  networks: 3
+trainer:
+  gradient_clip_val: 1.0
+tracking:
+  experiment: permsvar-scorer

@@ -1,0 +1,47 @@
+"""What the pair scorer learns from: a system's features, made just as a fit makes them, and its truth."""
+
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from permsvar.core.errors import InputError
+from permsvar.core.files import atomic_path
+from permsvar.core.runtime import Runtime
+from permsvar.posing.options import MaxLag, ProblemSettings, SharedOptions
+from permsvar.posing.pose import pose
+from permsvar.problem.sample import Sample
+from permsvar.scoring.conclusion import coarse, task_of
+from permsvar.scoring.pairs.features import Fit, PairFeatures
+from permsvar.scoring.spurious import without_flukes
+from permsvar.search.rounds import OrderSearch
+from permsvar.series.series import Series
+from permsvar.simulation.systems import draw_system
+
+#: The lags that the systems are fitted with, in turn.
+LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
+
+
+def features_of(series: Series, max_lag: MaxLag) -> PairFeatures:
+    problem, finder = (
+        pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions()),
+        OrderSearch(0, 0),
+    )
+    task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
+    found = without_flukes(task, sample, finder.find(coarse(task)))
+    return PairFeatures(problem, sample, Fit.of(task, found.parents, problem.lags))
+
+
+def write_examples(path: Path, seeds: range) -> None:
+    """Simulate the systems of these seeds into one file. A system that permsvar would refuse is left out."""
+    arrays: dict[str, np.ndarray] = {}
+    with threadpool_limits(1):
+        for seed in seeds:
+            series, truth, _ = draw_system(seed)
+            try:
+                features = features_of(series, LAGS[seed % len(LAGS)]).of(np.arange(series.n_vars))
+            except InputError:
+                continue
+            arrays[str(seed)] = np.dstack([features, truth]).astype(np.float16)
+    with atomic_path(path) as scratch:
+        np.savez(scratch, **arrays)  # type: ignore[arg-type]

@@ -1,0 +1,111 @@
+"""Tracking from a second process. Loading MLflow takes longer than a small fit, and so the two overlap."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from types import TracebackType
+from typing import Any, Self
+
+from permsvar.experiments.signals import is_kill
+
+log = logging.getLogger(__name__)
+
+#: The end of the pipe to a process that waits for a run to track.
+_waiting: list[Connection] = []
+
+
+def start_aside() -> None:
+    """Fork the process, if that is safe and would save time. It ends with this one, and writes nothing unless asked."""
+    is_first_rank = os.environ.get("LOCAL_RANK", "0") == "0"
+    if sys.platform != "linux" or not is_first_rank or "mlflow" in sys.modules or threading.active_count() > 1:
+        return
+    ours, theirs = Pipe()
+    if os.fork():
+        theirs.close()
+        _waiting.append(ours)
+        return
+    try:
+        ours.close()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        _serve(theirs)
+    finally:
+        os._exit(0)
+
+
+def _serve(pipe: Connection) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(number, signal.SIG_IGN)  # the run decides how it ends, and says so
+    parent = os.getppid()
+    logging.getLogger("permsvar").addHandler(logging.StreamHandler())
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            threading.Event().wait(0.05)
+        os._exit(0)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    from permsvar.experiments import store
+    from permsvar.experiments.tracking import Tracker
+
+    store.import_mlflow()
+
+    def receive() -> Any:
+        try:
+            return pipe.recv()
+        except (EOFError, OSError):  # the run was killed, and did not fail: the next one marks it so
+            os._exit(0)
+
+    name, keywords = receive()
+    with Tracker(name, **keywords) as tracker:
+        pipe.send(tracker.run_id)
+        while (call := receive())[0] != "end":
+            getattr(tracker, call[0])(*call[1])
+        tracker.status, fault = call[1]
+        if fault:
+            tracker.set_tags({"permsvar.error": store.describe_fault(RuntimeError(fault))})
+    pipe.send(None)
+
+
+class TrackerAside:
+    """A `Tracker` in the other process. Nothing waits for it until the block ends."""
+
+    def __init__(self, name: str, on_open: Callable[[str | None], object], **keywords: Any) -> None:
+        self.run_id: str | None = None
+        self.is_listening, self._pipe, self._on_open = True, _waiting.pop(), on_open
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._send((name, keywords))
+
+    @staticmethod
+    def is_ready() -> bool:
+        return bool(_waiting)
+
+    def _send(self, message: object) -> None:
+        with suppress(OSError):  # `_listen` says so
+            self._pipe.send(message)
+
+    def _listen(self) -> None:
+        try:
+            self.run_id = self._pipe.recv()
+            self._on_open(self.run_id)
+            self._pipe.recv()
+        except (EOFError, OSError):
+            log.warning("The tracked run is incomplete, as its process ended. The output files are not affected.")
+
+    def __getattr__(self, method: str) -> Callable[..., None]:
+        return lambda *arguments: self._send((method, arguments))
+
+    def __enter__(self) -> Self:
+        self._listener.start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        status = "FINISHED" if error is None else "KILLED" if is_kill(error) else "FAILED"
+        self._send(("end", (status, error and (str(error) or type(error).__name__))))
+        self._listener.join()

@@ -1,0 +1,73 @@
+"""One run that trains the pair scorer: simulate, train, calibrate, write `scorer.npz`, and track it all."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from permsvar.config.config import Config, flatten
+from permsvar.core.errors import InputError
+from permsvar.core.runtime import Runtime
+from permsvar.datamodules.examples import features_of
+from permsvar.datamodules.systems import SystemsDataModule
+from permsvar.datasets.sources import load_dataset
+from permsvar.experiments import identity
+from permsvar.experiments.calibration import Labelled, calibrate, labelled_sets, system_of
+from permsvar.experiments.metrics import pair_matrix
+from permsvar.experiments.observers import Recorder
+from permsvar.experiments.output import claim, writing_to
+from permsvar.experiments.tracking import Tracker
+from permsvar.models.scorer import ScorerModule
+from permsvar.scoring.pairs.features import FORMAT
+from permsvar.scoring.pairs.groups import pair_odds
+from permsvar.scoring.pairs.scorer import Scorer
+from permsvar.training.trainer import train
+
+FILE = "scorer.npz"
+
+
+def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
+    """Do the run, or resume it. Return the scorer's file, and the labelled sets that it was calibrated on."""
+    if runtime.team.size > 1:
+        raise InputError("The scorer trains in one process, which uses every core: set trainer.devices to 1.")
+    settings = config.model_dump(mode="json", include={"seed_everything", "scorer", "trainer"})
+    key, seed = identity.digest([FORMAT, settings]), config.seed_everything
+    path = Path(config.output or Path("outputs", f"scorer-{key[:6]}")).absolute()
+    with claim(path) as folder:
+        if (path / FILE).exists():
+            raise InputError(f"{path / FILE} is there already. Move it away, or choose another folder with --output.")
+        with Tracker(
+            f"scorer-seed{seed}",
+            experiment=config.tracking.experiment,
+            params=flatten(settings),
+            tags={"permsvar.output": str(path)},
+            resume_run_id=folder.begin(key),
+            on_open=folder.remember,
+            enabled=config.tracking.enabled,
+        ) as tracker:
+            observer = Recorder(runtime.observer, tracker, None)
+            runtime = replace(runtime, observer=observer, trainer=config.trainer, checkpoint_dir=folder.checkpoints)
+            data = SystemsDataModule(path / "systems", config.scorer.systems, seed, observer)
+            with writing_to(path):
+                data.prepare_data()
+            data.setup()
+            module = ScorerModule(config.scorer.model_dump(), seed)
+            train(module, data, runtime, stage="train", max_steps=config.scorer.epochs * data.epoch_steps, key=key)
+            with observer.stage("calibrate"):
+                sets = raw_odds(scorer := module.scorer(), config.data.root)
+            with writing_to(path):
+                replace(scorer, calibration=calibrate(list(sets.values()))).save(path / FILE)
+                shutil.rmtree(folder.checkpoints, ignore_errors=True)
+            tracker.log_files([path / FILE])
+    return path / FILE, list(sets)
+
+
+def raw_odds(scorer: Scorer, root: str | None) -> dict[str, Labelled]:
+    """Return what the networks say of each labelled set in the data root, beside its truth."""
+    sets = {}
+    for options in labelled_sets(root):
+        dataset = load_dataset(options)
+        odds = pair_odds(features_of(dataset.series, "auto"), scorer, dataset.series.n_vars, Runtime())
+        sets[dataset.label] = Labelled(
+            system_of(dataset.label), odds, pair_matrix(dataset.truth or (), dataset.series.names)
+        )
+    return sets

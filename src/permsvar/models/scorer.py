@@ -1,0 +1,102 @@
+"""The LightningModule that trains the pair scorer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+from torch.nn import functional
+
+from permsvar.core.options import validate
+from permsvar.models.options import ScorerOptions
+from permsvar.scoring.pairs.features import COUNT, FITTED
+from permsvar.scoring.pairs.network import Operations, log_odds, shapes
+from permsvar.scoring.pairs.scorer import UNCALIBRATED, Scorer
+
+TORCH = Operations(lambda x: functional.layer_norm(x, x.shape[-1:]), torch.relu, torch.sigmoid, torch)
+#: Real data differs from any simulation, so the networks must not lean on fine detail or on any one feature.
+JITTER, DROPPED = 0.1, 0.05
+
+
+class ScorerModule(LightningModule):
+    """Trains several networks side by side, by cross-entropy.
+
+    A batch holds systems of one size, as (system, effect, cause, feature) with the truth as the last feature.
+    """
+
+    center: Tensor
+    scale: Tensor
+
+    def __init__(self, options: Mapping[str, Any] | None = None, seed: int = 0) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        self.options, self.seed = validate(ScorerOptions, options or {}), seed
+        generator = torch.Generator().manual_seed(seed)
+
+        def start(name: str, shape: tuple[int, ...]) -> Tensor:
+            small = 0.3 if name.endswith(("effect", "cause", "all", "odds", "exact")) or name[0].isdigit() else 1.0
+            return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (len(shape) > 1))
+
+        layout = shapes(COUNT, self.options.width, self.options.blocks)
+        self.networks = nn.ModuleList(
+            nn.ParameterDict({name: start(name, shape) for name, shape in layout.items()})
+            for _ in range(self.options.networks)
+        )
+        self.register_buffer("center", torch.zeros(COUNT))
+        self.register_buffer("scale", torch.ones(COUNT))
+
+    def setup(self, stage: str) -> None:
+        center, scale = self.trainer.datamodule.statistics()  # type: ignore[attr-defined]
+        self.center.copy_(center)
+        self.scale.copy_(scale)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what `log_odds` does, with the networks along a new first axis."""
+        table, mask = (features - self.center) / self.scale, 1 - torch.eye(features.shape[1]).to(features)[..., None]
+        if self.training:
+            rng, shape = np.random.default_rng([self.seed, self.global_step]), (len(table), 1, 1, COUNT)
+            kept, moved = rng.random(shape) > DROPPED, rng.normal(0, JITTER, shape)
+            table = torch.addcmul(torch.tensor(moved).to(table), table, torch.tensor(kept).to(table))
+        results = [log_odds(dict(weights.named_parameters()), table, mask, TORCH) for weights in self.networks]
+        return torch.stack([links for links, _ in results]), torch.stack([exact for _, exact in results])
+
+    def _loss(self, links: Tensor, exact: Tensor, batch: Tensor) -> Tensor:
+        """Return the cross-entropy for each variable, so that a wide system counts in proportion to its links."""
+        d, truth, entropy = batch.shape[1], batch[..., -1], functional.binary_cross_entropy_with_logits
+        losses = entropy(links.float(), truth.expand_as(links), reduction="none") * (1 - torch.eye(d).to(truth))
+        return losses.sum(dim=(-2, -1)).mean() / d + entropy(exact.float(), _fit_is_right(batch).expand_as(exact))
+
+    def training_step(self, batch: Tensor, batch_idx: int) -> Tensor:
+        links, exact = self(batch[..., :-1])
+        return self._loss(links, exact, batch)
+
+    def validation_step(self, batch: Tensor, batch_idx: int) -> None:
+        links, exact = self(batch[..., :-1])
+        self.log("val/loss", self._loss(links.mean(dim=0), exact.mean(dim=0), batch), batch_size=len(batch))
+
+    def configure_optimizers(self) -> Any:
+        rate, fused = self.options.learning_rate, self.device.type in ("cpu", "cuda")
+        adam = torch.optim.AdamW(self.parameters(), rate, betas=(0.9, 0.98), weight_decay=0.1, fused=fused)
+        steps = max(int(self.trainer.estimated_stepping_batches), 40)
+        cycle = torch.optim.lr_scheduler.OneCycleLR(adam, rate, steps, pct_start=0.05, cycle_momentum=False)
+        return {"optimizer": adam, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+
+    def scorer(self) -> Scorer:
+        """Return the networks as a fit applies them, at the precision that their file keeps."""
+        networks = [
+            {name: value.detach().cpu().half().float().numpy() for name, value in weights.named_parameters()}
+            for weights in self.networks
+        ]
+        return Scorer(networks, self.center.cpu().float().numpy(), self.scale.cpu().float().numpy(), UNCALIBRATED)
+
+
+def _fit_is_right(batch: Tensor) -> Tensor:
+    """Return for each system how near the fit's pairs are to the truth: 0 up to an F1 of 0.65, and 1 from 0.85.
+
+    A reversed link counts half, as the fit's directions are looked at again.
+    """
+    fitted, truth = batch[..., FITTED], batch[..., -1]
+    hits = (fitted * torch.maximum(truth, truth.mT / 2)).sum(dim=(1, 2))
+    return (((2 * hits + 3) / ((fitted + truth).sum(dim=(1, 2)) + 3) - 0.65) / 0.2).clamp(0, 1)

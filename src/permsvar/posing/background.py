@@ -1,0 +1,172 @@
+"""Deciding which cycles, trend, shifts and levels a series has, and saying so."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from permsvar.core.errors import InputError
+from permsvar.core.words import duration, listing
+from permsvar.posing.cycles import CALENDAR, lines, shaped, tuned
+from permsvar.posing.options import SharedOptions
+from permsvar.posing.own_past import OwnPast, season_of
+from permsvar.posing.removal import fit_background, recording_of, without_background
+from permsvar.posing.shifts import best_trend, confirmed_shifts, likely_shifts
+from permsvar.series.background import Background, Cycle, Shift, Term, Trend
+from permsvar.series.clock import Clock, spell_row
+from permsvar.series.series import Series
+
+FEWEST_ROWS, MOST_LINES = 40, 3
+
+
+def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], bool, Series]:
+    """Return the terms that are called for, whether each recording has its own level, and what they leave."""
+    wanted = {name: options.setting(name) for name in ("cycles", "trend", "shifts", "levels")}
+    if set(wanted.values()) == {"none"} or probes.n_rows < FEWEST_ROWS:
+        return [], False, probes
+    search = _Search(probes)
+    own_levels = search.levels(wanted["levels"])
+    cycles, slow = search.cycles(wanted["cycles"]), search.slow(wanted["trend"], wanted["shifts"])
+    rest = without_background(search.probes, fit_background(search.probes, slow, own_levels)) if slow else search.probes
+    return [*cycles, *slow], own_levels, rest
+
+
+class _Search:
+    """Looks for each part in turn, in what the parts before it leave of the probes."""
+
+    def __init__(self, probes: Series) -> None:
+        self.probes, self.clock, self.own_levels = probes, Clock.of(probes), False
+        self.ticks, self.recording = self.clock.ticks(probes), recording_of(probes)
+        self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
+        self.values = probes.read()
+        #: Columns that move at most steps. The others are states, whose steps are events and not shifts.
+        self.steady = (np.diff(self.values[:20_000], axis=0) == 0).mean(axis=0) < 0.5
+        self._judge_anew()
+
+    def _judge_anew(self) -> None:
+        self.season = season_of(self.values, len(self.probes.recordings))
+        self.judge = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, self.season)
+
+    def _take_out(self, cycle: Cycle | None) -> None:
+        background = fit_background(self.probes, [cycle, self.line] if cycle else [], self.own_levels)
+        if cycle:
+            background.weights[-1] = 0.0  # the line only kept a trend from leaking into the cycle
+        self.probes = without_background(self.probes, background)
+        self.values = self.probes.read()
+        self._judge_anew()
+
+    def levels(self, wanted: str) -> bool:
+        count = len(self.probes.breaks)
+        if count and wanted != "none" and self.probes.n_rows >= 4 * (count + 1):
+            gain = (self.judge.losses() - self.judge.losses_with_levels()).max()
+            self.own_levels = wanted == "each" or gain > 2 * len(np.unique(self.judge.recording)) + 20
+        if self.own_levels:
+            self._take_out(None)
+        return self.own_levels
+
+    def cycles(self, wanted: str | Sequence[float | str]) -> list[Cycle]:
+        found: list[Cycle] = []
+        if wanted == "none":
+            return found
+        given, span = [replace(self.line, size=3)], np.ptp(self.ticks) + 1
+
+        def admit(periods: Sequence[float], always: bool = False) -> bool:
+            offers = [shaped(self.judge, period, found, given) for period in periods]
+            worth, cycle = max(offers, key=lambda offer: offer[0], default=(0.0, None))
+            if cycle is None or not (worth > 0 or always):
+                return False
+            if self.season:  # now that the cycle is certain, a seasonal lag must not stand in for its finer shape
+                plain = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, 0)
+                cycle = max(cycle, shaped(plain, cycle.period, found, given)[1] or cycle, key=lambda one: one.size)
+            found.append(cycle)
+            self._take_out(cycle)
+            return True
+
+        if wanted != "auto":
+            for period in sorted(_period(value, self.probes, span) for value in wanted):
+                admit([period], always=True)
+            return found
+        for seconds in CALENDAR.values() if self.clock.origin is not None else ():
+            if 2 <= seconds / self.clock.step_seconds <= span / 1.8:
+                admit([seconds / self.clock.step_seconds])
+        start, stop = max(self.probes.recordings, key=lambda part: part[1] - part[0])
+        stride = (self.ticks[stop - 1] - self.ticks[start]) / max(stop - start - 1, 1)
+        for _ in range(MOST_LINES):
+            periods = [tuned(self.judge, rows * stride, given) for rows in lines(self.values[start:stop])]
+            if not admit(periods):
+                break
+            if self.clock.origin is None and len(found) == 1 and 14 * found[0].period < span:
+                admit([7 * found[0].period])  # if that was a day, there may be a week
+        return found
+
+    def slow(self, trend: str, shifts: str | Sequence[float | str]) -> list[Term]:
+        """Return the trend and the shifts, each confirmed beside the other."""
+        fixed: list[Term] = [self.line] if trend == "linear" else []
+        if shifts not in ("auto", "none"):
+            fixed += [Shift(_tick(value, self.probes, self.clock)) for value in shifts]
+        tried = likely_shifts(self.values, self.ticks, self.steady) if shifts == "auto" else []
+        found = confirmed_shifts(self.judge, tried, [*fixed, *[self.line] * (trend == "auto")], self.steady)
+        if trend != "auto" or not (curve := best_trend(self.judge, [*fixed, *found])):
+            return [*fixed, *found]
+        if curve.size > 1:
+            found = confirmed_shifts(self.judge, tried, [*fixed, curve], self.steady)
+            curve = best_trend(self.judge, [*fixed, *found]) or curve
+        return [*fixed, curve, *found]
+
+
+def _period(value: float | str, series: Series, span: float) -> float:
+    """Return a period that the user gave, in ticks."""
+    try:
+        period = float(value)
+    except ValueError:
+        seconds = CALENDAR.get(str(value))
+        with suppress(ValueError):
+            seconds = seconds or pd.Timedelta(value).total_seconds()
+        if not seconds or not series.step_seconds:
+            cure = "give a number of rows, or a duration such as 24h if the data has a time column"
+            raise InputError(f"model.cycles cannot use {value!r}: {cure}.") from None
+        period = seconds / series.step_seconds
+    if not 2 <= period <= span:
+        raise InputError(f"model.cycles has a period of {period:g} rows: give one from 2 to {span:g}, the data's span.")
+    return period
+
+
+def _tick(value: float | str, series: Series, clock: Clock) -> float:
+    """Return the tick of a row or a date that the user gave."""
+    ticks, tick = clock.ticks(series), np.nan
+    with suppress(ValueError, IndexError):
+        if str(value).replace(".", "").isdecimal():
+            tick = ticks[int(float(value)) - 1]
+        elif clock.origin is not None:
+            tick = (pd.Timestamp(value).timestamp() - clock.origin) / clock.step_seconds
+    if not ticks.min() < tick <= ticks.max():
+        dates = ", or a date within the data" * (clock.origin is not None)
+        raise InputError(f"model.shifts cannot use {value!r}: give a row from 2 to {series.n_rows}{dates}.")
+    return float(tick)
+
+
+def describe(series: Series, background: Background) -> tuple[str, ...]:
+    """Return a note for each part of the background."""
+    notes, ticks, step = [], background.clock.ticks(series), series.step_seconds
+    if len(background.levels) > 1:
+        notes.append("Set apart each recording's own level (model.levels).")
+    ends = np.cumsum([term.size for term in background.terms])
+    for term, weights in zip(background.terms, np.split(background.weights, ends)[:-1], strict=True):
+        names = [name for name, column in zip(series.names, weights.T, strict=True) if column.any()]
+        who = "all variables" if len(names) == series.n_vars else listing(names, 5)
+        if not names:
+            continue
+        if isinstance(term, Cycle):
+            named = [name for name, seconds in CALENDAR.items() if abs(term.period * (step or 0) / seconds - 1) < 1e-6]
+            length = duration(term.period, step) if step else f"{term.period:.4g} rows"
+            notes.append(
+                f"Set apart a {f'{named[0]} cycle' if named else f'cycle of {length}'} in {who} (model.cycles)."
+            )
+        elif isinstance(term, Trend):
+            notes.append(f"Set apart a {'linear' if term.size == 1 else 'curved'} trend in {who} (model.trend).")
+        else:
+            row = spell_row(series, int(np.argmax(ticks >= term.at)))
+            notes.append(f"Set apart a level shift at {row} in {who} (model.shifts).")
+    return tuple(notes)

@@ -1,0 +1,196 @@
+"""Drivers that were not measured and move many series at once, such as rain or load.
+
+Each joins the series as one more column: a random draw from what the data says of it. Its best estimate would not do,
+as that holds some of every variable's own noise, and regressing on it would tie them all together.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+
+from permsvar.core.runtime import Runtime
+from permsvar.problem import Problem
+from permsvar.problem.orders import precedence
+from permsvar.problem.sample import Sample
+from permsvar.scoring.regressions import Task, edge_penalty, ridged_inverse
+from permsvar.scoring.rules import Rules
+from permsvar.scoring.stepwise import BARRED, FORCED, FREE, choose_parents
+from permsvar.series.derived import derive
+from permsvar.series.series import Series
+from permsvar.series.windows import window_starts
+
+MOST_DRIVERS, WINDOWS = 3, 3000
+#: A driver must show in this many variables. Fewer could as well drive each other.
+FEWEST_MOVED = 4
+#: Among more variables, none is looked for unless asked: that takes several more copies of the moments.
+WIDEST = 1000
+#: Rounds of stochastic EM, and those at which the links between the variables are chosen afresh.
+ROUNDS, CHOOSING = 24, range(2, 22, 2)
+NAME = "unmeasured driver {}"
+
+
+def with_drivers(problem: Problem, count: int | None) -> Series:
+    """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows."""
+    sample, d = Sample.of(problem, windows=WINDOWS), problem.series.n_vars
+    rng, values, model = np.random.default_rng([problem.seed, 1]), sample.values.T, None
+    regressions = _Regressions(sample)
+    for _ in range(MOST_DRIVERS if count is None else count):
+        task = regressions(values[:, d:])
+        loadings = _loadings(task, d)
+        if count is None and _moved(task, loadings) < FEWEST_MOVED:
+            break
+        guess = values @ loadings
+        guess *= np.copysign(1, np.sum(guess**3))  # so that the draws do not depend on the variables' signs
+        values, model = _estimate(np.column_stack([values, guess / (guess.std() + 1e-300)]), regressions, d, rng)
+    if model is None:
+        return problem.series
+    series, filled = problem.series, problem.filled
+    if len(values) == series.n_rows:
+        drawn = values[:, d:]
+    else:
+        pulls = np.concatenate(
+            [np.nan_to_num((rows - sample.center) / sample.scale) @ _pull(model, d) for _, rows in filled.chunks()]
+        )
+        drawn = _draw(model, d, pulls, problem.runs, series.weights, rng)
+    joined = derive(series, lambda a, b: np.hstack([series.read(a, b), drawn[a:b]]), n_vars=d + drawn.shape[1])
+    return replace(series, values=joined, names=(*series.names, *(NAME.format(k + 1) for k in range(drawn.shape[1]))))
+
+
+class _Regressions:
+    """The regressions among a sample's variables and the drivers. Only the drivers' moments change between calls."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.lines = sample.columns(np.arange(len(sample.lags) * len(sample.values)))
+        self.cov = self.lines @ self.lines.T / len(sample.ends)
+
+    def __call__(self, drawn: np.ndarray) -> Task:
+        sample, lags, count = self.sample, len(self.sample.lags), len(self.sample.ends)
+        lines = np.concatenate([drawn[sample.ends - lag].T for lag in sample.lags])
+        lines = (lines - lines @ sample.roots[:, None] ** 2 / count) * sample.roots
+        links = lines @ self.lines.T
+        d, k = len(sample.values), drawn.shape[1]
+        blocks = np.empty((lags, d + k, lags, d + k))
+        blocks[:, :d, :, :d] = self.cov.reshape(lags, d, lags, d)
+        blocks[:, d:, :, :d] = links.reshape(lags, k, lags, d) / count
+        blocks[:, :d, :, d:] = links.T.reshape(lags, d, lags, k) / count
+        blocks[:, d:, :, d:] = (lines @ lines.T).reshape(lags, k, lags, k) / count
+        cov = blocks.reshape(lags * (d + k), -1)
+        role = np.full((len(cov) // lags, len(cov)), FREE, np.int8)
+        np.fill_diagonal(role, BARRED)
+        return Task(cov, count, edge_penalty(count, len(cov)), Rules(role, np.zeros_like(role)), Runtime())
+
+
+def _loadings(task: Task, d: int) -> np.ndarray:
+    """Return the weights of the sum that best carries what the first d variables' own pasts and the drivers leave."""
+    width, filters = task.n_vars, np.zeros((d, len(task.cov)))
+    column = np.arange(len(task.cov))
+    for v in range(d):
+        known = np.flatnonzero((column % width >= d) | ((column % width == v) & (column != v)))
+        weights, left, _ = task.regress(v, known)
+        filters[v, v], filters[v, known] = 1 / np.sqrt(left), -weights / np.sqrt(left)
+    matrix = sparse.csr_array(filters)
+    correlation = matrix @ (matrix @ task.cov).T
+    np.fill_diagonal(correlation, 0.0)
+    # Clipped, so that a driver of many outweighs one tight pair.
+    correlation = correlation.clip(-0.3, 0.3)
+    vector = correlation[np.abs(correlation).sum(axis=1).argmax()]
+    for _ in range(20):
+        vector = correlation @ vector + vector
+        vector /= np.linalg.norm(vector) + 1e-300
+    return np.append(vector * filters.diagonal(), np.zeros(width - d))
+
+
+def _moved(task: Task, loadings: np.ndarray) -> int:
+    """Count the variables that the sum of all others predicts better than any few of them do.
+
+    Where a measured variable is the driver, or links run from one to the next, a few do better.
+    """
+    width, lags = task.n_vars, len(task.cov) // task.n_vars
+    sums = np.kron(np.eye(lags), loadings)
+    with_columns = sums @ task.cov
+    penalty, moved = max(task.penalty, 0.005 * task.count), 0
+    few = task.choose(True, "drivers")
+    for v in np.flatnonzero(loadings):
+        own = v + width * np.arange(lags)
+        links = with_columns - loadings[v] * task.cov[own]
+        among = links @ sums.T - loadings[v] * links[:, own]
+        columns = np.append(np.union1d(np.flatnonzero(few[v]), own[1:]), v)
+        cov = np.block([[among, links[:, columns]], [links[:, columns].T, task.cov[np.ix_(columns, columns)]]])
+        size, scores = len(cov), []
+        for first, rest in ((BARRED, BARRED), (FORCED, FREE)):
+            role = np.array([first, *[rest] * (lags - 1), *[FREE] * len(columns)], np.int8)
+            scores.append(
+                choose_parents(cov, size - 1, role, 0 * role, np.arange(size), float(task.count), task.penalty)[0]
+            )
+        moved += scores[1] < scores[0] - penalty / 2
+    return moved
+
+
+def _estimate(
+    values: np.ndarray, regressions: _Regressions, d: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the equations and draw the drivers, in turn. Return the last draw and the whitening filters that gave it."""
+    width, sample = values.shape[1], regressions.sample
+    variable = np.arange(width * len(sample.lags)) % width
+    fixed = (variable == np.arange(width)[:, None]) | ((variable >= d) & (np.arange(width) < d)[:, None])
+    np.fill_diagonal(fixed, False)
+    parents = fixed
+    for round_ in range(ROUNDS):
+        task = regressions(values[:, d:])
+        if round_ in CHOOSING:
+            role = np.where(fixed, FORCED, np.where(np.arange(width) < d, FREE, BARRED)[:, None]).astype(np.int8)
+            # Any one order with the drivers first gives a proper density, which is all that the draw needs.
+            order = task.sequence[np.argsort(task.sequence < d, kind="stable")]
+            parents = replace(task, rules=task.rules._replace(role=role)).choose(precedence(order), "drivers")
+            parents |= fixed
+        filters = _filters(task.cov, parents)
+        values[:, d:] = _draw(filters, d, values[:, :d] @ _pull(filters, d), sample.runs, sample.weights, rng)
+    return values, filters
+
+
+def _filters(cov: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """Return (equation, lag, variable): what takes a window to each equation's residual, at variance 1."""
+    width, filters, sizes = len(parents), np.eye(*parents.shape), parents.sum(axis=1)
+    for size in np.unique(sizes):
+        rows = np.flatnonzero(sizes == size)[:, None]
+        columns = np.nonzero(parents[rows[:, 0]])[1].reshape(len(rows), size)
+        links = cov[rows, columns]
+        weights = (ridged_inverse(cov[columns[:, :, None], columns[:, None]]) @ links[..., None])[..., 0]
+        filters[rows, columns] = -weights
+        filters[rows[:, 0]] /= np.sqrt(np.maximum(cov[rows, rows] - (weights * links).sum(axis=1, keepdims=True), 1e-8))
+    return filters.reshape(width, -1, width)
+
+
+def _pull(filters: np.ndarray, d: int) -> np.ndarray:
+    """Return (variable, its lag × a driver's lag × driver): the precision between measured values and the drivers."""
+    return np.einsum("eav,ebk->vabk", filters[..., :d], filters[..., d:], optimize=True).reshape(d, -1)
+
+
+def _draw(
+    filters: np.ndarray,
+    d: int,
+    pulls: np.ndarray,
+    runs: list[tuple[int, int]],
+    weights: np.ndarray | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Draw the drivers at all rows given the measured values, whose product with `_pull` is `pulls`.
+
+    Their joint density is Gaussian, with a banded precision matrix.
+    """
+    n, lags, k = len(pulls), filters.shape[1], filters.shape[2] - d
+    ends, pulls = window_starts(runs, lags - 1) + lags - 1, pulls.reshape(n, lags, lags, k)
+    among = np.einsum("eaj,ebk->ajbk", filters[..., d:], filters[..., d:])
+    bands, mean = np.zeros((lags * k, n, k)), np.zeros((n, k))
+    bands[-1], counts = 1e-3, np.ones(len(ends)) if weights is None else weights[ends]
+    for a in range(lags):
+        mean[ends - a] -= counts[:, None] * sum(pulls[ends - b, b, a] for b in range(lags))
+        for b, i, j in np.ndindex(lags, k, k):
+            if (offset := (b - a) * k + i - j) >= 0:
+                bands[-1 - offset, ends - a, i] += counts * among[a, i, b, j]
+    root = cholesky_banded(bands.reshape(len(bands), -1))
+    noise = solve_banded((0, len(bands) - 1), root, rng.standard_normal(n * k))
+    return (cho_solve_banded((root, False), mean.ravel()) + noise).reshape(n, k)

@@ -1,0 +1,60 @@
+"""Delays far beyond the dense model: sharp peaks in the cross-correlation of what that model leaves."""
+
+import numpy as np
+from scipy import fft
+
+from permsvar.posing.surprises import surprises
+from permsvar.problem import Problem
+from permsvar.scoring.regressions import Task
+
+#: Lags are tried up to this many, and up to a tenth of the rows.
+FURTHEST = 400
+#: The most variables that are searched, as the cost grows with their square, and the values that are read for it.
+MOST_VARIABLES, VALUES = 1000, 500_000
+#: A peak must be a correlation of this size, and this many times the usual one at the pair's other lags.
+MATERIAL, SHARP = 0.1, 4.0
+
+
+def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: int) -> list[int]:
+    """Return lags over `beyond` at which some variable seems to act, the strongest first."""
+    series, d = problem.series, problem.series.n_vars
+    lengths = np.array([stop - start for start, stop in problem.runs])
+    tried = np.arange(beyond + 1, min(FURTHEST, series.n_rows // 10) + 1)
+    tried = tried[np.maximum(lengths - tried[:, None], 0).sum(axis=1) >= 0.7 * problem.n_windows]
+    if len(tried) < 4 or d > MOST_VARIABLES:
+        return []
+    count = min(max(VALUES // d, 10 * FURTHEST), series.n_rows)
+    start = int(np.clip(sum(problem.runs[lengths.argmax()]) // 2 - count // 2, 0, series.n_rows - count))
+    values = ((series.read(start, start + count) - problem.moments.center) / problem.moments.scale).T
+    effects, causes = surprises(task, parents, values, problem.lags)
+    reach, strengths = int(tried[-1]), np.zeros(len(tried))
+    effect_spectra, cause_spectra = _spectra(effects, causes, reach)
+    for group in np.array_split(np.arange(d), -(-d * d * reach // 4_000_000)):
+        products = (effect_spectra[:, group] @ cause_spectra).transpose(1, 2, 0)
+        sizes = fft.irfft(np.ascontiguousarray(products))[..., tried]
+        # A memory is positive. Taking out a cycle leaves a negative echo, one turn later.
+        sizes[np.arange(len(group)), group] = sizes[np.arange(len(group)), group].clip(min=-np.sqrt(count))
+        sizes = np.abs(sizes)
+        known = np.minimum.outer((effects[group] != 0).sum(axis=1), (causes != 0).sum(axis=1)).clip(1)
+        peaks, places = sizes.max(axis=2), sizes.argmax(axis=2)
+        usual = np.maximum(1.25 * (sizes.sum(axis=2) - peaks) / len(tried), np.sqrt(known))
+        needed = np.sqrt(2 * np.log(d * d * len(tried)) + 6)
+        for e, c in np.argwhere((peaks > MATERIAL * known) & (peaks > max(needed, SHARP) * usual)):
+            # A delay that is spread over some steps needs its neighbours too.
+            near = np.arange(max(places[e, c] - 2, 0), min(places[e, c] + 3, len(tried)))
+            near = near[sizes[e, c, near] > np.maximum(needed * usual[e, c], 0.4 * peaks[e, c])]
+            strengths[near] = np.maximum(strengths[near], sizes[e, c, near] / known[e, c])
+    return tried[np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]].tolist()
+
+
+def _spectra(effects: np.ndarray, causes: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return (frequency, effect, segment) and (frequency, segment, cause), whose product is the cross-spectrum."""
+    size = 2 * fft.next_fast_len(max(reach, 32), real=True)
+    hop = size - reach
+    padding = ((0, 0), (reach, -effects.shape[1] % hop))
+    effects, causes = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(lines, padding), size, axis=1)[:, ::hop].copy()
+        for lines in (effects, causes)
+    )
+    effects[..., :reach] = 0.0  # so that each row is an effect once, and no lag wraps round
+    return fft.rfft(effects).transpose(2, 0, 1).copy(), fft.rfft(causes).conj().transpose(2, 1, 0).copy()

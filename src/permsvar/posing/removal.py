@@ -1,0 +1,142 @@
+"""Fitting a background's terms to every variable, and taking it out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from permsvar.series.background import Background, Shift, Term, design
+from permsvar.series.clock import Clock
+from permsvar.series.derived import derive
+from permsvar.series.series import CHUNK_VALUES, Series
+
+#: This many rows on each side of a shift are left out, as they may belong to the other side or to the change itself.
+UNSURE_ROWS = 3
+
+
+def recording_of(series: Series) -> np.ndarray:
+    """Return each row's recording."""
+    return np.searchsorted(np.array(series.breaks, int), np.arange(series.n_rows), side="right")
+
+
+def fit_background(series: Series, terms: Sequence[Term], own_levels: bool) -> Background:
+    """Fit the terms by generalised least squares, and give each variable those that it needs."""
+    clock = Clock.of(series)
+    ticks, recording = clock.ticks(series), recording_of(series)
+    groups = recording if own_levels else np.zeros_like(recording)
+    size = sum(term.size for term in terms)
+    pieces = _Pieces(series, terms, ticks, max(CHUNK_VALUES // (series.n_vars + 4 * size), 2))
+    means, later = pieces.means(groups)
+    weights = _weights(pieces, means, groups, recording) if terms else np.zeros((0, series.n_vars))
+    # A short recording's own mean holds some of its noise, and taking that out would bias every weight. The error of
+    # the later half's mean has just the variance that makes up for it.
+    means = later if own_levels else means
+    return Background(clock, tuple(terms), weights, means[:, size:] - means[:, :size] @ weights, float(ticks[-1]))
+
+
+def without_background(series: Series, background: Background) -> Series:
+    ticks, recording = background.clock.ticks(series), recording_of(series)
+
+    unsure = np.zeros(len(ticks), bool)
+    for shift in (term for term in background.terms if isinstance(term, Shift)):
+        unsure |= np.abs(ticks - shift.at + 0.5) < UNSURE_ROWS
+
+    def rest(start: int, stop: int) -> np.ndarray:
+        rows = series.read(start, stop) - background.at(ticks[start:stop], recording[start:stop])
+        rows[unsure[start:stop]] = np.nan
+        return rows
+
+    return replace(series, values=derive(series, rest))
+
+
+class _Pieces:
+    """Passes over the terms' columns and the variables, side by side."""
+
+    def __init__(self, series: Series, terms: Sequence[Term], ticks: np.ndarray, length: int) -> None:
+        self.series, self.terms, self.ticks, self.length = series, terms, ticks, length
+
+    def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for start in range(0, self.series.n_rows, self.length):
+            rows = slice(start, min(start + self.length, self.series.n_rows))
+            yield rows, np.hstack([design(self.terms, self.ticks[rows]), self.series.read(rows.start, rows.stop)])
+
+    def means(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (group, column) means, over all of each group's rows and over the later half."""
+        lengths = np.bincount(groups)
+        half = 2 * groups + (np.arange(len(groups)) >= (np.cumsum(lengths) - (lengths + 1) // 2)[groups])
+        width = sum(term.size for term in self.terms) + self.series.n_vars
+        sums, counts = np.zeros((2, 2 * len(lengths), width))
+        for rows, table in self:
+            firsts, seen = np.flatnonzero(np.diff(half[rows], prepend=-1)), ~np.isnan(table)
+            sums[half[rows][firsts]] += np.add.reduceat(np.where(seen, table, 0.0), firsts)
+            counts[half[rows][firsts]] += np.add.reduceat(seen, firsts, dtype=int)
+        whole = (sums[::2] + sums[1::2]) / np.maximum(counts[::2] + counts[1::2], 1)
+        return whole, np.where(counts[1::2] > 0, sums[1::2] / np.maximum(counts[1::2], 1), whole)
+
+
+def _weights(pieces: _Pieces, means: np.ndarray, groups: np.ndarray, recording: np.ndarray) -> np.ndarray:
+    """Return the (column, variable) weights, from moments of each row together with the one before it."""
+    d = pieces.series.n_vars
+    k = means.shape[1] - d + 1
+    among, links, own = np.zeros((2 * k, 2 * k)), np.zeros((2, 2 * k, d)), np.zeros((3, d))
+    lost: dict[int, np.ndarray] = {}
+    count = np.zeros(d)
+    for rows, table in pieces:
+        table -= means[groups[rows]]
+        z, joined = np.column_stack([np.ones(len(table)), table[:, : k - 1]]), np.diff(recording[rows]) == 0
+        z = np.hstack([z[1:], z[:-1]])[joined]
+        now, before = table[1:, k - 1 :][joined], table[:-1, k - 1 :][joined]
+        if pieces.series.weights is not None:
+            roots = np.sqrt(pieces.series.weights[rows][1:][joined, None])
+            z, now, before = z * roots, now * roots, before * roots
+        absent = np.isnan(now + before)
+        for v in np.flatnonzero(absent.any(axis=0)):
+            lost[v] = lost.get(v, 0.0) + z[absent[:, v]].T @ z[absent[:, v]]
+        now[absent] = before[absent] = 0.0
+        among += z.T @ z
+        links += z.T @ now, z.T @ before
+        own += [np.einsum("tv,tv->v", *pair) for pair in ((now, now), (now, before), (before, before))]
+        count += len(z) - absent.sum(axis=0)
+    owner = np.repeat(np.arange(-1, len(pieces.terms)), [1, *(term.size for term in pieces.terms)])
+    weights = np.zeros((k, d))
+    for v in range(d):
+        z = (among - lost.get(v, 0.0)).reshape(2, k, 2, k)
+        (x_now, x_before), (now, across, before) = links[..., v].reshape(2, 2, k), own[:, v]
+        # The moments of x - m·x₋ on z - m·z₋ are polynomials in m. These are their coefficients.
+        moments = np.array([z[0, :, 0], z[0, :, 1] + z[1, :, 0], z[1, :, 1]])
+        targets = np.array([x_now[0], x_now[1] + x_before[0], x_before[1]])
+        weights[:, v] = _needed(moments, targets, np.array([now, 2 * across, before]), max(count[v], 2), owner)
+    return weights[1:]
+
+
+def _needed(
+    moments: np.ndarray, targets: np.ndarray, squares: np.ndarray, count: float, owner: np.ndarray
+) -> np.ndarray:
+    """Fit one variable with AR(1) errors, and drop the terms that it has no sign of. `owner` is each column's term.
+
+    On levels alone, the wandering of a persistent variable would pass for part of each shift.
+    """
+    memory, ridge = 0.0, 1e-10 * count * np.eye(len(owner))
+    for round_ in range(3):
+        powers = np.array([1 + (1 - memory**2) / count, -memory, memory**2])
+        filtered, target = np.tensordot(powers, moments, 1) + ridge, powers @ targets
+        if round_ < 2:
+            weights = np.linalg.solve(filtered, target)
+            left = squares - 2 * targets @ weights + moments @ weights @ weights
+            if left[0] < 1e-9 * squares[0]:  # a variable of the clock alone has no departures to fit
+                return np.zeros(len(owner))
+            memory = float(np.clip(left[1] / (2 * left[2] + 1e-300), -0.99, 0.9999))
+    inverse, terms = np.linalg.inv(filtered), {term: np.flatnonzero(owner == term) for term in range(owner[-1] + 1)}
+    weights = inverse @ target
+    variance = max((powers @ squares - weights @ target) / count, 1e-300)
+    while terms:
+        solved = {term: np.linalg.solve(inverse[at[:, None], at], weights[at]) for term, at in terms.items()}
+        worth = {
+            term: (weights[at] @ solved[term] / variance - len(at)) / np.sqrt(2 * len(at)) for term, at in terms.items()
+        }
+        if worth[weakest := min(worth, key=worth.__getitem__)] > 2.5:
+            break
+        at = terms.pop(weakest)
+        weights = weights - inverse[:, at] @ solved[weakest]
+        inverse = inverse - inverse[:, at] @ np.linalg.solve(inverse[at[:, None], at], inverse[at])
+    return weights * np.isin(owner, list(terms))

@@ -1,0 +1,87 @@
+"""Statistics beyond second moments. Most differ between a pair and its reverse, and so hint at the direction."""
+
+import numpy as np
+
+from permsvar.scoring.pairs.linear import unit
+
+
+def _mean_products(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
+    return effects[lag:].T @ causes[: len(causes) - lag] / len(causes)
+
+
+def asymmetries(values: np.ndarray) -> list[np.ndarray]:
+    """An effect holds its cause's skew, tails and bursts in weaker form, beside noise of its own."""
+    x = unit(values.clip(-8, 8))
+    squares, squashed = x * x, np.tanh(x)
+    correlation, third, fourth = _mean_products(x, x), _mean_products(squares, x), _mean_products(squares * x, x)
+    bent, sign = _mean_products(squashed, x), np.sign(correlation)
+    # What the cause's own third and fourth moments would leave of these, if the effect were its linear image.
+    skewed = third.T - correlation * third.diagonal()
+    return [
+        8 * correlation * (bent - bent.T),
+        np.tanh(skewed / 2),
+        np.tanh(skewed * sign * np.sign(third.diagonal()) / 2),
+        np.tanh((fourth.T - correlation * fourth.diagonal()) * sign / 6),
+    ]
+
+
+def bursts(surprises: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
+    """How the size of the effect's surprises follows the cause: its surprises' size, its level, and its square."""
+    sizes, folded = unit(np.minimum(np.abs(surprises), 5)), unit(np.minimum(levels * levels, 9))
+    clipped = surprises.clip(-4, 4)
+    gated = unit(clipped[1:] * levels[:-1])  # the cause may change how the effect follows its own past
+    return [
+        *(_mean_products(sizes, sizes, lag) for lag in (0, 1, 2)),
+        _mean_products(sizes, levels, 1),
+        *(_mean_products(clipped, folded, lag) for lag in (0, 1)),
+        _mean_products(sizes, folded, 1),
+        _mean_products(gated, levels[:-1]),
+    ]
+
+
+def containment(values: np.ndarray) -> list[np.ndarray]:
+    """Whether the effect is high, or changes, whenever the cause is or does. The reverse need not hold."""
+    ordered = np.sort(values, axis=0)
+
+    def above(share: float) -> np.ndarray:
+        return values > np.minimum(ordered[int(share * len(values))], ordered[-1] - 1e-6)
+
+    def given(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
+        effects, causes = effects.astype(np.float32), causes.astype(np.float32)
+        usual = effects.mean(axis=0)[:, None]
+        return (_mean_products(effects, causes, lag) / (causes.mean(axis=0) + 1 / len(causes)) - usual) / (1.01 - usual)
+
+    steps = np.abs(np.diff(values, axis=0))
+    moves = steps > 2 * steps.mean(axis=0)
+    soon = np.any([moves[lag : len(moves) - 4 + lag] for lag in range(1, 5)], axis=0)
+    high, low = above(0.8), values < np.maximum(ordered[len(values) // 5], ordered[0] + 1e-6)
+    return [
+        given(high, above(0.97)),
+        given(above(0.5), high),
+        given(~above(0.5), low),
+        given(moves, moves),
+        given(moves, moves, 1),
+        given(soon, moves[:-4]),
+    ]
+
+
+def portraits(values: np.ndarray, ranks: np.ndarray, surprises: np.ndarray) -> list[np.ndarray]:
+    """One number for each variable: its memory, its shape, and how coarsely it is measured."""
+
+    def memory(lines: np.ndarray, lag: int) -> np.ndarray:
+        return np.einsum("tv,tv->v", lines[lag:], lines[: max(len(lines) - lag, 0)]) / len(lines)
+
+    changes, ordered = np.diff(values, axis=0), np.sort(values, axis=0)
+    squares = [lines * lines for lines in (values, surprises, unit(changes))]
+    shapes = [
+        (square * lines).mean(axis=0) for square, lines in zip(squares, (values, surprises, unit(changes)), strict=True)
+    ]
+    shapes += [(square * square).mean(axis=0) - 3 for square in squares[:2]]
+    return [
+        *(memory(ranks, lag) for lag in (1, 3, 20)),
+        memory(unit(np.diff(ranks, axis=0)), 1),
+        memory(unit(np.abs(surprises)), 1),
+        *(np.arcsinh(shape) / 3 for shape in shapes),
+        (np.abs(changes) < 1e-6).mean(axis=0),
+        np.log1p((np.diff(ordered, axis=0) > 1e-6).sum(axis=0)) / np.log(len(values)),
+    ]

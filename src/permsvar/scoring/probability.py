@@ -1,0 +1,65 @@
+"""Each pair's probability: exact where the model holds, learned where it does not, and a blend of the two between."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from permsvar.graph.estimate import Finding
+from permsvar.problem.constraints import Constraints
+from permsvar.scoring.pairs.features import Fit
+
+#: Nothing is certain, unless the user says so.
+SURE = 0.999
+#: The scorer's chance that the fit is right, at which the exact answer starts to count and at which it alone does.
+UNLIKE, LIKE = 0.2, 0.75
+#: With this mean doubt over all variables, no part of the model is trusted.
+HOPELESS = 0.25
+#: However poor the best graph would be, a pair below this is no link.
+LEAST = 0.15
+
+
+def trust_of(findings: Sequence[Finding]) -> np.ndarray:
+    """Return for each variable, from 0 to 1, how far the checks vouch for its tests of significance."""
+    doubt = np.max([finding.doubt for finding in findings], axis=0)
+    return (1 - doubt) * np.sqrt(max(1 - doubt.mean() / HOPELESS, 0))
+
+
+def resemblance(odds: float, evidence: float) -> float:
+    """Return the exact answer's weight, from 0 to 1, given the scorer's log-odds that the fit is right.
+
+    Residuals can look clean and the fit still be wrong, as when a noisy sensor lets its cause show through it. But
+    where the fit's links together gain next to nothing beyond their cost (`evidence`, counted in edges), the series
+    are unrelated as far as anyone can tell, and the scorer would only rank coincidences.
+    """
+    return float(np.clip(max((expit(odds) - UNLIKE) / (LIKE - UNLIKE), 1.25 - evidence / 2), 0, 1))
+
+
+def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:
+    """Return what the score says if the model holds. A link that could point either way shares its chance."""
+    chances = np.where(fit.margin > 0, np.minimum(expit(1 + fit.margin / 2), SURE), 1 - SURE)
+    either = undecided & (chances.T < 0.5)
+    return np.where(either, 0.55 * chances, np.where(either.T, 0.45 * chances.T, chances))
+
+
+def given(known: Constraints, chances: np.ndarray) -> np.ndarray:
+    """Return the chances once the user's knowledge is taken as true."""
+    d = len(chances)
+    possible = known.allowed[:, :d, :d].any(axis=0) & ~np.eye(d, dtype=bool)
+    # Ruling out one direction raises the odds of the other, which may be what made it look likely.
+    raised = chances / (chances + (1 - chances) * np.maximum(1 - chances.T, 1 - SURE))
+    chances = np.where(possible.T, chances, raised).clip(max=SURE) * possible
+    return np.where(known.required_pairs[:d, :d] & possible, 1.0, chances)
+
+
+def likely_pairs(chances: np.ndarray) -> np.ndarray:
+    """Return the pairs that give the highest F1 to be expected, which are those above half of it."""
+    ranked = -np.sort(-chances[chances > 0.01])
+    best = (2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + chances.sum())).max(initial=0.0)
+    # The less likely direction stands only as a feedback in its own right, and not as a hedge.
+    return (chances > max(best / 2, LEAST)) & ((chances >= chances.T) | (chances > 0.5))
+
+
+def open_directions(chances: np.ndarray) -> np.ndarray:
+    """Return the pairs whose reverse is at least half as likely, unless each is more likely than not."""
+    return (chances < 2 * chances.T) & (np.minimum(chances, chances.T) <= 0.5)

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from permsvar.models.scorer import ScorerModule
+from permsvar.training import preserve
+
+SMALL = "--scorer.systems 24 --scorer.epochs 3 --scorer.networks 1 --scorer.width 8 --data.root nowhere"
+
+
+def test_the_scorer_trains_resumes_and_is_used(cli, table, client, runs, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(preserve, "SAVE_EVERY", 10)
+    assert "not calibrated" in cli(f"train --config scorer {SMALL} --output whole").out
+    losses = [point.value for point in client.get_metric_history(runs()[0].info.run_id, "val/loss")]
+    assert losses[0] > losses[-1]
+    Path("broken").mkdir()
+    Path("whole/systems").rename("broken/systems")
+    step, steps = ScorerModule.training_step, []
+
+    def stumble(self, batch, batch_idx):
+        steps.append(self.global_step)
+        if len(steps) == 25:
+            raise MemoryError
+        return step(self, batch, batch_idx)
+
+    monkeypatch.setattr(ScorerModule, "training_step", stumble)
+    cli(f"train --config scorer {SMALL} --output broken", 1)
+    cli(f"train --config scorer {SMALL} --output broken")
+    assert steps[25] == 20
+    with np.load("whole/scorer.npz") as whole, np.load("broken/scorer.npz") as resumed:
+        assert all(whole[name] == pytest.approx(resumed[name]) for name in whole)
+    assert "is there already" in cli(f"train --config scorer {SMALL} --output whole", 2).err
+    cli("discover plant.csv --scorer whole/scorer.npz --no-tracking")

@@ -1,0 +1,190 @@
+"""What series merely share makes no link, and hides none."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from permsvar import CausalGraph, InputError, PermSVAR
+
+traps = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "traps.py"))
+QUICK = {"resamples": 0, "restarts": 4}
+CHAIN = {("rain", "flow", 1), ("flow", "level", 2)}
+
+
+def chain(n=1000, delay=2, seed=0):
+    rain, flow, level = lfilter([1], [1, -0.4], np.random.default_rng(seed).normal(size=(3, n)))
+    flow[1:] += lfilter([0.7], [1, -0.4], rain)[:-1]
+    level[delay:] += lfilter([0.7], [1, -0.4], flow)[:-delay]
+    return pd.DataFrame({"rain": rain, "flow": flow, "level": level}, pd.date_range("2024-01-01", periods=n, freq="h"))
+
+
+def fit(data, max_lag="auto", method="refined", **options):
+    return PermSVAR(max_lag, method, options=QUICK | options).fit(data).graph_
+
+
+def links(graph):
+    return set(graph.edges.query("cause != effect")[["cause", "effect", "lag"]].itertuples(index=False))
+
+
+def warnings_of(graph):
+    return " ".join(graph.diagnostics.query("not passed")["message"])
+
+
+@pytest.mark.parametrize("trap", traps["TRAPS"])
+def test_no_false_links_and_a_planted_graph_is_found(trap):
+    assert traps["measure"](trap, 8, False, 201, options=QUICK)[0] <= 1
+    _, f1, covered = traps["measure"](trap, 12, True, 201, options=QUICK)
+    assert f1 >= 0.85
+    assert np.mean(covered) >= 0.8
+
+
+@pytest.mark.parametrize("method", ["smooth", "nonlinear"])
+def test_the_other_methods_are_guarded_too(method):
+    assert traps["measure"]("daily+shifts+glitches", 6, False, 203, method=method, options=QUICK)[0] == 0
+    assert traps["measure"]("volatility", 20, False, 100, method=method, options=QUICK)[0] <= 2
+    assert links(fit(chain(delay=30), method=method)) == {("rain", "flow", 1), ("flow", "level", 30)}
+
+
+@pytest.mark.parametrize(("method", "options"), [("refined", {"shared": False}), ("var", {})])
+def test_switched_off_or_with_a_published_method_nothing_is_set_apart(method, options):
+    graph = fit(traps["simulate"]("daily", 8, False, 201)[0], 3, method, **options)
+    assert not any("Set apart" in note for note in graph.notes)
+    assert graph.summary["selected"].sum() > 5
+
+
+def test_clean_data_is_left_alone():
+    assert fit(chain()).notes == ("Chose max_lag 2 from the data.",)
+
+
+def test_a_long_delay_is_found_but_a_given_lag_stands():
+    frame = chain(delay=45)
+    assert fit(frame).max_lag == 45
+    graph = fit(frame, max_lag=3)
+    assert (graph.max_lag, links(graph)) == (3, {("rain", "flow", 1)})
+    assert any("at lag 45, beyond max_lag" in note for note in graph.notes)
+
+
+def test_a_late_sensor_keeps_its_lag():
+    frame = chain()
+    frame.iloc[:400, 2] = np.nan
+    graph = fit(frame)
+    assert (links(graph), warnings_of(graph)) == (CHAIN, "")
+
+
+def test_outliers_are_named_and_decide_no_weight():
+    frame = chain()
+    frame.iloc[[299, 700], 1] = 300.0, -900.0
+    graph = fit(frame)
+    assert links(graph) == CHAIN
+    np.testing.assert_allclose(graph.edges.query("cause != effect")["weight"], 0.7, atol=0.07)
+    assert "at row 300 (2024-01-13 11:00) and row 701" in graph.notes[0]
+    assert not any("outlier" in note for note in fit(frame, outliers="none").notes)
+
+
+def test_a_burst_that_travels_is_no_outlier():
+    rain, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    rain[[200, 600]] = 80.0, 120.0
+    assert not any("outlier" in note for note in fit(pd.DataFrame({"a": rain, "b": np.roll(rain, 1) + noise})).notes)
+
+
+def test_a_mostly_cyclic_cause_is_found_from_its_departures():
+    clouds, noise = np.random.default_rng(0).normal(size=(2, 1200))
+    sun = 20 * np.maximum(np.sin(np.arange(1200) * np.pi / 12), 0) + clouds
+    assert links(fit(pd.DataFrame({"sun": sun, "heat": 0.5 * np.roll(sun, 2) + noise}))) == {("sun", "heat", 2)}
+
+
+def test_a_measured_switch_keeps_its_effect():
+    valve = 1.0 * (np.arange(900) // 300 == 1)
+    flow = 4 * np.roll(valve, 1) + np.random.default_rng(0).normal(size=900)
+    graph = fit(pd.DataFrame({"valve": valve, "flow": flow}))
+    assert graph.summary.query("selected")[["cause", "effect"]].values.tolist() == [["valve", "flow"]]
+
+
+def test_a_reversing_effect_is_reported_with_its_time():
+    a, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    graph = fit(pd.DataFrame({"a": a, "b": np.where(np.arange(1000) < 600, 0.8, -1.2) * np.roll(a, 1) + noise}))
+    assert links(graph) == {("a", "b", 1)}
+    assert abs(int(warnings_of(graph).split("changes sign near row ")[1].split(",")[0]) - 600) < 25
+
+
+def test_intervals_allow_for_a_seasonal_memory_beyond_the_lag():
+    covered = []
+    for seed in range(25):
+        values = lfilter([1], [1, *[0] * 23, -0.8], np.random.default_rng(seed).normal(size=(1200, 2)), axis=0)
+        model = PermSVAR(1, require=[("x0", "x1", 1)], options=QUICK | {"shared": False})
+        edge = model.fit(values).graph_.edges.query("cause == 'x0' and effect == 'x1'").iloc[0]
+        covered.append(edge["ci_low"] < 0 < edge["ci_high"])
+    assert np.mean(covered) >= 0.85
+
+
+def test_a_driver_is_estimated_and_stays_out_of_the_tables(tmp_path):
+    rng = np.random.default_rng(0)
+    load = lfilter([1], [1, -0.95], rng.normal(size=1600))
+    values = load[:, None] + rng.normal(size=(1600, 8))
+    graph = fit(values, trend="none", shifts="none")
+    assert (graph.names, sorted(graph.order), links(graph)) == ((*(f"x{i}" for i in range(8)),), [*graph.names], set())
+    assert abs(np.corrcoef(graph._model.drivers.course[0], load.reshape(400, 4).mean(axis=1))[0, 1]) > 0.97
+    graph.save(tmp_path / "graph.npz")
+    ahead = CausalGraph.load(tmp_path / "graph.npz").forecast(1, history=np.full((5, 8), 6.0))
+    np.testing.assert_allclose(ahead["value"], 0.95 * 6, atol=0.5)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_forecasts_put_the_background_back(dated, tmp_path):
+    hours = np.arange(1048)
+    expected = 5 * np.sin(hours * np.pi / 12) + 0.01 * hours + 8 * (hours >= 500)
+    frame = chain(1048).add(expected, axis=0)
+    frame = frame if dated else frame.reset_index(drop=True)
+    fit(frame[:1000]).save(tmp_path / "graph.npz")
+    graph = CausalGraph.load(tmp_path / "graph.npz")
+    for history, last in ((None, 1000), (frame[990:1007], 1007)):
+        ahead = graph.forecast(40, history).query("variable == 'rain'")["value"]
+        np.testing.assert_allclose(ahead[6:], expected[last + 6 : last + 40], atol=0.6)
+    held = graph.what_if({"rain": expected[1000:1040] + 1}, 40).query("variable == 'flow'")
+    assert held["change"][10:].mean() == pytest.approx(0.7 / 0.6, abs=0.4)
+
+
+def test_a_streamed_file_gives_the_graph_of_the_frame(tmp_path, monkeypatch):
+    frame, _ = traps["simulate"]("daily+shifts+glitches+volatility", 6, True, 201)
+    frame.reset_index().to_parquet(tmp_path / "plant.parquet")
+    expected = fit(frame)
+    monkeypatch.setattr("permsvar.reading.formats.binary.STREAM_VALUES", 0)
+    for module in ("series.series", "posing.outliers", "posing.removal"):
+        monkeypatch.setattr(f"permsvar.{module}.CHUNK_VALUES", 2000)
+    found = fit(tmp_path / "plant.parquet")
+    assert found.notes[-4:] == expected.notes[-4:]
+    pd.testing.assert_frame_equal(found.edges, expected.edges, atol=0.01)
+
+
+def test_a_wide_series_is_searched_through_sums_of_its_columns(monkeypatch):
+    monkeypatch.setattr("permsvar.posing.probes.PROBE_VALUES", 1)
+    assert traps["measure"]("daily+shifts", 24, False, 201, options=QUICK)[0] <= 1
+
+
+def test_each_part_can_be_given():
+    hours = np.arange(1000)
+    frame = chain().add(3 * np.sin(hours * np.pi / 5) + 5 * (hours >= 300) + 0.01 * hours, axis=0)
+    graph = fit(frame, shared=False, cycles="10h", shifts="2024-01-13 12:00", trend="linear")
+    assert links(graph) == CHAIN
+    assert [note.split(" in ")[0] for note in graph.notes[:3]] == [
+        "Set apart a cycle of 10 hours",
+        "Set apart a linear trend",
+        "Set apart a level shift at row 301 (2024-01-13 12:00)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cycles": "often"}, "give a number of rows"),
+        ({"cycles": 1}, "from 2 to"),
+        ({"shifts": 5000}, "from 2 to 1000"),
+    ],
+)
+def test_a_setting_that_cannot_work_is_explained(options, message):
+    with pytest.raises(InputError, match=message):
+        fit(chain(), **options)

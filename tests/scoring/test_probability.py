@@ -1,0 +1,161 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from permsvar import InputError, PermSVAR
+from permsvar.experiments.calibration import Labelled, calibrate
+from permsvar.experiments.metrics import score_graph
+from permsvar.graph.estimate import Finding
+from permsvar.models.scorer import ScorerModule
+from permsvar.problem.knowledge import Knowledge
+from permsvar.scoring import probability
+from permsvar.scoring.pairs.features import COUNT
+from permsvar.scoring.pairs.scorer import SHIPPED, load_scorer
+from permsvar.scoring.probability import likely_pairs, trust_of
+from permsvar.simulation.rivers import simulate_rivers
+from permsvar.simulation.svar import simulate_svar
+from permsvar.simulation.systems import draw_system
+
+QUICK = {"resamples": 0, "restarts": 0}
+
+
+@pytest.fixture(scope="module")
+def rivers():
+    """With skewed flows and noisy gauges, so that the model does not hold."""
+    values = simulate_rivers(10, 1500, seed=3).series.values
+    return values**2 * np.random.default_rng(0).lognormal(0, 0.03, values.shape)
+
+
+def test_the_shipped_weights_are_small_and_need_no_torch():
+    assert SHIPPED.stat().st_size < 2e6
+    script = (
+        "import sys, numpy; from permsvar import PermSVAR; rows = numpy.random.default_rng(0).normal(size=(90, 3)); "
+        "assert PermSVAR().fit(rows.cumsum(axis=1)).graph_.summary['probability'].max() > 0.5; "
+        "assert not {'torch', 'numba'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_training_and_applying_compute_the_same_whatever_the_order_of_the_variables():
+    module, features = ScorerModule({"networks": 2}).half().float().eval(), torch.randn(1, 6, 6, COUNT)
+    order = np.random.default_rng(0).permutation(6)
+    expected = module(features)[0].mean(dim=0)[0].detach().numpy()[np.ix_(order, order)]
+    np.testing.assert_allclose(module.scorer().raw(features[0].numpy()[np.ix_(order, order)])[0], expected, atol=1e-4)
+
+
+def test_probabilities_hold_on_fresh_simulated_systems():
+    chances, hits = [], []
+    for seed in range(10**9, 10**9 + 40):
+        series, truth, _ = draw_system(seed)
+        if series.n_vars <= 16 and len((graph := PermSVAR(options=QUICK).fit(series.values).graph_).names) == len(
+            truth
+        ):
+            off = ~np.eye(len(truth), dtype=bool)
+            chances += graph._model.probabilities[off].tolist()
+            hits += truth[off].tolist()
+    chances, hits = np.array(chances), np.array(hits)
+    assert hits[chances > 0.8].mean() > 0.85
+    assert hits[chances < 0.1].mean() < 0.08
+
+
+def test_where_the_model_holds_the_answer_is_exact():
+    made = simulate_svar(n_vars=12, density=0.05, noise="laplace", seed=5)
+    graph = PermSVAR(3).fit(made.series.values).graph_
+    assert score_graph(graph, made.truth)["f1"] == 1
+    assert (
+        graph.summary.query("selected")["probability"].min()
+        > 0.9
+        > 0.01
+        > graph.summary.query("not selected")["probability"].max()
+    )
+
+
+def test_a_direction_that_nothing_decides_is_a_toss():
+    a, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    graph = PermSVAR(1).fit(np.column_stack([a, a + noise])).graph_
+    assert graph.edges["undecided"].tolist() == [True]
+    np.testing.assert_allclose(graph.summary["probability"], 0.5, atol=0.06)
+
+
+def test_rare_events_that_merely_coincide_make_no_link():
+    for seed in range(4):
+        events = 1.0 * (np.random.default_rng(seed).random((1500, 8)) < 0.004)
+        assert PermSVAR(options=QUICK).fit(events).graph_.summary["selected"].sum() <= 1
+
+
+def test_forbidding_one_direction_does_not_make_the_other_certain():
+    known = Knowledge(forbid=[("b", "a")]).constraints(("a", "b"), np.arange(2), False)
+    chances = probability.given(known, np.array([[0.0, 0.5], [0.6, 0.0]]))
+    np.testing.assert_allclose(chances, [[0, 0], [0.75, 0]])  # odds of 1.5, doubled
+
+
+def test_sparsity_moves_the_selection_and_not_the_learned_probabilities(rivers):
+    loose, usual, strict = (PermSVAR(3, sparsity=value, options=QUICK).fit(rivers).graph_ for value in (0.2, 1, 8))
+    assert loose.summary["selected"].sum() > usual.summary["selected"].sum() > strict.summary["selected"].sum()
+    np.testing.assert_array_equal(loose._model.probabilities, strict._model.probabilities)
+
+
+def test_knowledge_is_taken_as_true(rivers):
+    first = PermSVAR(3, options=QUICK).fit(rivers).graph_.summary
+    best, worst = (tuple(first.iloc[row][["cause", "effect"]]) for row in (0, -1))
+    summary = PermSVAR(3, forbid=[best], require=[worst], options=QUICK).fit(rivers).graph_.summary
+    summary = summary.set_index(["cause", "effect"])[["selected", "probability"]]
+    assert summary.loc[[best, worst]].values.tolist() == [[False, 0.0], [True, 1.0]]
+
+
+def test_a_wide_system_is_scored_in_groups():
+    made = simulate_rivers(90, 2000, seed=1)
+    assert (
+        score_graph(
+            PermSVAR(3, options=QUICK).fit(made.series.read()).graph_,
+            {tuple(f"x{made.series.names.index(name)}" for name in pair) for pair in made.truth},
+        )["f1"]
+        > 0.6
+    )
+
+
+def test_a_method_without_probabilities_leaves_them_empty(rivers):
+    graph = PermSVAR(1, "var").fit(rivers).graph_
+    assert graph.summary["probability"].isna().all()
+    assert graph.edges["probability"].isna().all()
+
+
+def test_a_scorer_of_your_own_is_used_and_a_bad_one_refused(rivers, tmp_path):
+    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0])).save(tmp_path / "shy.npz")
+    assert not PermSVAR(3, options={"scorer": str(tmp_path / "shy.npz")}).fit(rivers).graph_.summary["selected"].any()
+    (tmp_path / "cut.npz").write_bytes(SHIPPED.read_bytes()[:999])
+    np.savez(tmp_path / "newer.npz", format=99)
+    for name, message in {"cut": "damaged", "newer": "format 99", "absent": "Cannot read"}.items():
+        with pytest.raises(InputError, match=message):
+            load_scorer(tmp_path / f"{name}.npz")
+
+
+@given(st.lists(st.floats(0, 1), min_size=6, max_size=6))
+def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
+    chances = np.zeros((4, 4))
+    chances[np.tril_indices(4, -1)] = values
+    chosen = likely_pairs(chances)
+    assert chances[chosen].min(initial=1) >= chances[~chosen].max()
+    assert chosen[chances > 0.5].all()
+    assert not likely_pairs(chances / 10).any()
+
+
+def test_trust_has_no_cliff():
+    grid = np.linspace(0, 1, 101)
+    for spread in (1, 8):
+        trusts = [trust_of([Finding("", False, "", doubt * (np.arange(8) < spread))]) for doubt in grid]
+        assert np.abs(np.diff(np.square(trusts), axis=0)).max() < 0.07
+        assert trusts[0][0] == 1 > 0 == trusts[-1][0]
+
+
+def test_calibration_undoes_overconfidence():
+    rng = np.random.default_rng(0)
+    odds = rng.normal(-1, 2, (40, 10, 10))
+    sets = [Labelled(str(k), 2 * one + 1, rng.random((10, 10)) < 1 / (1 + np.exp(-one))) for k, one in enumerate(odds)]
+    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0], atol=0.1)
