@@ -1,6 +1,6 @@
-"""Time and peak memory of the refined fit on large simulated SVARs, each case in a process of its own.
+"""Time and peak memory of a whole fit on large simulated SVARs, each case in a process of its own.
 
-Usage: python benchmarks/scale.py floor|statsmodels|stream|wide|chart
+Usage: python benchmarks/scale.py floor|stream|wide
 """
 
 import multiprocessing
@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from permsvar import PermSVAR
 from permsvar.simulation.svar import random_weights, run_svar
@@ -18,10 +19,10 @@ from permsvar.simulation.svar import random_weights, run_svar
 ROWS, VARIABLES = 175_000, 666
 
 
-def write_system(path, rows, variables):
-    """Write a lag-3 system with about 2.4 causes per variable, a part at a time. Return its true pairs."""
+def write_system(path, rows, variables, lag=3):
+    """Write a system with 0.6 causes per variable at each lag, a part at a time. Return its true pairs."""
     rng = np.random.default_rng(0)
-    weights, scales = random_weights(variables, 3, 0.6 / variables, rng), rng.uniform(0.5, 2.0, variables)
+    weights, scales = random_weights(variables, lag, 0.6 / variables, rng), rng.uniform(0.5, 2.0, variables)
     with open(path, "wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (rows, variables)})
         # Each part replays the shocks before it, whose memory has long faded by its first row.
@@ -38,29 +39,27 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
+def floor_of(data, lag):
+    """Return the seconds that the products of the data with its shifted self take."""
+    return timed(lambda: [data[lag:].T @ data[lag - k : len(data) - k] for k in range(lag + 1)])[0]
+
+
 def peak_gigabytes():
     """This process's own peak; `ru_maxrss` would inherit its parent's."""
     line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return int(line.split()[1]) * 1024 / 1e9
 
 
-def fit_case(path, lag, truth, in_memory=True, floor=False):
-    PermSVAR(1).fit(np.random.default_rng(0).normal(size=(200, 4)))  # loads the compiled code
-    data = np.load(path) if in_memory else path
-    seconds, model = timed(lambda: PermSVAR(lag).fit(data))
+def fit_case(path, lag, truth, in_memory=True, floor=False, **keywords):
+    PermSVAR(1, **keywords).fit(np.random.default_rng(0).normal(size=(200, 20)))  # loads the compiled code
+    data = pd.DataFrame(np.load(path), copy=False).add_prefix("x") if in_memory else path
+    seconds, model = timed(lambda: PermSVAR(lag, **keywords).fit(data))
     found = set(map(tuple, model.graph_.summary.query("selected")[["cause", "effect"]].to_numpy()))
     result = {"seconds": seconds, "GB": peak_gigabytes(), "F1": 2 * len(found & truth) / (len(found) + len(truth))}
     if floor:
-        result["floor"] = timed(lambda: [data[lag:].T @ data[lag - k : len(data) - k] for k in range(lag + 1)])[0]
+        result["floor"] = floor_of(data.to_numpy(), lag)
         result["ratio"] = seconds / result["floor"]
     return result
-
-
-def statsmodels_case(path):
-    from statsmodels.tsa.api import VAR
-
-    data = np.load(path)
-    return {"seconds": timed(lambda: VAR(data).fit(3))[0], "GB": peak_gigabytes()}
 
 
 def report(label, case, *arguments, **keywords):
@@ -72,13 +71,9 @@ def report(label, case, *arguments, **keywords):
 
 def floor(path):
     truth = write_system(path, ROWS, VARIABLES)
-    for lag in (3, 15):
-        report(f"lag {lag}", fit_case, path, lag, truth, floor=True)
-
-
-def statsmodels(path):
-    report("refined", fit_case, path, 3, write_system(path, ROWS, VARIABLES))
-    report("statsmodels VAR", statsmodels_case, path)
+    report("refined", fit_case, path, 3, truth, floor=True)
+    report("refined, model.shared false", fit_case, path, 3, truth, floor=True, options={"shared": False})
+    report("smooth", fit_case, path, 3, truth, floor=True, method="smooth")
 
 
 def stream(path):
@@ -90,33 +85,12 @@ def stream(path):
 
 
 def wide(path):
-    report("20,000 x 2,000", fit_case, path, 3, write_system(path, 20_000, 2000))
-
-
-def chart(path):
-    from matplotlib.figure import Figure
-
-    base = {"rows": 20_000, "variables": 100, "lag": 3}
-    grids = {"rows": (5000, 20_000, 80_000, 320_000), "variables": (25, 100, 200, 400), "lag": (1, 3, 7, 15)}
-    figure = Figure(figsize=(9, 4.6), layout="constrained")
-    axes = figure.subplots(2, 3, sharex="col", sharey="row")
-    for column, (name, values) in enumerate(grids.items()):
-        results = []
-        for case in (base | {name: value} for value in values):
-            truth = write_system(path, case["rows"], case["variables"])
-            results.append(report(case, fit_case, path, case["lag"], truth))
-        for row, key in enumerate(("seconds", "GB")):
-            axes[row, column].plot(values, [result[key] for result in results], "o-")
-            axes[row, column].grid(alpha=0.3)
-        axes[1, column].set_xlabel(name)
-    axes[0, 0].set(ylabel="seconds", ylim=(0, None))
-    axes[1, 0].set(ylabel="peak GB", ylim=(0, None))
-    figure.suptitle("Refined fit on simulated data, around 20,000 rows, 100 variables and lag 3")
-    figure.savefig(Path(__file__).parents[1] / "docs" / "scale.png", dpi=100)
+    for variables in (500, 5000):
+        report(f"10,000 x {variables}", fit_case, path, 2, write_system(path, 10_000, variables, 2))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (floor, statsmodels, stream, wide, chart)}
+    parts = {part.__name__: part for part in (floor, stream, wide)}
     for part in sys.argv[1:] or sys.exit(__doc__):
         with tempfile.TemporaryDirectory() as folder:
             parts[part](Path(folder) / "series.npy")

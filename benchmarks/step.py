@@ -22,25 +22,25 @@ from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
 from permsvar.series.series import Series
 
-#: rows, variables, lag, target ratio, our steps, plain steps, rounds
+#: rows, variables, lag, our steps, plain steps, rounds
 SIZES = {
-    "web1": (7500, 10, 3, 2, 501, 100, 3),
-    "flood": (3004, 42, 3, 2, 501, 100, 3),
-    "swat": (99_000, 40, 15, 50, 501, 4, 3),
-    "east_germany": (175_000, 666, 3, 80, 51, 1, 1),
+    "web1": (7500, 10, 3, 501, 100, 3),
+    "flood": (3004, 42, 3, 501, 100, 3),
+    "swat": (99_000, 40, 15, 501, 4, 3),
+    "east_germany": (175_000, 666, 3, 51, 1, 1),
 }
 
 
 class Stopwatch(Observer):
-    def __init__(self, clock):
-        self.clock, self.times = clock, []
+    def __init__(self):
+        self.times = []
 
     def log(self, metrics, step=0):
-        self.times.append((step, self.clock()))
+        self.times.append((step, time.perf_counter()))
 
 
-def our_step(problem, steps, clock):
-    watch = Stopwatch(clock)
+def our_step(problem, steps):
+    watch = Stopwatch()
     with tempfile.TemporaryDirectory() as folder:
         runtime = Runtime(watch, trainer=TrainerOptions(max_steps=steps), checkpoint_dir=Path(folder))
         fit_paper(replace(problem, runtime=runtime), PaperOptions(patience=steps))
@@ -48,32 +48,30 @@ def our_step(problem, steps, clock):
     return (stop - start) / (last - first)
 
 
-def plain_step(fit, steps, clock):
-    start = clock()
+def plain_step(fit, steps):
+    start = time.perf_counter()
     for temperature in np.linspace(5.0, 0.1, steps):
         fit.step(temperature)
-    return (clock() - start) / steps
+    return (time.perf_counter() - start) / steps
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sizes", nargs="*", default=list(SIZES))
-    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; set OMP_NUM_THREADS=1 too")
     arguments = parser.parse_args()
-    clock = time.process_time if arguments.cpu_time else time.perf_counter
-    print("| Size | Plain step | Our step | Ratio | Target |\n|---|---|---|---|---|")
+    print("| Size | Plain step | Our step | Ratio |\n|---|---|---|---|")
     for name in arguments.sizes:
-        rows, d, lag, target, steps, plain_steps, rounds = SIZES[name]
+        rows, d, lag, steps, plain_steps, rounds = SIZES[name]
         shocks = np.random.default_rng(0).standard_normal((rows, d))
         values = shocks.cumsum(axis=0) if name in ("flood", "east_germany") else shocks
         problem = Problem.of(Series(values, tuple(map(str, range(d)))), lag)
         fit = PlainFit(values, lag)
         if plain_steps > 1:
             fit.step(5.0)
-        times = [(plain_step(fit, plain_steps, clock), our_step(problem, steps, clock)) for _ in range(rounds)]
+        times = [(plain_step(fit, plain_steps), our_step(problem, steps)) for _ in range(rounds)]
         plain, ours = np.median(times, axis=0) * 1e3
         size = f"{rows:,} × {d}, lag {lag}"
-        print(f"| {size} | {plain:,.2f} ms | {ours:,.2f} ms | {plain / ours:.1f}× | {target}× |", flush=True)
+        print(f"| {size} | {plain:,.2f} ms | {ours:,.2f} ms | {plain / ours:.1f}× |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,101 @@
+"""Wall time of whole commands and whole fits, as ratios within one run. Run it on a quiet machine.
+
+python benchmarks/speed.py small ranks
+PERMSVAR_DATA=... python benchmarks/speed.py flood
+PERMSVAR_DATA=simulated python benchmarks/speed.py rivers     # after write_simulated.py simulated
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from real_sets import load, print_row
+from scale import floor_of
+
+from permsvar import PermSVAR
+from permsvar.simulation.rivers import simulate_rivers
+
+PERMSVAR = (sys.executable, "-m", "permsvar")
+
+
+def seconds(work, repeats=1):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def command(folder, *words, repeats=1, **environment):
+    keywords = {"cwd": folder, "env": os.environ | environment, "check": True, "capture_output": True}
+    return seconds(lambda: subprocess.run(words, **keywords), repeats)
+
+
+def small(folder):
+    """The first run has no compiled kernels and no MLflow store."""
+    series = simulate_rivers(7, 1500).series
+    times = pd.date_range("2024-01-01", periods=series.n_rows, freq="h", name="time")
+    pd.DataFrame(series.read(), times, series.names).to_csv(folder / "small.csv")
+    imports = command(folder, sys.executable, "-c", "import pandas, scipy.linalg", repeats=7)
+    print_row("import", imports)
+    for label, repeats in (("first run", 1), ("later runs", 5)):
+        taken = command(folder, *PERMSVAR, "discover", "small.csv", repeats=repeats, NUMBA_CACHE_DIR=str(folder))
+        print_row(label, taken, taken / imports)
+
+
+def flood(_):
+    from lingam import VARLiNGAM
+
+    values = load("flood").series.read()
+    fits = {
+        "refined": (lambda: PermSVAR(3).fit(values), 5),
+        "refined, with model.shared false": (lambda: PermSVAR(3, options={"shared": False}).fit(values), 5),
+        "smooth": (lambda: PermSVAR(3, method="smooth").fit(values), 3),
+        "paper": (lambda: PermSVAR(3, method="paper").fit(values), 1),
+        "lingam's VARLiNGAM": (lambda: VARLiNGAM(lags=3, criterion=None).fit(values), 1),
+    }
+    for method in ("refined", "smooth", "paper"):
+        PermSVAR(3, method=method, max_steps=5).fit(values)
+    taken = {name: seconds(*fit) for name, fit in fits.items()}
+    for name, value in taken.items():
+        print_row(name, value, value / taken["refined"])
+
+
+def ranks(folder):
+    """`smooth` with 8 restarts on a simulated SVAR, each rank with one thread."""
+    flags = "--data.system svar --data.n_vars 666 --data.n_rows 8000 --data.density 0.001 --model.resamples 0"
+    taken = []
+    for devices in ("1", "2"):
+        words = ("train", "--config", "synthetic", *flags.split(), "--trainer.devices", devices, "--output", devices)
+        whole = command(folder, *PERMSVAR, *words, "--tracking.enabled", "false", OMP_NUM_THREADS="1")
+        taken.append([whole, json.loads((folder / devices / "metrics.json").read_text())["fit_seconds"]])
+        print_row(f"{devices} ranks: command, fit", *taken[-1])
+    one, two = (pd.read_csv(folder / devices / "edges.csv")[["cause", "effect", "lag"]] for devices in "12")
+    print_row("times faster", *np.divide(*taken), "the same edges" if one.equals(two) else "OTHER EDGES")
+
+
+def rivers(folder):
+    """Loading the series first fills the cache."""
+    floor = floor_of(np.nan_to_num(load("east_germany").series.read()), 3)
+    print_row("floor", floor)
+    load.cache_clear()
+    for method in ("refined", "smooth"):
+        words = ("--config", "causalriver", "--data.subset", "east_germany", "--model.method", method)
+        root = str(Path(os.environ["PERMSVAR_DATA"]).absolute())
+        taken = command(folder, *PERMSVAR, "train", *words, "--output", method, PERMSVAR_DATA=root)
+        metrics = json.loads((folder / method / "metrics.json").read_text())
+        print_row(method, taken, taken / floor, metrics["f1"], metrics["f1_all_edges"])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (small, flood, ranks, rivers)}
+    for part in sys.argv[1:] or sys.exit(__doc__):
+        with tempfile.TemporaryDirectory() as folder:
+            parts[part](Path(folder))
