@@ -95,10 +95,11 @@ def test_a_soft_order_hardens_to_its_logits_whichever_rank_computes_it(n_vars):
     places = np.linspace(0, n_vars - 1, orders.logits.shape[1])[:, None]
     orders.logits.data[:] = torch.tensor(-2 * np.abs(places - np.argsort(truth)))
     np.testing.assert_array_equal(orders.nearest()[0], truth)
-    late = orders(slice(0, 3), step=7).detach()
+    pairs = torch.tensor(np.indices((n_vars, n_vars)).reshape(2, -1))
+    late = orders(slice(0, 3), 7, *pairs).detach().reshape(3, n_vars, n_vars)
     np.testing.assert_allclose(late + late.mT, 1, atol=1e-5)
     assert late[:, truth[0], truth[-1]].min() > 0.99
-    np.testing.assert_array_equal(orders(slice(2, 3), step=7).detach(), late[2:])
+    np.testing.assert_array_equal(orders(slice(2, 3), 7, *pairs).detach(), late[2:].flatten(1))
 
 
 def test_a_wide_system_trains_on_several_threads():

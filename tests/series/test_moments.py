@@ -34,6 +34,18 @@ def test_moments_match_the_windows_written_out(lag, breaks, seed, chunk):
     np.testing.assert_allclose(moments.covariance(), np.cov(windows.T, bias=True), atol=1e-8)
 
 
+@given(st.integers(0, 4), st.sampled_from([1, 7, 200]), st.integers(0, 999), st.sampled_from([21, 10**6]))
+def test_weighted_moments_match_too_however_often_the_weights_change(lag, lasting, seed, chunk):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.normal(size=(120, 3)), rng.uniform(0.1, 3, 120).repeat(lasting)[:120]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(moments_module, "CHUNK_VALUES", chunk)
+        moments = Problem.of(Series(values, ("a", "b", "c"), (50,), weights=weights), lag).moments
+    windows = plain_windows((values - values.mean(axis=0)) / values.std(axis=0), (50,), lag)
+    counts = plain_windows(weights[:, None], (50,), lag)[:, 0]
+    np.testing.assert_allclose(moments.covariance(), np.cov(windows.T, aweights=counts, bias=True), atol=1e-10)
+
+
 def test_windows_are_views():
     values = np.arange(20.0).reshape(10, 2)
     view = lagged_view(values, 2)

@@ -77,14 +77,20 @@ def _fail(message: str, code: int) -> int:
     return code
 
 
-def command() -> NoReturn:
-    """Be the `permsvar` program: `main`, with what only a process of its own may do to start and end sooner."""
+def command(*first: str) -> NoReturn:
+    """Be the `permsvar` program: `main`, with what only a process of its own may do to start and end sooner.
+
+    `first` goes before the command line's own words.
+    """
+    words = [*first, *sys.argv[1:]]
     gc.set_threshold(100_000)  # importing makes a million objects that are never garbage
-    if sys.argv[1:2] == ["discover"] and not {"--no-tracking", "--help", "-h"} & set(sys.argv):
+    if words[:1] in (["discover"], ["train"]) and not {"--no-tracking", "--tracking.enabled", "--help", "-h"} & set(
+        words
+    ):
         from permsvar.experiments.aside import start_aside
 
-        start_aside()
-    code = main()
+        start_aside(open_first=words[0] == "train")
+    code = main(words)
     gc.freeze()  # and nor need they be searched as the process ends
     sys.exit(code)
 

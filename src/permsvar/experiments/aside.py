@@ -15,19 +15,22 @@ from permsvar.experiments.signals import is_kill
 
 log = logging.getLogger(__name__)
 
-#: The end of the pipe to a process that waits for a run to track.
-_waiting: list[Connection] = []
+#: The end of the pipe to a process that waits for a run to track, and whether the fit waits for that run to open.
+_waiting: list[tuple[Connection, bool]] = []
 
 
-def start_aside() -> None:
-    """Fork the process, if that is safe and would save time. It ends with this one, and writes nothing unless asked."""
+def start_aside(open_first: bool) -> None:
+    """Fork the process, if that is safe and would save time. It ends with this one, and writes nothing unless asked.
+
+    With `open_first` the fit starts once its run is open, so that it resumes in that run however soon it is killed.
+    """
     is_first_rank = os.environ.get("LOCAL_RANK", "0") == "0"
     if sys.platform != "linux" or not is_first_rank or "mlflow" in sys.modules or threading.active_count() > 1:
         return
     ours, theirs = Pipe()
     if os.fork():
         theirs.close()
-        _waiting.append(ours)
+        _waiting.append((ours, open_first))
         return
     try:
         ours.close()
@@ -62,7 +65,8 @@ def _serve(pipe: Connection) -> None:
 
     name, keywords = receive()
     with Tracker(name, **keywords) as tracker:
-        pipe.send(tracker.run_id)
+        with suppress(OSError):  # if the run was killed, `receive` finds that out
+            pipe.send(tracker.run_id)
         while (call := receive())[0] != "end":
             getattr(tracker, call[0])(*call[1])
         tracker.status, fault = call[1]
@@ -72,11 +76,12 @@ def _serve(pipe: Connection) -> None:
 
 
 class TrackerAside:
-    """A `Tracker` in the other process. Nothing waits for it until the block ends."""
+    """A `Tracker` in the other process. The fit goes on beside it until the block ends."""
 
     def __init__(self, name: str, on_open: Callable[[str | None], object], **keywords: Any) -> None:
         self.run_id: str | None = None
-        self.is_listening, self._pipe, self._on_open = True, _waiting.pop(), on_open
+        self._pipe, self._open_first = _waiting.pop()
+        self.is_listening, self._on_open, self._opened = True, on_open, threading.Event()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._send((name, keywords))
 
@@ -92,15 +97,20 @@ class TrackerAside:
         try:
             self.run_id = self._pipe.recv()
             self._on_open(self.run_id)
+            self._opened.set()
             self._pipe.recv()
         except (EOFError, OSError):
             log.warning("The tracked run is incomplete, as its process ended. The output files are not affected.")
+        finally:
+            self._opened.set()
 
     def __getattr__(self, method: str) -> Callable[..., None]:
         return lambda *arguments: self._send((method, arguments))
 
     def __enter__(self) -> Self:
         self._listener.start()
+        if self._open_first:
+            self._opened.wait()
         return self
 
     def __exit__(

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import torch
-from torchmetrics.functional.classification import binary_auroc, binary_average_precision, binary_stat_scores
 
 if TYPE_CHECKING:
     from permsvar.result import CausalGraph
@@ -28,16 +26,13 @@ def _off_diagonal(matrix: np.ndarray) -> np.ndarray:
     return matrix[~np.eye(len(matrix), dtype=bool)]
 
 
-def _flat(mask: np.ndarray) -> torch.Tensor:
-    return torch.from_numpy(_off_diagonal(mask).astype(np.int64))
-
-
 def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Return F1, precision and recall of one mask against another.
 
     A ratio with nothing to divide by is 0, except that finding nothing where there is nothing scores 1.
     """
-    hits, extra, _, missed, _ = binary_stat_scores(_flat(selected), _flat(truth), validate_args=False).tolist()
+    kinds = (selected & truth, selected & ~truth, truth & ~selected)
+    hits, extra, missed = (int(_off_diagonal(kind).sum()) for kind in kinds)
     if hits + extra + missed == 0:
         return {"f1": 1.0, "precision": 1.0, "recall": 1.0}
     return {
@@ -49,12 +44,13 @@ def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]
 
 def score_ranking(scores: np.ndarray, truth: np.ndarray) -> dict[str, float | None]:
     """Return AUROC and average precision, each None where the truth leaves it undefined."""
-    # torchmetrics passes values above 1 through a sigmoid, which would tie the large ones. Ranks keep their order.
-    distinct, ranks = np.unique(_off_diagonal(scores), return_inverse=True)
-    ranking, target = torch.from_numpy(ranks / len(distinct)), _flat(truth)
+    # Counted here, as importing a library for it would take longer than most fits.
+    ranks, target = np.unique(-_off_diagonal(scores), return_inverse=True)[1], _off_diagonal(truth)
+    true, false = np.bincount(ranks, target), np.bincount(ranks, ~target)
+    hits, extra = true.cumsum(), false.cumsum()
     return {
-        "auroc": float(binary_auroc(ranking, target)) if target.any() and not target.all() else None,
-        "average_precision": float(binary_average_precision(ranking, target)) if target.any() else None,
+        "auroc": float(false @ (hits - true / 2) / (hits[-1] * extra[-1])) if hits[-1] and extra[-1] else None,
+        "average_precision": float(true @ (hits / (hits + extra)) / hits[-1]) if hits[-1] else None,
     }
 
 

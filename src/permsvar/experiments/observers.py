@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from permsvar.core.runtime import Observer
+from permsvar.experiments.metrics import score_selection
 from permsvar.experiments.parameters import StepLimits
 from permsvar.experiments.tracking import Tracker
 
@@ -114,8 +115,6 @@ class Recorder(Observer):
 
     def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:
         if self._truth is not None:
-            from permsvar.experiments.metrics import score_selection
-
             d = len(self._truth)  # any further variables are unmeasured drivers
             found = score_selection(selected[:d, :d], self._truth)
             self._tracker.log({f"{stage}/{name}": value for name, value in found.items()}, step)

@@ -15,6 +15,7 @@ from permsvar.datasets.dataset import Dataset
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.aside import TrackerAside
+from permsvar.experiments.metrics import pair_matrix, score_graph, score_lags
 from permsvar.experiments.observers import Recorder
 from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics
 from permsvar.experiments.parameters import used_settings
@@ -128,11 +129,7 @@ def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
 
 def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker) -> tuple[CausalGraph, Metrics]:
     runtime.team.gather(runtime.checkpoint_dir)
-    truth = None
-    if dataset.truth is not None:
-        from permsvar.experiments import metrics as scoring  # imports torch
-
-        truth = scoring.pair_matrix(dataset.truth, dataset.series.names)
+    truth = None if dataset.truth is None else pair_matrix(dataset.truth, dataset.series.names)
     recorder = Recorder(runtime.observer, tracker, truth)
     start = time.perf_counter()
     graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=recorder))
@@ -142,7 +139,7 @@ def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: 
         "selected_pairs": int(graph.summary["selected"].sum()),
     }
     if dataset.truth is not None:
-        metrics |= scoring.score_graph(graph, dataset.truth) | scoring.score_lags(graph, dataset.truth)
+        metrics |= score_graph(graph, dataset.truth) | score_lags(graph, dataset.truth)
     tracker.log_params({"data.max_lag": metrics["max_lag"]})
     tracker.log(metrics)
     return graph, metrics

@@ -48,9 +48,11 @@ class System:
 
     def __init__(self, edges: Edges, n_vars: int) -> None:
         self.n_vars = n_vars
-        self.lagged = lag_matrices(edges, n_vars)
-        same_step = self.lagged.pop(0, sparse.csr_matrix((n_vars, n_vars)))
-        self.depth = max(self.lagged, default=0)
+        self.lags, places = np.unique(np.append(edges.lag, 0), return_inverse=True)
+        self.depth, shape = int(self.lags[-1]), (n_vars, len(self.lags) * n_vars)
+        weights = sparse.csc_matrix((edges.weight, (edges.effect, places[:-1] * n_vars + edges.cause)), shape=shape)
+        #: The matrices of the lags after 0, side by side.
+        same_step, self.lagged = weights[:, :n_vars], weights[:, n_vars:]
         try:
             # Diagonal pivots keep a response exactly zero where there is no path, whatever the units.
             self._factors = splu(sparse.csc_matrix(sparse.identity(n_vars) - same_step), diag_pivot_thresh=0.0)
@@ -65,7 +67,10 @@ class System:
 
     def step(self, past: list[np.ndarray], inputs: np.ndarray) -> np.ndarray:
         """Return the state that follows `past` (oldest first, and zero before that)."""
-        return self.settle(sum((b @ past[-lag] for lag, b in self.lagged.items() if lag <= len(past)), inputs))
+        if not (self.depth and past):
+            return self.settle(inputs)
+        states = [past[-lag] if lag <= len(past) else np.zeros_like(past[-1]) for lag in self.lags[1:].tolist()]
+        return self.settle(inputs + self.lagged @ np.concatenate(states))
 
     def run(self, inputs: Iterable[np.ndarray], past: Iterable[np.ndarray] = ()) -> Iterator[np.ndarray]:
         """Yield one state for each input."""

@@ -140,7 +140,7 @@ class SmoothSVARModule(GraphModule):
         threshold, (effect, place, cause) = self._threshold_now(), self.model.same_step
         squares = sizes[effect, :, place].T.square()
         present = squares / (squares + threshold**2) + 4 * self.model.required
-        forbidden = self.order(restarts, self.global_step)[:, effect, cause]
+        forbidden = self.order(restarts, self.global_step, effect, cause)
         return (present * forbidden).sum(dim=1) * (2 * ORDER_COST * (threshold * self.order.progress) ** 2)
 
     def validation_step(self, batch: Any, batch_idx: int = 0) -> None:

@@ -23,15 +23,19 @@ class SoftOrders(nn.Module):
         #: The variables, causes first, once `ExtractOrder` has fixed them.
         self.hard: np.ndarray | None = None
 
-    def forward(self, restarts: slice, step: int) -> Tensor:
-        """Return (restart, effect, cause): the chance that the cause comes after the effect, with this step's noise."""
+    def forward(self, restarts: slice, step: int, effects: Tensor, causes: Tensor) -> Tensor:
+        """Return (restart, pair): the chance that the cause comes after the effect, with this step's noise."""
         scores = (self.logits[restarts] + self._noise(restarts, step)) / self.temperature
         # The floor keeps a position that no variable wants from dividing by zero.
         soft = (scores - scores.detach().amax(dim=1, keepdim=True)).clamp(min=-25.0).exp()
         for _ in range(ITERATIONS):
             soft = soft / soft.sum(dim=2, keepdim=True)
             soft = soft / soft.sum(dim=1, keepdim=True)
-        return soft.mT @ (1 - soft.cumsum(dim=1) + 0.5 * soft)
+        later = 1 - soft.cumsum(dim=1) + 0.5 * soft
+        if soft.shape[2] <= MOST_POSITIONS:
+            return (soft.mT @ later)[:, effects, causes]
+        at, after = (part.permute(2, 0, 1).contiguous() for part in (soft, later))
+        return (at.index_select(0, effects) * after.index_select(0, causes)).sum(dim=2).T
 
     def _noise(self, restarts: slice, step: int) -> Tensor:
         """Return Gumbel noise that depends on the seed, the step and the restart alone: not on ranks or a resume."""

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from permsvar.models.candidates import Candidates
+from permsvar.models.determinant import LogDeterminant
 from permsvar.models.soft_orders import SoftOrders
 from permsvar.problem.orders import respect
 from permsvar.scoring.stepwise import BARRED, FORCED, FREE
@@ -13,14 +14,6 @@ from permsvar.scoring.stepwise import BARRED, FORCED, FREE
 START = 0.02
 #: Adam works on whitened candidates, as neighbouring lags are nearly collinear. This bounds the stretch.
 DAMPING = 0.1
-#: On a CPU, PyTorch's batched LU of larger matrices fails and hangs in MKL once the number of threads has been set.
-BATCHED_UP_TO = 100
-
-
-def _log_determinants(matrices: Tensor) -> Tensor:
-    if matrices.device.type == "cpu" and len(matrices) and matrices.shape[1] > BATCHED_UP_TO:
-        return torch.stack([torch.linalg.slogdet(matrix)[1] for matrix in matrices.unbind()])
-    return torch.linalg.slogdet(matrices)[1]
 
 
 class SparseSVAR(nn.Module):
@@ -46,6 +39,7 @@ class SparseSVAR(nn.Module):
         whitening = (vectors / np.sqrt(values + DAMPING)[:, None]) @ vectors.mT * used[:, None]
         effect, place = np.nonzero(used & (column < d))
         cause = column[effect, place]
+        self.log_determinant = LogDeterminant(d, effect, cause)
         self.register_buffer("same_step", torch.tensor(np.stack([effect, place, cause])), persistent=False)
         for name, array in {
             "whitening": np.where(np.abs(whitening) < 1e-12, 0.0, whitening),
@@ -64,10 +58,9 @@ class SparseSVAR(nn.Module):
         """
         weights = self.whitened[:, restarts] @ self.whitening
         variances = torch.baddbmm(root[:, :1], weights, root[:, 1:], alpha=-1).square().sum(dim=2) + 1e-10
-        effect, place, cause = self.same_step
-        structure = torch.eye(len(weights)).to(weights).repeat(weights.shape[1], 1, 1)
-        structure[:, effect, cause] = weights[effect, :, place].T * -self.units
-        return weights, variances, 0.5 * variances.log().sum(dim=0) - _log_determinants(structure)
+        effect, place, _ = self.same_step
+        log_determinants = self.log_determinant(weights[effect, :, place] * self.units[:, None])
+        return weights, variances, 0.5 * variances.log().sum(dim=0) - log_determinants
 
     def best(self) -> tuple[int, np.ndarray]:
         """Return the restart whose hard order has the best penalised likelihood, and that order."""

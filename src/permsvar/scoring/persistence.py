@@ -16,11 +16,18 @@ def autocorrelations(lines: np.ndarray) -> np.ndarray:
     return sums[..., 1:] / (sums[..., :1] + 1e-30)
 
 
-def widening(causes: np.ndarray, residual: np.ndarray, batch: int = 0) -> np.ndarray:
-    """Return the factor for each cause, given the others. With `batch`, only what batches of that length miss."""
+def widening(
+    causes: np.ndarray, residual: np.ndarray, batch: int = 0, harmless: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the factor for each cause, given the others. With `batch`, only what batches of that length miss.
+
+    A cause whose factor cannot reach its `harmless` one is spared the work, and gets 1.
+    """
     own = autocorrelations(residual)
     if not len(own) or np.abs(own).max() < 4 / np.sqrt(len(residual)):
         return np.ones(len(causes))
-    terms = autocorrelations(causes) * np.where(np.abs(own) > 2 / np.sqrt(len(residual)), own, 0.0)
+    own, terms = np.where(np.abs(own) > 2 / np.sqrt(len(residual)), own, 0.0), np.zeros((len(causes), len(own)))
+    if (wanted := np.ones(len(causes), bool) if harmless is None else harmless < 1 + 2 * np.abs(own).sum()).any():
+        terms[wanted] = autocorrelations(causes[wanted]) * own
     seen = np.maximum(1 - np.arange(1, len(own) + 1) / batch, 0) if batch else np.zeros(len(own))
     return np.maximum((1 + 2 * terms.sum(axis=1)) / np.maximum(1 + 2 * terms @ seen, 0.2), 1.0)

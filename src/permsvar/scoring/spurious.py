@@ -40,12 +40,11 @@ def without_flukes(task: Task, sample: Sample, found: Structure) -> Structure:
     return replace(found, parents=np.array(rows))
 
 
-def _given_the_rest(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each line of x, and y, less what the other lines of x explain."""
+def _given_the_rest(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each line of x less what the others explain, and the weights and the residual of y on all of them."""
     inverse = ridged_inverse(x @ x.T / len(y))
     weights = inverse @ (x @ y) / len(y)
-    causes = inverse @ x / np.diag(inverse)[:, None]
-    return causes, y - weights @ x + weights[:, None] * causes
+    return inverse / np.diag(inverse)[:, None] @ x, weights, y - weights @ x
 
 
 def _noise_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, optional: np.ndarray) -> np.ndarray:
@@ -55,18 +54,19 @@ def _noise_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, optio
     """
     lines = sample.columns(np.append(columns, v))
     x, y = lines[:-1], lines[-1]
-    causes, effects = _given_the_rest(x, y)
+    causes, _, residual = _given_the_rest(x, y)
     squares, n = np.square(causes), len(y)
-    sizes = squares.sum(axis=1) + 1e-300
-    products = np.einsum("ij,ij->i", causes, effects)
-    residual = effects[0] - causes[0] * (products[0] / sizes[0])
+    sizes = squares.sum(axis=1) + 1e-100
     # HC3: each row's residual is what a fit without that row would leave, so that no row vouches for itself.
-    uneven = (squares / np.square(np.maximum(1 - squares / sizes[:, None], 1e-3))) @ np.square(residual)
+    spare = np.subtract(sizes[:, None], squares)
+    np.maximum(spare, 1e-3 * sizes[:, None], out=spare)
+    uneven = np.divide(squares, np.square(spare, out=spare), out=spare) @ np.square(residual) * sizes**2
     variances = np.maximum(sizes * (residual @ residual) / n, uneven / TOLERATED)
-    persistent = widening(causes, residual)
     weights, left, inverse = task.regress(v, columns)
     usual = weights**2 / np.diag(inverse) / left * task.count
-    inflation = variances * n / (sizes * (residual @ residual) + 1e-300) * persistent
+    inflation = variances * n / (sizes * (residual @ residual) + 1e-300)
+    harmless = np.where(optional, usual / (task.penalty * inflation + 1e-300), np.inf)
+    inflation *= (persistent := widening(causes, residual, harmless=harmless))
     doubted = (inflation > 1 + 1e-9) & (usual < task.penalty * inflation) & optional
     flukes = np.zeros(len(columns), bool)
     if doubted.any():
@@ -74,7 +74,8 @@ def _noise_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, optio
         lines, trusted = np.vstack([x[doubted], y]), x[~doubted]
         lines -= lines @ trusted.T @ ridged_inverse(trusted @ trusted.T / n) @ trusted / n
         lines = standardised(np.tanh(lines / (np.abs(lines).mean(axis=1, keepdims=True) + 1e-300)))
-        scores = np.multiply(*_given_the_rest(lines[:-1], lines[-1]))
+        causes, slopes, residual = _given_the_rest(lines[:-1], lines[-1])
+        scores = causes * (residual + slopes[:, None] * causes)
         robust = scores.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", scores, scores) + 1e-300) / persistent[doubted]
         # A sample of a longer series cannot be asked for the evidence of the whole.
         flukes[doubted] = robust < max(task.penalty * n / task.count, min(CONFIRMED, task.penalty))

@@ -1,6 +1,8 @@
 """From a covariance matrix to an order and each variable's parents."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from threading import get_ident
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +12,7 @@ from permsvar.scoring.regressions import Task
 from permsvar.scoring.stepwise import FORCED
 from permsvar.scoring.structure import Structure
 from permsvar.search.candidates import Space, build_space
-from permsvar.search.order import TIE, fit_variable, improve, new_memo, positions
+from permsvar.search.order import TIE, Memo, fit_variable, improve, new_memo, positions
 
 #: Restarts run in this many independent chains, whatever the number of cores, so that the result is the same.
 CHAINS = 4
@@ -83,11 +85,11 @@ def follow(task: Task, space: Space, order: np.ndarray) -> Structure:
 
 def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
     """Descend from `order`, then from perturbations of the best order so far, and return the best."""
-    kicks = max(2, round(np.log(len(order))))
+    kicks, memos = max(2, round(np.log(len(order)))), defaultdict[int, Memo](lambda: new_memo(space))
 
     def chain(number: int) -> tuple[float, np.ndarray]:
         seeds = np.random.default_rng([seed, number]).integers(2**31, size=restarts + 1)
-        memo, best = new_memo(space), positions(order)
+        memo, best = memos[get_ident()], positions(order)  # chains in one thread share what they have scored
         lowest = improve(space, best, memo, task.sequence, seeds[-1], 0, PATIENCE)
         for restart in range(number, restarts, CHAINS):
             trial = best.copy()

@@ -54,7 +54,8 @@ def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
 def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarray, runtime: Runtime) -> Moments:
     """Accumulate the moments of the windows in `runs`. Each team member multiplies its own share of the rows.
 
-    Only the first block row takes products over all rows. The rest follows from the ends of the runs.
+    Only the first block row takes products over all rows. The rest follows from the rows at which the windows' weight
+    changes, which without weights are the ends of the runs.
     """
     d, team, max_lag = series.n_vars, runtime.team, int(lags[-1])
     center, scale = column_statistics(series)
@@ -66,49 +67,81 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
         return rows
 
     parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // team.size)), 1)))
-    if len(lags) <= max_lag or series.weights is not None:  # no block follows from another
-        gram, sums = np.zeros((len(lags) * d, len(lags) * d), order="F"), np.zeros(len(lags) * d)
-        for start, stop in (parts[index] for index in team.share(len(parts))):
-            view = lagged_view(read(start, stop), max_lag)
-            roots = np.ones(len(view)) if series.weights is None else np.sqrt(series.weights[start + max_lag : stop])
-            size = max(CHUNK_VALUES // len(sums), 1)
-            for first in range(0, len(view), size):
-                windows = view[first : first + size].take(lags, axis=1).reshape(-1, len(sums))
-                windows *= roots[first : first + size, None]
-                gram = dsyrk(1.0, windows.T, 1.0, gram, overwrite_c=True)  # in place, and the upper triangle only
-                sums += np.einsum("t,tc->c", roots[first : first + size], windows)
-        gram[:] = gram.T + np.triu(gram, 1)
-        weight = count if series.weights is None else series.weights[window_starts(runs, max_lag) + max_lag].sum()
-        return Moments(team.sum(gram.T) / weight, team.sum(sums) / weight, count, center, scale)
-    products, total = np.zeros((max_lag + 1, d, d)), np.zeros(d)
-    with runtime.observer.stage("moments", len(team.share(len(parts)))) as advance:
-        for index in team.share(len(parts)):
-            rows = read(*parts[index])
-            total += rows[max_lag:].sum(axis=0)
-            for lag in range(max_lag + 1):
-                products[lag] += rows[max_lag:].T @ rows[max_lag - lag : len(rows) - lag]
+    weights = np.zeros(series.n_rows)
+    ends = window_starts(runs, max_lag) + max_lag
+    weights[ends] = 1.0 if series.weights is None else series.weights[ends]
+    restless = series.weights is not None and np.count_nonzero(np.diff(weights)) > count / 3
+    mine = [parts[index] for index in team.share(len(parts))]
+    with runtime.observer.stage("moments", len(mine)) as advance:
+        sums = (_Windows if len(lags) <= max_lag or restless else _Shifts)(d, lags)
+        for start, stop in mine:
+            sums.add(read(start, stop), weights[start + max_lag : stop])
             advance(1)
-    heads = np.stack([read(start, start + max_lag + 1)[:-1][::-1] for start, _ in runs], axis=1)
-    tails = np.stack([read(stop - max_lag - 1, stop)[1:][::-1] for _, stop in runs], axis=1)
-    gram, sums = _complete(team.sum(products), team.sum(total), heads, tails)
-    gram /= count
-    return Moments(gram, sums / count, count, center, scale)
+    gram, total = sums.total()
+    gram = team.sum(gram)
+    gram /= weights.sum()
+    return Moments(gram, team.sum(total) / weights.sum(), count, center, scale)
 
 
-def _complete(
-    products: np.ndarray, total: np.ndarray, heads: np.ndarray, tails: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sums of z zᵀ and z from their lag-0 parts.
+class _Windows:
+    """The weighted sums of z zᵀ and z, window by window."""
 
-    Going back one lag gains a row at the head of each run and loses one at its tail. Both have shape
-    (max_lag, runs, d), latest row first.
+    def __init__(self, d: int, lags: np.ndarray) -> None:
+        self.lags, self.gram, self.sums = lags, np.zeros((len(lags) * d,) * 2, order="F"), np.zeros(len(lags) * d)
+
+    def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
+        view, size = lagged_view(rows, self.lags[-1]), max(CHUNK_VALUES // len(self.sums), 1)
+        for first in range(0, len(view), size):
+            windows = view[first : first + size].take(self.lags, axis=1).reshape(-1, len(self.sums))
+            roots = np.sqrt(weights[first : first + size])
+            windows *= roots[:, None]
+            self.gram = dsyrk(1.0, windows.T, 1.0, self.gram, overwrite_c=True)  # in place, and the upper triangle only
+            self.sums += np.einsum("t,tc->c", roots, windows)
+
+    def total(self) -> tuple[np.ndarray, np.ndarray]:
+        self.gram[:] = self.gram.T + np.triu(self.gram, 1)
+        return self.gram.T, self.sums
+
+
+class _Shifts:
+    """The same sums, for lags without a hole. Going back one lag only moves each weight to the row before.
+
+    So block (a + 1, b + 1) is block (a, b) plus the windows at which the weight changes, each times that change.
     """
-    lags, d = len(products), len(total)
-    gram = np.empty((lags, d, lags, d))
-    for offset, block in enumerate(products):
-        for a, b in enumerate(range(offset, lags)):
+
+    def __init__(self, d: int, lags: np.ndarray) -> None:
+        self.gram, self.sums = np.zeros((len(lags), d, len(lags), d)), np.zeros((len(lags), d))
+        #: Windows and their changes of weight, gathered into one product as most runs have just two.
+        self.windows: list[np.ndarray] = []
+        self.changes: list[float] = []
+
+    def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
+        back, changes = len(self.sums) - 1, np.diff(weights, prepend=0.0, append=0.0)
+        now = rows[back:] if (weights == 1).all() else rows[back:] * weights[:, None]
+        self.sums[0] += now.sum(axis=0)
+        for lag in range(back + 1):
+            self.gram[0, :, lag] += now.T @ rows[back - lag : len(rows) - lag]
+        at = np.flatnonzero(changes)
+        self.windows.append(rows[at + back - 1 - np.arange(back)[:, None]])
+        self.changes += changes[at].tolist()
+        if len(self.changes) * self.sums.size > CHUNK_VALUES:
+            self._add_changes()
+
+    def _add_changes(self) -> None:
+        if self.windows:
+            windows, changes = np.concatenate(self.windows, axis=1), np.array(self.changes)
+            for a, rows in enumerate(windows):
+                self.sums[a + 1] += changes @ rows
+                weighted = rows.T * changes
+                for b in range(a, len(windows)):
+                    self.gram[a + 1, :, b + 1] += weighted @ windows[b]
+        self.windows, self.changes = [], []
+
+    def total(self) -> tuple[np.ndarray, np.ndarray]:
+        self._add_changes()
+        gram, size = self.gram, self.sums.size
+        for a, b in zip(*np.triu_indices(len(gram)), strict=True):
             if a:
-                block = block + heads[a - 1].T @ heads[b - 1] - tails[a - 1].T @ tails[b - 1]
-            gram[a, :, b], gram[b, :, a] = block, block.T
-    sums = np.cumsum([total, *(heads - tails).sum(axis=1)], axis=0)
-    return gram.reshape(lags * d, lags * d), sums.ravel()
+                gram[a, :, b] += gram[a - 1, :, b - 1]
+            gram[b, :, a] = gram[a, :, b].T if a < b else (gram[a, :, a] + gram[a, :, a].T) / 2
+        return gram.reshape(size, size), self.sums.cumsum(axis=0).ravel()

@@ -11,6 +11,8 @@ from permsvar.models.base import CausalModule
 LOG_EVERY = 25
 #: A graph costs a linear assignment and the observer's scoring, so a run has about this many.
 GRAPHS = 20
+#: With more weights than LARGE, a graph costs several steps, and is drawn only once in LARGE_STEPS.
+LARGE, LARGE_STEPS = 200_000, 50
 
 
 class Report(Callback):
@@ -23,7 +25,9 @@ class Report(Callback):
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.last_step = trainer.max_steps - 1
         self.log_every = min(max(trainer.max_steps // GRAPHS, 1), LOG_EVERY)
-        self.graph_every = self.log_every * max(trainer.max_steps // (GRAPHS * self.log_every), 1)
+        large = sum(weights.numel() for weights in module.parameters()) > LARGE
+        steps = max(trainer.max_steps // GRAPHS, LARGE_STEPS * large)
+        self.graph_every = self.log_every * max(steps // self.log_every, 1)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
         step = trainer.global_step - 1

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
-from threadpoolctl import threadpool_limits
+
+from permsvar.core.threads import plain_blas
 
 #: Up to this many variables, an operation is too short to share out.
 SMALL = 100
@@ -19,7 +20,7 @@ def threads_for(n_vars: int) -> Iterator[None]:
     before = torch.get_num_threads()
     try:
         torch.set_num_threads(1)
-        with threadpool_limits(1, user_api="blas"):
+        with plain_blas():
             yield
     finally:
         torch.set_num_threads(before)
