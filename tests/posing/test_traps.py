@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 from permsvar import CausalGraph, InputError, PermSVAR
+from permsvar.posing.volatility import in_steps
 
 traps = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "traps.py"))
 QUICK = {"resamples": 0, "restarts": 4}
@@ -85,10 +86,58 @@ def test_outliers_are_named_and_decide_no_weight():
     assert not any("outlier" in note for note in fit(frame, outliers="none").notes)
 
 
+@pytest.mark.parametrize("row", [0, 1, 2, 998, 999])
+def test_an_outlier_near_either_end_is_the_one_left_out(row):
+    frame = chain().reset_index(drop=True)
+    frame.iloc[row, 1] = 300.0
+    assert any(f"1 gross outlier of flow, at row {row + 1} " in note for note in fit(frame).notes)
+
+
 def test_a_burst_that_travels_is_no_outlier():
     rain, noise = np.random.default_rng(0).normal(size=(2, 1000))
     rain[[200, 600]] = 80.0, 120.0
     assert not any("outlier" in note for note in fit(pd.DataFrame({"a": rain, "b": np.roll(rain, 1) + noise})).notes)
+
+
+def test_spikes_with_a_faint_but_steady_answer_are_no_outliers():
+    rng = np.random.default_rng(0)
+    spikes, (a, b) = 40.0 * (rng.random(1500) < 0.01), rng.normal(size=(2, 1500))
+    answered, alone = (fit(pd.DataFrame({"a": a + spikes, "b": b + gain * np.roll(spikes, 2)})) for gain in (0.09, 0))
+    assert [any("outlier" in note for note in graph.notes) for graph in (answered, alone)] == [False, True]
+
+
+@pytest.mark.parametrize("seed", [11, 102])
+def test_wild_spells_hide_no_glitch_or_shift_in_a_calm_one(seed):
+    assert np.mean(traps["measure"](traps["TRAPS"][-1], 12, True, seed, options=QUICK)[2]) >= 0.85
+
+
+def test_intervals_allow_for_a_driver_being_unknown():
+    covered = [traps["measure"]("driver", 12, True, seed, options=QUICK)[2] for seed in range(14, 22)]
+    assert 0.9 <= np.mean(np.concatenate(covered)) <= 0.98
+
+
+def test_nonlinear_directs_links_between_rare_events():
+    for seed in (102, 103):
+        assert traps["measure"]("rare_events", 12, True, seed, method="nonlinear")[1] >= 0.9
+
+
+@pytest.mark.parametrize("period", [3, 12])
+def test_a_slower_column_is_fitted_where_it_was_measured(period):
+    orders, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    frame = pd.DataFrame({"orders": orders, "output": 0.7 * np.roll(orders, 1) + 0.5 * noise})
+    frame["output"] = frame["output"].where(frame.index % period == 0)
+    for source in (frame, frame.ffill()):
+        graph = fit(source)
+        edge = graph.edges.query("cause != effect").squeeze()
+        assert (links(graph), warnings_of(graph)) == ({("orders", "output", 1)}, "")
+        assert 0.55 < edge["ci_low"] < 0.7 < edge["ci_high"] < 0.85
+
+
+def test_weights_of_a_wide_series_change_seldom_and_stay_close():
+    weights = np.exp(lfilter([0.1], [1, -0.99], np.random.default_rng(0).normal(size=5000)))
+    ratios = (stepped := in_steps(weights)) / weights
+    assert np.count_nonzero(np.diff(stepped)) < 500
+    assert ratios.max() / ratios.min() < 1.5**2
 
 
 def test_a_mostly_cyclic_cause_is_found_from_its_departures():

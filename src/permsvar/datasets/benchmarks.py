@@ -71,7 +71,8 @@ def _read_flood(path: Path, options: SourceOptions, observer: Observer) -> Serie
     cut = f"Cut {counted(len(values) - len(complete), 'incomplete row')} from the start and the end."
     kept = slice(complete[0], complete[-1] + 1)
     times = None if series.times is None else series.times[kept]
-    return replace(series, values=values[kept], notes=(*notes, cut), times=times)
+    fresh = {name: rows[kept] for name, rows in series.fresh.items()}
+    return replace(series, values=values[kept], notes=(*notes, cut), times=times, fresh=fresh)
 
 
 def load_causalriver(options: SourceOptions, observer: Observer) -> Dataset:

@@ -93,8 +93,9 @@ class _Search:
                 admit([seconds / self.clock.step_seconds])
         start, stop = max(self.probes.recordings, key=lambda part: part[1] - part[0])
         stride = (self.ticks[stop - 1] - self.ticks[start]) / max(stop - start - 1, 1)
+        weights = None if self.probes.weights is None else self.probes.weights[start:stop]
         for _ in range(MOST_LINES):
-            periods = [tuned(self.judge, rows * stride, given) for rows in lines(self.values[start:stop])]
+            periods = [tuned(self.judge, rows * stride, given) for rows in lines(self.values[start:stop], weights)]
             if not admit(periods):
                 break
             if self.clock.origin is None and len(found) == 1 and 14 * found[0].period < span:
@@ -106,7 +107,7 @@ class _Search:
         fixed: list[Term] = [self.line] if trend == "linear" else []
         if shifts not in ("auto", "none"):
             fixed += [Shift(_tick(value, self.probes, self.clock)) for value in shifts]
-        tried = likely_shifts(self.values, self.ticks, self.steady) if shifts == "auto" else []
+        tried = likely_shifts(self.values, self.ticks, self.steady, self.probes.weights) if shifts == "auto" else []
         found = confirmed_shifts(self.judge, tried, [*fixed, *[self.line] * (trend == "auto")], self.steady)
         if trend != "auto" or not (curve := best_trend(self.judge, [*fixed, *found])):
             return [*fixed, *found]

@@ -13,6 +13,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 from permsvar.core.runtime import Runtime
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence
+from permsvar.problem.redraws import Redraws
 from permsvar.problem.sample import Sample
 from permsvar.scoring.regressions import Task, edge_penalty, ridged_inverse
 from permsvar.scoring.rules import Rules
@@ -31,7 +32,7 @@ ROUNDS, CHOOSING = 24, range(2, 22, 2)
 NAME = "unmeasured driver {}"
 
 
-def with_drivers(problem: Problem, count: int | None) -> Series:
+def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws | None]:
     """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows."""
     sample, d = Sample.of(problem, windows=WINDOWS), problem.series.n_vars
     rng, values, model = np.random.default_rng([problem.seed, 1]), sample.values.T, None
@@ -43,19 +44,21 @@ def with_drivers(problem: Problem, count: int | None) -> Series:
             break
         guess = values @ loadings
         guess *= np.copysign(1, np.sum(guess**3))  # so that the draws do not depend on the variables' signs
-        values, model = _estimate(np.column_stack([values, guess / (guess.std() + 1e-300)]), regressions, d, rng)
+        values, model, draws = _estimate(np.column_stack([values, guess / (guess.std() + 1e-300)]), regressions, d, rng)
     if model is None:
-        return problem.series
+        return problem.series, None
     series, filled = problem.series, problem.filled
     if len(values) == series.n_rows:
         drawn = values[:, d:]
     else:
+        pull = _pull(model, d)
         pulls = np.concatenate(
-            [np.nan_to_num((rows - sample.center) / sample.scale) @ _pull(model, d) for _, rows in filled.chunks()]
+            [np.nan_to_num((rows - sample.center) / sample.scale) @ pull for _, rows in filled.chunks()]
         )
         drawn = _draw(model, d, pulls, problem.runs, series.weights, rng)
     joined = derive(series, lambda a, b: np.hstack([series.read(a, b), drawn[a:b]]), n_vars=d + drawn.shape[1])
-    return replace(series, values=joined, names=(*series.names, *(NAME.format(k + 1) for k in range(drawn.shape[1]))))
+    names = (*series.names, *(NAME.format(k + 1) for k in range(drawn.shape[1])))
+    return replace(series, values=joined, names=names), regressions.redraws(draws)
 
 
 class _Regressions:
@@ -66,17 +69,25 @@ class _Regressions:
         self.lines = sample.columns(np.arange(len(sample.lags) * len(sample.values)))
         self.cov = self.lines @ self.lines.T / len(sample.ends)
 
-    def __call__(self, drawn: np.ndarray) -> Task:
+    def _moments(self, drawn: np.ndarray) -> np.ndarray:
+        """Return the covariances (lag, driver, lag, variable) of the drivers with every column, their own last."""
         sample, lags, count = self.sample, len(self.sample.lags), len(self.sample.ends)
         lines = np.concatenate([drawn[sample.ends - lag].T for lag in sample.lags])
         lines = (lines - lines @ sample.roots[:, None] ** 2 / count) * sample.roots
-        links = lines @ self.lines.T
-        d, k = len(sample.values), drawn.shape[1]
+        parts = [
+            (lines @ other.T).reshape(lags, drawn.shape[1], lags, len(other) // lags) for other in (self.lines, lines)
+        ]
+        return np.concatenate(parts, axis=3) / count
+
+    def redraws(self, draws: list[np.ndarray]) -> Redraws:
+        return Redraws(self.cov, np.array([self._moments(drawn) for drawn in draws]), len(self.sample.ends))
+
+    def __call__(self, drawn: np.ndarray) -> Task:
+        lags, count, links = len(self.sample.lags), len(self.sample.ends), self._moments(drawn)
+        d, k = len(self.sample.values), drawn.shape[1]
         blocks = np.empty((lags, d + k, lags, d + k))
         blocks[:, :d, :, :d] = self.cov.reshape(lags, d, lags, d)
-        blocks[:, d:, :, :d] = links.reshape(lags, k, lags, d) / count
-        blocks[:, :d, :, d:] = links.T.reshape(lags, d, lags, k) / count
-        blocks[:, d:, :, d:] = (lines @ lines.T).reshape(lags, k, lags, k) / count
+        blocks[:, d:], blocks[..., d:] = links, links.transpose(2, 3, 0, 1)
         cov = blocks.reshape(lags * (d + k), -1)
         role = np.full((len(cov) // lags, len(cov)), FREE, np.int8)
         np.fill_diagonal(role, BARRED)
@@ -131,13 +142,16 @@ def _moved(task: Task, loadings: np.ndarray) -> int:
 
 def _estimate(
     values: np.ndarray, regressions: _Regressions, d: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fit the equations and draw the drivers, in turn. Return the last draw and the whitening filters that gave it."""
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Fit the equations and draw the drivers, in turn.
+
+    Return the values with the last draw, the whitening filters that gave it, and the later half of the draws.
+    """
     width, sample = values.shape[1], regressions.sample
     variable = np.arange(width * len(sample.lags)) % width
     fixed = (variable == np.arange(width)[:, None]) | ((variable >= d) & (np.arange(width) < d)[:, None])
     np.fill_diagonal(fixed, False)
-    parents = fixed
+    parents, draws = fixed, []
     for round_ in range(ROUNDS):
         task = regressions(values[:, d:])
         if round_ in CHOOSING:
@@ -148,7 +162,8 @@ def _estimate(
             parents |= fixed
         filters = _filters(task.cov, parents)
         values[:, d:] = _draw(filters, d, values[:, :d] @ _pull(filters, d), sample.runs, sample.weights, rng)
-    return values, filters
+        draws.append(values[:, d:].copy())
+    return values, filters, draws[ROUNDS // 2 :]
 
 
 def _filters(cov: np.ndarray, parents: np.ndarray) -> np.ndarray:

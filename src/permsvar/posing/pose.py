@@ -14,6 +14,8 @@ from permsvar.series.transform import rescale
 
 #: With up to this many variables, a given lag is checked for longer delays. The cost grows with their square.
 FAR_HINTS = 100
+#: The longest lag that a slower column asks for.
+SLOWER_LAGS = 6
 
 
 def pose(
@@ -33,19 +35,22 @@ def pose(
     least = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
     _check(scaled, least, least)
     settings.knowledge.constraints(scaled.names, np.arange(least + 1), non_negative)  # so that a fault shows at once
-    rest, background = scaled, None
+    rest, background, redraws = scaled, None, None
     notes: tuple[str, ...] = ()
     if shared is not None:
         from permsvar.posing.shared import set_apart
 
         key = ("shared", scaled, *map(shared.setting, SharedOptions.model_fields), settings.max_lag, settings.seed)
-        rest, background, notes = runtime.cached(key, lambda: set_apart(scaled, settings, shared, runtime))
+        rest, background, redraws, notes = runtime.cached(key, lambda: set_apart(scaled, settings, shared, runtime))
     searching, lags, n_drivers = shared is not None and shared.shared, np.arange(least + 1), rest.n_vars - scaled.n_vars
+    fresh = {v: rest.fresh[name] for v, name in enumerate(rest.names) if searching and name in rest.fresh}
     if settings.max_lag == "auto":
         from permsvar.posing.lag import choose_lags
 
         near, lone = choose_lags(rest, runtime, far=searching)
-        lags = np.union1d(np.arange(max(near, least, DRIVER_LAGS * bool(n_drivers)) + 1), np.array(lone, int))
+        # What moved a slower column since its last value is in no own past, so the lags must reach back to that.
+        periods = [min(len(new) // max(int(new.sum()), 1), SLOWER_LAGS) for new in fresh.values()]
+        lags = np.union1d(np.arange(max(near, *periods, least, DRIVER_LAGS * bool(n_drivers)) + 1), np.array(lone, int))
         _check(rest, int(lags[-1]), len(lags) - 1)
     lone = tuple(lags[lags > np.arange(len(lags))].tolist())
     if settings.max_lag == "auto":
@@ -57,7 +62,7 @@ def pose(
     original = original or (None if rest is scaled else scaled)
     problem = Problem(
         rest, int(lags[-1]), constraints, settings.seed, runtime, scale, original, notes, lone, background, n_drivers
-    )
+    ).amended(redraws=redraws, fresh=fresh)
     check_windows(problem.n_windows, rest.n_rows, problem.max_lag)
     return _watched(problem, settings.max_lag != "auto") if searching and problem.max_lag else problem
 

@@ -8,12 +8,13 @@ from permsvar.core.threads import plain_blas
 from permsvar.posing import drivers
 from permsvar.posing.background import describe, find_terms
 from permsvar.posing.options import DRIVER_LAGS, ProblemSettings, SharedOptions
-from permsvar.posing.outliers import rare_events, without_outliers
+from permsvar.posing.outliers import rare_events, without_glitches, without_outliers
 from permsvar.posing.probes import probes_of
 from permsvar.posing.removal import fit_background, without_background
-from permsvar.posing.volatility import volatility_weights
+from permsvar.posing.volatility import STEPPED, in_steps, volatility_weights
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
+from permsvar.problem.redraws import Redraws
 from permsvar.series.background import Background
 from permsvar.series.series import Series
 
@@ -22,39 +23,43 @@ VOLATILITY = "The noise grows and shrinks in the series together, so wild spells
 
 def set_apart(
     series: Series, settings: ProblemSettings, shared: SharedOptions, runtime: Runtime
-) -> tuple[Series, Background | None, tuple[str, ...]]:
+) -> tuple[Series, Background | None, Redraws | None, tuple[str, ...]]:
     """Return the series without its outliers and background, with its windows' weights and a column for each driver."""
     notes: tuple[str, ...] = ()
-    background = None
+    background = redraws = None
     with runtime.observer.stage("shared"):
         if (far := shared.setting("outliers")) != "none":
             series, notes = without_outliers(series, None if far == "auto" else far)
         notes += rare_events(series) if shared.shared else ()
         if any(shared.setting(name) != "none" for name in ("cycles", "trend", "shifts", "levels", "volatility")):
-            series, background = _without_background(series, shared)
+            probes = _weighted(probes_of(series), shared)
+            series, glitches = without_glitches(series, probes) if far == "auto" else (series, ())
+            probes, notes = _weighted(probes_of(series), shared) if glitches else probes, notes + glitches
+            series, background = _without_background(series, probes, shared)
         notes += describe(series, background) if background else ()
-        notes += () if series.weights is None else (VOLATILITY,)
+        if series.weights is not None:
+            notes += (VOLATILITY,)
+            series = replace(series, weights=in_steps(series.weights)) if series.n_vars > STEPPED else series
         count = shared.setting("drivers")
         if count not in ("none", 0) and (count != "auto" or drivers.FEWEST_MOVED <= series.n_vars <= drivers.WIDEST):
             lag = min(DRIVER_LAGS, settings.max_lag) if isinstance(settings.max_lag, int) else DRIVER_LAGS
             problem = Problem(series, lag, Constraints.free(series.n_vars, lag), settings.seed, runtime)
             if problem.n_windows >= 5 * MIN_WINDOWS:
                 with plain_blas():
-                    series = drivers.with_drivers(problem, None if count == "auto" else count)
-    return series, background, notes
+                    series, redraws = drivers.with_drivers(problem, None if count == "auto" else count)
+    return series, background, redraws, notes
 
 
-def _without_background(series: Series, shared: SharedOptions) -> tuple[Series, Background | None]:
+def _weighted(probes: Series, shared: SharedOptions) -> Series:
+    return probes if shared.setting("volatility") == "none" else replace(probes, weights=volatility_weights(probes))
+
+
+def _without_background(series: Series, probes: Series, shared: SharedOptions) -> tuple[Series, Background | None]:
     """Wild spells blur the background and the background hides calm ones, so the weights are found before and after."""
-
-    def weighted(probes: Series) -> Series:
-        return probes if shared.setting("volatility") == "none" else replace(probes, weights=volatility_weights(probes))
-
-    probes = weighted(probes_of(series))
     terms, own_levels, rest = find_terms(probes, shared)
     if not terms and not own_levels:
         return replace(series, weights=probes.weights), None
-    series = replace(series, weights=weighted(rest).weights)
+    series = replace(series, weights=_weighted(rest, shared).weights)
     background = fit_background(series, terms, own_levels)
     if not own_levels and not background.weights.any():
         return series, None

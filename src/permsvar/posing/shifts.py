@@ -13,6 +13,8 @@ TREND_COST, COLUMN_COST, SHIFT_COST = 12.0, 10.0, 36.0
 #: A column with more shifts than this is switching, which is something that it does and that may drive others.
 MOST_SHIFTS = 8
 TRIED = 24
+#: A step of this many times the median one, squared, is worth trying as a shift.
+JUMP = 16.0
 #: A level that lasts fewer rows than this, or under a hundredth of them, is a burst.
 SHORTEST = 20
 
@@ -46,8 +48,11 @@ def confirmed_shifts(judge: OwnPast, tried: Sequence[Shift], given: Sequence[Ter
     return sorted(shifts, key=lambda shift: shift.at)
 
 
-def likely_shifts(values: np.ndarray, ticks: np.ndarray, steady: np.ndarray) -> list[Shift]:
-    """Return the times at which the mean of the rows after differs most from that of the rows before."""
+def likely_shifts(values: np.ndarray, ticks: np.ndarray, steady: np.ndarray, counts: np.ndarray | None) -> list[Shift]:
+    """Return the times at which the mean of the rows after differs most from that of the rows before.
+
+    Where rows have weights (`counts`), the wild spells rule those means, so a calm spell's jumps come first.
+    """
     order = np.argsort(ticks, kind="stable")
     values, ticks, n = np.nan_to_num(values[order]), ticks[order], len(ticks)
     # A measured state that switches now and then is a cause. Its effects' shifts are not the clock's doing.
@@ -75,13 +80,23 @@ def likely_shifts(values: np.ndarray, ticks: np.ndarray, steady: np.ndarray) -> 
             )
             height[np.abs(at - at[top]) < width] = 0.0
     rows: list[int] = []
-    for _, row, _ in sorted(peaks, reverse=True):
+    jumps = [] if counts is None else _jumps(values[:, steady], counts[order])
+    for row in [*jumps, *(row for _, row, _ in sorted(peaks, reverse=True))]:
         if (
             all(abs(row - other) >= max(SHORTEST, n // 100) for other in rows)
             and not ((row - caused >= -2) & (row - caused <= 8)).any()
         ):
             rows.append(row)
     return [Shift(float(at)) for at in dict.fromkeys(ticks[rows[:TRIED]]) if at > ticks[0]]
+
+
+def _jumps(values: np.ndarray, counts: np.ndarray) -> list[int]:
+    """Return the rows, the clearest first, at which most columns step further than the noise of the time allows."""
+    if not values.size:
+        return []
+    steps = np.square(np.diff(values, axis=0)) * counts[1:, None]
+    height = np.median(steps / (np.median(steps[:: -(-len(steps) // 4000)], axis=0) + 1e-300), axis=1)
+    return [int(row) + 1 for row in np.argsort(-height)[:MOST_SHIFTS] if height[row] > JUMP]
 
 
 def _sharpest(values: np.ndarray, weights: np.ndarray) -> int:

@@ -11,6 +11,8 @@ SPANS = (4, 12, 36, 108)
 MATERIAL = 1.3
 #: No window counts more than this many times the median one, however calm its past.
 HEAVIEST = 10.0
+#: With more variables than STEPPED, a weight changes only by STEP times or more.
+STEPPED, STEP = 100, 1.5
 
 
 def volatility_weights(probes: Series) -> np.ndarray | None:
@@ -40,6 +42,15 @@ def volatility_weights(probes: Series) -> np.ndarray | None:
     weights = np.append([scale[0]] * 2, scale) ** -2.0
     weights = np.minimum(weights, HEAVIEST * np.median(weights))
     return weights / weights.mean()
+
+
+def in_steps(weights: np.ndarray) -> np.ndarray:
+    """Hold each weight until it is clearly out of date. Moments then take a third of the time."""
+    held, last = [], float(weights[0])
+    for weight in weights.tolist():
+        last = last if last / STEP < weight < last * STEP else weight
+        held.append(last)
+    return np.array(held) / np.mean(held)
 
 
 def _recent(line: np.ndarray, span: int) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
+from permsvar.problem.redraws import Redraws
 from permsvar.series.background import Background
 from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
@@ -52,6 +53,10 @@ class Problem:
     #: The last columns of `series` that stand for drivers which were not measured.
     n_drivers: int = 0
     changes: tuple[Change, ...] = ()
+    #: Other draws of those drivers.
+    redraws: Redraws | None = None
+    #: `Series.fresh` by column, for the variables whose equations are to hold in those rows alone.
+    fresh: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, series: Series, max_lag: int, seed: int = 0) -> "Problem":

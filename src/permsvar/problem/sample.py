@@ -1,6 +1,6 @@
 """A bounded sample of windows, for what moments cannot show: the shape of residuals, ranks and outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -33,6 +33,8 @@ class Sample:
     scale: np.ndarray
     #: The series' `weights` of these rows.
     weights: np.ndarray | None = None
+    #: `Problem.fresh` of these rows.
+    fresh: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, moments: Moments | None = None, windows: int | None = None) -> "Sample":
@@ -51,7 +53,8 @@ class Sample:
         weights = problem.series.weights
         if weights is not None:
             weights = np.concatenate([weights[start:stop] for start, stop in spans])
-        return cls(rows, observed, spans, problem.lags, center, np.where(scale > 0, scale, 1.0), weights)
+        fresh = {v: np.concatenate([new[start:stop] for start, stop in spans]) for v, new in problem.fresh.items()}
+        return cls(rows, observed, spans, problem.lags, center, np.where(scale > 0, scale, 1.0), weights, fresh)
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -90,6 +93,8 @@ class Sample:
         known, patchy = self.observed[:, self.ends], np.isin(causes, np.flatnonzero(~self.observed.all(axis=1)))
         for effect, lag, cause in zip(effects[patchy], lags[patchy], causes[patchy], strict=True):
             known[effect] &= self.observed[cause, self.ends - lag]
+        for v, new in self.fresh.items():
+            known[v] &= new[self.ends]
         return known
 
     def residual(self, v: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:

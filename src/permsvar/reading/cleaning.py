@@ -104,7 +104,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         found = f"only one variable, {names[0]}" if names else "no variable"
         raise InputError(" ".join([f"There is {found}; finding what drives what needs at least two.", *notes]))
     sparse = survey.adjacent[kept] < MOST_ADJACENT * (survey.observed[kept] - 1)
-    grid, held = hold_slower(replace(grid, values=values, names=names), sparse, options, notes)
+    grid, held, fresh = hold_slower(replace(grid, values=values, names=names), sparse, options, notes)
     values, missing[held] = grid.values, 0
     if values.shape[0] < n_rows:
         missing = values.shape[0] - take_survey(values, observer).observed
@@ -132,5 +132,6 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         tuple(notes),
         grid.step_seconds,
         times=grid.times,
+        fresh=fresh,
         filled=dict(zip(names, filled / n_rows, strict=True)),
     )

@@ -95,34 +95,41 @@ def _shared_rows(grid: Grid, rows: np.ndarray, notes: list[str]) -> Grid | None:
     return Grid(pick_rows(grid.values, kept), grid.names, breaks, step, times)
 
 
-def hold_slower(grid: Grid, sparse: np.ndarray, options: ReadOptions, notes: list[str]) -> tuple[Grid, list[int]]:
-    """Return the grid with its slower columns held, and those columns. `sparse` marks the ones with blanks between."""
+def hold_slower(
+    grid: Grid, sparse: np.ndarray, options: ReadOptions, notes: list[str]
+) -> tuple[Grid, list[int], dict[str, np.ndarray]]:
+    """Return the grid with its slower columns held, those that had to be filled, and `Series.fresh`.
+
+    `sparse` marks the columns with blanks between their values.
+    """
     repeating = [i for i in _repeating(grid.values) if not sparse[i] and not options.keeps(grid.names[i])]
     if not (columns := sorted([*np.flatnonzero(sparse).tolist(), *repeating])):
-        return grid, []
+        return grid, [], {}
     measured = _measurements(grid.values, columns, repeating)
     if len(columns) == len(grid.names) and options.step is None:
         union = np.unique(np.concatenate([rows for rows, _ in measured.values()]))
         if coarser := _shared_rows(grid, union, notes):
-            return coarser, []
+            return coarser, [], {}
     held, periods, moved, limits = {}, [], [], np.array([*grid.breaks, grid.values.shape[0]])
+    fresh = {}
     for column, (rows, levels) in measured.items():
         name, period = grid.names[column], int(np.median(np.diff(rows))) if len(rows) > 1 else 1
         periods.append(f"{name} (every {period:,} rows)")
         if not options.keeps(name) and (ends := _period_ends(grid.times, rows)) is not None:
             rows = ends
             moved.append(name)
-        elif column in repeating:
+        fresh[name] = np.isin(np.arange(limits[-1]), rows)
+        if column in repeating and name not in moved:
             continue
         stops = np.minimum(rows + 2 * period + options.max_gap, limits[np.searchsorted(limits, rows, "right")])
         held[column] = _Steps(rows, stops, levels)
     notes.append(
         f"Measured less often than the rows, so each value is held until the next and never interpolated: "
-        f"{listing(periods)}. Their edges have weights too small and lags that are blurred."
+        f"{listing(periods)}."
     )
     if moved:
         notes.append(
             f"Moved the values of {listing(moved)} from the start of their month, quarter or year to its end, when a "
             f"figure for the period is known. If they were measured on their dates, give {keep_hint(moved)}."
         )
-    return replace(grid, values=_Held(grid.values, held) if held else grid.values), list(held)
+    return replace(grid, values=_Held(grid.values, held) if held else grid.values), list(held), fresh

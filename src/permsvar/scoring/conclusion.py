@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from permsvar.core.words import listing
 from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence
@@ -80,6 +81,9 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
         )
     if problem.gaps.bridged:
         notes.append("Each equation was refitted on its own observed rows: no bridged value enters a weight.")
+    if problem.fresh:
+        names = listing(problem.series.names[v] for v in problem.fresh)
+        notes.append(f"The weights into {names} come from the rows with a new value.")
     return Estimate(
         selected=unflatten(equations.parents),
         scores=selection.scores,

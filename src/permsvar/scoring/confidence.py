@@ -38,7 +38,7 @@ class Equations:
 
 
 def gather(problem: Problem, task: Task, parents: np.ndarray, rivals: np.ndarray) -> Equations:
-    """Collect each equation's moments. One with a patchy column must earn its parents again on observed rows."""
+    """Collect each equation's moments. One that lacks rows must earn its parents again on those that it has."""
     d, parents = task.n_vars, parents.copy()
     patchy = np.isin(np.arange(d), problem.gaps.bridged)
     lags = len(problem.lags)
@@ -48,7 +48,7 @@ def gather(problem: Problem, task: Task, parents: np.ndarray, rivals: np.ndarray
         equations = Equations(parents, columns, block_moments(problem, columns))
         kept = parents.copy()
         for v in range(d):
-            if patchy[columns[v] % d].any():
+            if patchy[columns[v] % d].any() or v in problem.fresh:
                 kept[v] = _earned(task, equations, v, patchy)
         dropped, parents = parents & ~kept, kept
         if not (dropped & np.tile(patchy, lags)).any():
@@ -101,7 +101,8 @@ def weight_covariances(problem: Problem, sample: Sample, equations: Equations, w
         residual = np.append(-found, 1.0) @ lines
         batch = _batch_length(residual, n)
         small_sample = n / max(n - len(columns) - min(problem.spent, n / 2), 1) * n / max(n - batch, 1)
-        widths = np.sqrt(small_sample * widening(inverse @ lines[:-1], residual, batch))
+        drawn = problem.redraws.widening(columns, problem.lags) if problem.redraws else 1.0
+        widths = np.sqrt(small_sample * drawn * widening(inverse @ lines[:-1], residual, batch))
         bread = np.column_stack([-inverse @ mean[:-1], inverse]) * widths[:, None] / n
         return columns, np.concatenate([[found @ mean[:-1] - mean[-1]], -found, [1.0]]), batch, bread, floor
 

@@ -1,6 +1,7 @@
 """Passes over all rows for single equations: their moments by block of time, and their standard errors.
 
 An equation uses exactly the windows in which its own columns were observed, so no bridged value reaches a weight.
+That of a slower column uses the rows in which it was measured.
 """
 
 from collections.abc import Callable, Sequence
@@ -106,9 +107,10 @@ def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, st
     places = [(found % d, lag - problem.lags[found // d]) for found in columns]
     weights = np.ones(problem.series.n_rows) if problem.series.weights is None else problem.series.weights
 
-    def show(block: int, table: np.ndarray, roots: np.ndarray, variables: np.ndarray) -> None:
+    def show(block: int, table: np.ndarray, ends: np.ndarray, roots: np.ndarray, variables: np.ndarray) -> None:
         for v in variables:
-            if (lines := _lines(table, *places[v], roots)).shape[1]:
+            own = np.where(problem.fresh[v][ends], roots, np.nan) if v in problem.fresh else roots
+            if (lines := _lines(table, *places[v], own)).shape[1]:
                 visitor(v, block, lines)
 
     share = problem.runtime.team.share(len(chunks))
@@ -124,5 +126,6 @@ def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, st
             table = np.ascontiguousarray(((rows - moments.center) / moments.scale).T)
             # A window that reaches from one range into the next is none.
             roots = np.concatenate([np.append(np.full(lag, np.nan), weights[a + lag : b] ** 0.5) for a, b in ranges])
-            list(pool.map(partial(show, block, table, roots[lag:]), np.array_split(np.arange(d), threads)))
+            ends = np.concatenate([np.arange(*part) for part in ranges])[lag:]
+            list(pool.map(partial(show, block, table, ends, roots[lag:]), np.array_split(np.arange(d), threads)))
             advance(1)

@@ -56,6 +56,8 @@ class Series:
     times: np.ndarray | None = None
     #: The share of each variable's rows that the reader filled, by name.
     filled: Mapping[str, float] = field(default_factory=dict)
+    #: For each column that was measured less often, by name: whether a row has a new value or the last one again.
+    fresh: Mapping[str, np.ndarray] = field(default_factory=dict)
     #: How much the window that ends at each row counts, 1 on average. None counts all alike.
     weights: np.ndarray | None = None
 

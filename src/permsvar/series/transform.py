@@ -115,6 +115,7 @@ def _resample(series: Series, factor: int) -> Series:
         step_seconds=series.step_seconds and series.step_seconds * factor,
         notes=(*series.notes, note),
         times=None if series.times is None else series.times[firsts],
+        fresh={},
     )
 
 

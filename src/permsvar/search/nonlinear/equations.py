@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from permsvar.graph.mechanism import BASIS
-from permsvar.search.nonlinear.features import Features
+from permsvar.search.nonlinear.features import Features, mostly_still
 from permsvar.search.nonlinear.holdout import RollingOrigin
 from permsvar.search.nonlinear.terms import Terms, curves, find_terms, leads
 
@@ -90,10 +90,13 @@ def _prune(
     """Drop the weakest failing cause that is not `fixed`, and refit, until none fails."""
     judge, causes = RollingOrigin(terms, target), terms.reads % features.d
     kept, shares = np.ones(len(causes), bool), np.zeros(features.d)
+    rare = mostly_still((target - terms.fit(target) @ terms.columns) / features.roots)
     while True:
         present = np.setdiff1d(causes[kept], [effect])
         without = [kept & (causes != cause).all(axis=1) for cause in present]
         shares[present], gains = judge.compare(kept, without)
+        if rare:  # a block of time holds too few events to judge by
+            gains = HELD_OUT_COST * _despite_coincidences(terms, target, kept, without)
         least = min(RELATIVE_STRENGTH * features.sparsity, 1.0) * shares[present].max(initial=0.0)
         failing = [
             (shares[cause], index)
@@ -103,6 +106,19 @@ def _prune(
         if not failing:
             return terms.take(kept), shares, float(least)
         kept = without[min(failing)[1]]
+
+
+def _despite_coincidences(terms: Terms, target: np.ndarray, kept: np.ndarray, smaller: list[np.ndarray]) -> np.ndarray:
+    """Return the squared z of what `kept` adds to each smaller set, where no row vouches for itself (HC3)."""
+
+    def fitted(mask: np.ndarray) -> np.ndarray:
+        return (part := terms.take(mask)).fit(target) @ part.columns
+
+    whole = fitted(kept)
+    added = np.square(np.array([whole - fitted(fewer) for fewer in smaller]).reshape(-1, len(target)))
+    sizes = added.sum(axis=1) + 1e-300
+    leverage = np.square(np.linalg.qr(terms.columns[kept].T)[0]).sum(axis=1)
+    return sizes**2 / (added @ np.square((target - whole) / np.maximum(1 - leverage, 1e-3)) + 1e-300)
 
 
 def _signed_fit(terms: Terms, target: np.ndarray, signs: np.ndarray) -> tuple[Terms, np.ndarray]:

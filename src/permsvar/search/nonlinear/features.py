@@ -5,10 +5,22 @@ from scipy.special import chdtrc, chdtri
 
 from permsvar.graph.mechanism import BASIS, CLIP, MONOTONE, basis
 from permsvar.problem.constraints import Constraints
+from permsvar.scoring.regressions import edge_penalty
 from permsvar.scoring.rules import flatten
 
 #: Added to the sum of squares of each curved column. It is worth about one row, and tames ranges that few rows reach.
 RIDGE = 0.1
+
+
+def mostly_still(residuals: np.ndarray) -> bool:
+    """Say whether noise is rare events: its median size is then far below the Gaussian's 0.67 of its spread."""
+    return bool(np.median(np.abs(residuals - np.median(residuals))) < 0.15 * residuals.std())
+
+
+def _are_events(windows: np.ndarray, weights: np.ndarray) -> bool:
+    """Say whether the wild spells are just the answers to rare events, which are the rows that hold the links."""
+    changes = (windows[:, 0] - windows[:, min(1, windows.shape[1] - 1)]).T * np.sqrt(weights)
+    return bool(np.mean([mostly_still(line) for line in changes]) > 0.5)
 
 
 def ridges(linear: np.ndarray, n_windows: int) -> np.ndarray:
@@ -29,6 +41,8 @@ class Features:
     ):
         """Take standardised windows in time order, shape (n, max_lag + 1, d), and how much each counts."""
         self.n, _, self.d = windows.shape
+        if weights is not None and _are_events(windows, weights):
+            weights = None
         self.roots = np.ones(self.n) if weights is None else np.sqrt(weights / weights.mean())
         low, self.middle, high = np.quantile(windows[:, 0], [0.025, 0.5, 0.975], axis=0)
         #: The squashing keeps its slope over the bulk of the values, however long the tails.
@@ -46,14 +60,17 @@ class Features:
         self.allowed, self.required = flatten(constraints.allowed), flatten(constraints.required)
         self.sign = flatten(constraints.sign)
         self.sparsity, self.max_parents = sparsity, max_parents
-        # One column costs 2 log n, as in the linear search. More cost what makes a false gain as unlikely, and a little
-        # for having chosen among lengths.
-        chance, lengths = chdtrc(1, 2 * np.log(max(self.n, 200))), np.arange(1, BASIS + 1)
+        # One column costs 2 log n, or the linear search's price if that is more. More cost what makes a false gain as
+        # unlikely, and a little for having chosen among lengths.
+        price = max(2 * np.log(max(self.n, 200)), edge_penalty(self.n, windows[0].size))
+        chance, lengths = chdtrc(1, price), np.arange(1, BASIS + 1)
         #: The cost of a term by its number of columns, in units of n log(residual variance).
         self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
         if weights is not None:  # they foretell only part of the shared noise, and the rest inflates every chance gain
-            sizes = np.square(self.columns[: self.d * BASIS : BASIS]).mean(axis=0)
-            self.costs *= np.mean(np.square(sizes)) / np.square(sizes.mean())
+            sizes = np.square(self.columns[: self.d * BASIS : BASIS])
+            # Each half of the variables has its own bursts too, which only their product leaves out.
+            first, second = (sizes[k::2].mean(axis=0) for k in (0, 1))
+            self.costs *= max(np.mean(first * second) / (first.mean() * second.mean()), 1.0)
 
     def centre(self, columns: np.ndarray) -> np.ndarray:
         """Centre and weight (column, window) in place, and return the means."""

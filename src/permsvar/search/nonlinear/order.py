@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from permsvar.search.nonlinear.additive import Additive
-from permsvar.search.nonlinear.features import Features
+from permsvar.search.nonlinear.features import Features, mostly_still
 
 RESTARTS = 6
 #: The residuals' density is a histogram with this many bins to a standard deviation, smoothed over a sixth of one.
@@ -35,16 +35,21 @@ class OrderSearch:
         self.features, self.tied, self.advance = features, required | required.T, advance
         #: The entropy of each variable given the past. Sorting by it starts the search whatever the columns' order.
         self.surprise = np.empty(d)
-        useful = np.zeros(features.allowed.shape, bool)
+        useful, straight = np.zeros(features.allowed.shape, bool), np.zeros(d, bool)
         for effect in range(d):
             model = Additive(features, effect)
             taken, residuals = model.fit(np.zeros(d, bool))
+            # Rare events take few values, from which a curve can read off the cause. Where lines do, only they judge.
+            if mostly_still(residuals):
+                lines = Additive(features, effect, straight=True)
+                if mostly_still((fit := lines.fit(np.zeros(d, bool)))[1]):
+                    model, (taken, residuals), straight[effect] = lines, fit, True
             useful[effect], self.surprise[effect] = taken + model.fit(np.ones(d, bool))[0], entropy(residuals)
             advance(1)
         # An order only chooses among inputs that matter with all same-step variables, or with none. One direction is
         # enough for a link: an even effect says nothing of its cause's mean.
         useful[:, :d] = self.linked = useful[:, :d] | useful[:, :d].T | self.tied
-        self.models = [Additive(features, effect, np.flatnonzero(row)) for effect, row in enumerate(useful)]
+        self.models = [Additive(features, v, np.flatnonzero(row), straight[v]) for v, row in enumerate(useful)]
         self.neighbours = [sum(1 << int(u) for u in np.flatnonzero(row)) for row in self.linked]
         self._family = cache(self._score_family)
 
