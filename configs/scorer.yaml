@@ -4,9 +4,9 @@ version: 1
 seed_everything: 0
 scorer:
   train: true
-  systems: 10000
-  epochs: 10
-  networks: 3
+  systems: 12000
+  epochs: 8
+  networks: 6
 trainer:
   gradient_clip_val: 1.0
 tracking:

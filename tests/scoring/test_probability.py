@@ -16,6 +16,8 @@ from permsvar.models.scorer import ScorerModule
 from permsvar.problem.knowledge import Knowledge
 from permsvar.scoring import probability
 from permsvar.scoring.pairs.features import COUNT
+from permsvar.scoring.pairs.linear import unit
+from permsvar.scoring.pairs.scales import bands, curves, directness
 from permsvar.scoring.pairs.scorer import SHIPPED, load_scorer
 from permsvar.scoring.probability import likely_pairs, trust_of
 from permsvar.simulation.rivers import simulate_rivers
@@ -43,7 +45,7 @@ def test_the_shipped_weights_are_small_and_need_no_torch():
 
 
 def test_training_and_applying_compute_the_same_whatever_the_order_of_the_variables():
-    module, features = ScorerModule({"networks": 2}).half().float().eval(), torch.randn(1, 6, 6, COUNT)
+    module, features = ScorerModule({"networks": 3}).half().float().eval(), torch.randn(1, 6, 6, COUNT)
     order = np.random.default_rng(0).permutation(6)
     expected = module(features)[0].mean(dim=0)[0].detach().numpy()[np.ix_(order, order)]
     np.testing.assert_allclose(module.scorer().raw(features[0].numpy()[np.ix_(order, order)])[0], expected, atol=1e-4)
@@ -144,6 +146,28 @@ def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
     assert chances[chosen].min(initial=1) >= chances[~chosen].max()
     assert chosen[chances > 0.5].all()
     assert not likely_pairs(chances / 10).any()
+
+
+def test_both_directions_stand_if_each_is_clear_or_neither_is():
+    assert likely_pairs(np.array([[0, 0.35], [0.4, 0]])).sum() == 2
+    assert likely_pairs(np.array([[0, 0.6], [0.8, 0]])).sum() == 1
+    assert likely_pairs(np.array([[0, 0.75], [0.8, 0]])).sum() == 2
+
+
+def test_a_curve_shows_its_cause_and_a_chain_its_direct_links():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 4000))
+    folded = unit(np.column_stack([a, a**2 + 0.5 * b]))
+    explained = curves(folded, folded)[0]
+    assert explained[1, 0] == pytest.approx(2 / 2.25, abs=0.05)
+    assert explained[0, 1] < 0.02
+    margins = directness(np.corrcoef([a, a + b, a + b + c]))
+    assert np.sign(margins[[0, 1, 0], [1, 2, 2]]).tolist() == [1, 1, -1]
+
+
+def test_bands_tell_slow_agreement_from_fast():
+    noise = np.random.default_rng(0).normal(size=(6000, 2))
+    tables, _ = bands(unit(noise + 3 * np.sin(np.arange(6000) / 25)[:, None]))
+    assert tables[0][0, 1] < 0.05 < 0.95 < tables[-4][0, 1]
 
 
 def test_trust_has_no_cliff():

@@ -18,7 +18,7 @@ from permsvar.experiments.output import claim, writing_to
 from permsvar.experiments.tracking import Tracker
 from permsvar.models.scorer import ScorerModule
 from permsvar.scoring.pairs.features import FORMAT
-from permsvar.scoring.pairs.groups import pair_odds
+from permsvar.scoring.pairs.groups import Odds
 from permsvar.scoring.pairs.scorer import Scorer
 from permsvar.training.trainer import train
 
@@ -66,7 +66,7 @@ def raw_odds(scorer: Scorer, root: str | None) -> dict[str, Labelled]:
     sets = {}
     for options in labelled_sets(root):
         dataset = load_dataset(options)
-        odds = pair_odds(features_of(dataset.series, "auto"), scorer, dataset.series.n_vars, Runtime())
+        odds = Odds(features_of(dataset.series, "auto"), scorer, dataset.series.n_vars).of_pairs(Runtime())
         sets[dataset.label] = Labelled(
             system_of(dataset.label), odds, pair_matrix(dataset.truth or (), dataset.series.names)
         )

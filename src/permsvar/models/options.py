@@ -49,9 +49,9 @@ class ScorerOptions(Options):
     """The `scorer.*` keys."""
 
     train: bool = Field(False, description="train the pair scorer, in place of fitting a graph")
-    systems: int = Field(10_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
-    epochs: PositiveInt = Field(10, description="passes over them")
-    networks: PositiveInt = Field(3, description="networks whose log-odds are averaged")
+    systems: int = Field(12_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
+    epochs: PositiveInt = Field(8, description="passes over them")
+    networks: PositiveInt = Field(6, description="networks whose log-odds are averaged")
     width: PositiveInt = Field(48, description="numbers that a network holds for each pair")
     blocks: PositiveInt = Field(3, description="rounds in which a pair hears of the others")
     learning_rate: PositiveFloat = Field(0.003, description="AdamW's largest step size")

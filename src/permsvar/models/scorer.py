@@ -1,6 +1,7 @@
 """The LightningModule that trains the pair scorer."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from torch.nn import functional
 
 from permsvar.core.options import validate
 from permsvar.models.options import ScorerOptions
-from permsvar.scoring.pairs.features import COUNT, FITTED
+from permsvar.scoring.pairs.features import CLEANED, COUNT, DERIVED, FITTED
 from permsvar.scoring.pairs.network import Operations, log_odds, shapes
 from permsvar.scoring.pairs.scorer import UNCALIBRATED, Scorer
 
 TORCH = Operations(lambda x: functional.layer_norm(x, x.shape[-1:]), torch.relu, torch.sigmoid, torch)
 #: Real data differs from any simulation, so the networks must not lean on fine detail or on any one feature.
 JITTER, DROPPED = 0.1, 0.05
+#: For the same reason, each network in turn never sees these features.
+HIDDEN = (slice(0), CLEANED, DERIVED)
 
 
 class ScorerModule(LightningModule):
@@ -28,6 +31,7 @@ class ScorerModule(LightningModule):
 
     center: Tensor
     scale: Tensor
+    shown: Tensor
 
     def __init__(self, options: Mapping[str, Any] | None = None, seed: int = 0) -> None:
         super().__init__()
@@ -46,6 +50,16 @@ class ScorerModule(LightningModule):
         )
         self.register_buffer("center", torch.zeros(COUNT))
         self.register_buffer("scale", torch.ones(COUNT))
+        self.register_buffer("shown", torch.ones(len(self.networks), COUNT, 1))
+        for shown, hidden in zip(self.shown, cycle(HIDDEN)):
+            shown[hidden] = 0.0
+
+    def _weights(self) -> list[dict[str, Tensor]]:
+        networks = [dict(weights.named_parameters()) for weights in self.networks]
+        return [
+            {**weights, **{name: weights[name] * shown for name in ("entry_own", "entry_reverse")}}
+            for weights, shown in zip(networks, self.shown, strict=True)
+        ]
 
     def setup(self, stage: str) -> None:
         center, scale = self.trainer.datamodule.statistics()  # type: ignore[attr-defined]
@@ -59,7 +73,7 @@ class ScorerModule(LightningModule):
             rng, shape = np.random.default_rng([self.seed, self.global_step]), (len(table), 1, 1, COUNT)
             kept, moved = rng.random(shape) > DROPPED, rng.normal(0, JITTER, shape)
             table = torch.addcmul(torch.tensor(moved).to(table), table, torch.tensor(kept).to(table))
-        results = [log_odds(dict(weights.named_parameters()), table, mask, TORCH) for weights in self.networks]
+        results = [log_odds(weights, table, mask, TORCH) for weights in self._weights()]
         return torch.stack([links for links, _ in results]), torch.stack([exact for _, exact in results])
 
     def _loss(self, links: Tensor, exact: Tensor, batch: Tensor) -> Tensor:
@@ -80,14 +94,14 @@ class ScorerModule(LightningModule):
         rate, fused = self.options.learning_rate, self.device.type in ("cpu", "cuda")
         adam = torch.optim.AdamW(self.parameters(), rate, betas=(0.9, 0.98), weight_decay=0.1, fused=fused)
         steps = max(int(self.trainer.estimated_stepping_batches), 40)
-        cycle = torch.optim.lr_scheduler.OneCycleLR(adam, rate, steps, pct_start=0.05, cycle_momentum=False)
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+        schedule = torch.optim.lr_scheduler.OneCycleLR(adam, rate, steps, pct_start=0.05, cycle_momentum=False)
+        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def scorer(self) -> Scorer:
         """Return the networks as a fit applies them, at the precision that their file keeps."""
         networks = [
-            {name: value.detach().cpu().half().float().numpy() for name, value in weights.named_parameters()}
-            for weights in self.networks
+            {name: value.detach().cpu().half().float().numpy() for name, value in weights.items()}
+            for weights in self._weights()
         ]
         return Scorer(networks, self.center.cpu().float().numpy(), self.scale.cpu().float().numpy(), UNCALIBRATED)
 

@@ -17,6 +17,8 @@ UNLIKE, LIKE = 0.2, 0.75
 HOPELESS = 0.25
 #: However poor the best graph would be, a pair below this is no link.
 LEAST = 0.15
+#: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
+MUTUAL = 2 / 3
 
 
 def trust_of(findings: Sequence[Finding]) -> np.ndarray:
@@ -56,10 +58,10 @@ def likely_pairs(chances: np.ndarray) -> np.ndarray:
     """Return the pairs that give the highest F1 to be expected, which are those above half of it."""
     ranked = -np.sort(-chances[chances > 0.01])
     best = (2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + chances.sum())).max(initial=0.0)
-    # The less likely direction stands only as a feedback in its own right, and not as a hedge.
-    return (chances > max(best / 2, LEAST)) & ((chances >= chances.T) | (chances > 0.5))
+    # Beside a direction that is more likely than not, the other stands only as a feedback in its own right.
+    return (chances > max(best / 2, LEAST)) & ((chances >= chances.T) | (chances.T < 0.5) | (chances > MUTUAL))
 
 
 def open_directions(chances: np.ndarray) -> np.ndarray:
-    """Return the pairs whose reverse is at least half as likely, unless each is more likely than not."""
-    return (chances < 2 * chances.T) & (np.minimum(chances, chances.T) <= 0.5)
+    """Return the pairs whose reverse is at least half as likely, unless the two are a feedback."""
+    return (chances < 2 * chances.T) & (np.minimum(chances, chances.T) <= MUTUAL)

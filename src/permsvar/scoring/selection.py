@@ -14,7 +14,7 @@ from permsvar.scoring.diagnostics import check_residuals
 from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.orient import orient
 from permsvar.scoring.pairs.features import Fit, PairFeatures
-from permsvar.scoring.pairs.groups import GROUP_WINDOWS, UNSCREENED, WHOLE, fit_odds, pair_odds
+from permsvar.scoring.pairs.groups import GROUP_WINDOWS, UNSCREENED, WHOLE, Odds
 from permsvar.scoring.pairs.scorer import load_scorer
 from permsvar.scoring.probability import (
     exact_probabilities,
@@ -64,19 +64,19 @@ def select(
     scorer = load_scorer(options.scorer)
     seen = sample if m <= WHOLE else Sample.of(problem, problem.moments, GROUP_WINDOWS)
     features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
+    learned = Odds(features, scorer, m)
     with problem.runtime.observer.stage("probability"):
-        odds, right = scorer.raw(features.of(np.arange(m))) if m <= WHOLE else (None, fit_odds(features, scorer, m))
-    likeness = resemblance(right, features.fit.margin[:m, :m].sum() / task.penalty)
+        likeness = resemblance(learned.of_fit(), features.fit.margin[:m, :m].sum() / task.penalty)
     # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
     if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
         found, undecided = _exact(task, sample, first, finder)
         if not np.array_equal(found.parents, first.parents):
             findings = _checked(problem, task, found.parents)
     trust = trust_of(findings)[:m]
-    if odds is None and likeness == 1 and trust.mean() > SPARED:
+    if m > WHOLE and likeness == 1 and trust.mean() > SPARED:
         trust[:], odds = 1.0, np.full((m, m), UNSCREENED)  # a wide system whose fit stands is spared the scoring
-    elif odds is None:
-        odds = pair_odds(features, scorer, m, problem.runtime)
+    else:
+        odds = learned.of_pairs(problem.runtime)
     weight, odds = np.outer(trust, trust) * likeness, scorer.calibrated(odds)
     findings = (*findings, _resemblance_check(likeness, found.parents, d))
     if options.sparsity != 1 and weight.any():
@@ -88,10 +88,11 @@ def select(
         given(problem.constraints, weight * exact + (1 - weight) * expit(odds - shift))
         for shift in (0.0, SPARSITY_POWER * np.log(options.sparsity))
     )
-    pairs = np.eye(d, dtype=bool) | unflatten(task.rules.role == FORCED).any(axis=0)
+    forced = np.any(unflatten(task.rules.role == FORCED), axis=0)
+    pairs = np.eye(d, dtype=bool) | forced
     pairs[:m, :m] |= likely_pairs(steered)
     pairs[:, m:] = unflatten(found.parents)[..., m:].any(axis=0)
-    chances = np.where(unflatten(task.rules.role == FORCED)[:, :m, :m].any(axis=0), np.maximum(chances, exact), chances)
+    chances = np.where(forced[:m, :m], np.maximum(chances, exact), chances)
     if not np.array_equal(pairs, unflatten(found.parents).any(axis=0) | np.eye(d, dtype=bool)):
         task, found = _among(task, pairs, np.pad(chances, (0, d - m)), finder)
     open_ = np.tile(np.pad(open_directions(chances), (0, d - m)), len(problem.lags))
@@ -121,9 +122,11 @@ def _resemblance_check(weight: float, parents: np.ndarray, d: int) -> Finding:
 
 
 def _checked(problem: Problem, task: Task, parents: np.ndarray) -> tuple[Finding, ...]:
-    scale, fitted = problem.moments.scale, task.weights(parents)
-    if problem.gaps.bridged:  # a bridge would bias the weights, and that would pass for a fault
+    scale = problem.moments.scale
+    if problem.gaps.bridged or problem.fresh:  # filled rows would bias the weights, and that would pass for a fault
         fitted = least_squares(task, gather(problem, task, parents, np.zeros_like(parents)))
+    else:
+        fitted = task.weights(parents)
     weights = unflatten(fitted) * scale[:, None] / scale
     estimate = Estimate(unflatten(parents), np.zeros(weights.shape[1:]), weights, np.arange(task.n_vars))
     with problem.runtime.observer.stage("checks"):

@@ -7,13 +7,16 @@ import numpy as np
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, normal_scores
 from permsvar.scoring.pairs.linear import NEAR, RIDGES, Lagged, unit
-from permsvar.scoring.pairs.shapes import asymmetries, bursts, containment, portraits
+from permsvar.scoring.pairs.scales import bands, curves
+from permsvar.scoring.pairs.shapes import asymmetries, bursts, portraits
 from permsvar.scoring.regressions import Task
 from permsvar.series.windows import window_starts
 
-FORMAT, COUNT = 1, 146
+FORMAT, COUNT = 2, 153
 #: The feature that says whether the fit has an edge for the pair.
-FITTED = 122
+FITTED = 128
+#: The statistics of the series without what they share, and those of ranked surprises and of coarse steps.
+CLEANED, DERIVED = slice(0, 42), slice(42, 60)
 #: Rows in a step of the coarse view, in which slow links show.
 COARSE = 6
 
@@ -82,30 +85,19 @@ class PairFeatures:
         unranked = Lagged(raw, ends) if len(self.drivers) or self.raw is not self.rows else linear
         surprises = unranked.surprises
         novel = _consecutive(_ranks(surprises))
-        coarse = _consecutive(
-            unit(raw_ranks[: len(ranks) // COARSE * COARSE].reshape(-1, COARSE, d).mean(axis=1))
-            if len(ranks) >= 40 * COARSE
-            else raw_ranks
-        )
-        pairs = [table for view in (linear, ranked) for ridge in RIDGES for table in view.partial(ridge)]
-        pairs += [*ranked.plain(), *ranked.alone(), *ranked.echoes(), *ranked.sparse(True), *ranked.sparse(False)]
-        pairs += [*unranked.plain(), *unranked.alone(), *unranked.echoes(), *unranked.sparse(True)]
-        pairs += [
-            *unranked.partial(0.02),
-            *novel.partial(0.1),
-            *novel.echoes()[:4],
-            *coarse.partial(0.03),
-            *coarse.alone(),
-        ]
-        pairs += [*coarse.sparse(True), *coarse.echoes()[:3], *novel.sparse(True)]
-        pairs += [*asymmetries(surprises), *asymmetries(raw), *asymmetries(unit(np.diff(raw, axis=0)))]
-        pairs += [*bursts(surprises, raw_ranks[ends]), *containment(raw)]
-        pairs = [table[:d, :d].clip(-1.5, 1.5) for table in pairs]
         fit, among, flips = self.fit, np.ix_(group, group), np.outer(signs, signs)
+        by_band, powers = bands(raw_ranks)
+        pairs = [table for view in (linear, ranked) for ridge in RIDGES for table in view.partial(ridge)]
+        pairs += [*ranked.plain(), *ranked.alone(), *ranked.echoes()]
+        pairs += [*novel.partial(0.1), *novel.echoes()[:4], *_consecutive(_coarse(raw_ranks)).partial(0.03)]
+        pairs += [*unranked.plain(), *unranked.alone(), *unranked.echoes(), *unranked.partial(0.02)]
+        pairs += [*asymmetries(surprises), *asymmetries(raw), *asymmetries(unit(np.diff(raw, axis=0)))]
+        pairs += [*bursts(surprises, raw_ranks[ends]), *by_band, *curves(raw, raw_ranks)]
+        pairs = [table[:d, :d].clip(-1.5, 1.5) for table in pairs]
         pairs += [fit.same_step[among] * flips, fit.overall[among], np.tanh(fit.total[among]) * flips]
         pairs += [np.log1p(fit.delay[among]) / 3, np.log1p(fit.margin[among]) / 6, 1.0 * (fit.margin[among] > 0)]
-        own = [np.log(view.unforeseen[:d]) / 5 for view in (unranked, ranked)] + portraits(raw, raw_ranks, surprises)
-        own += [np.log(view.unexplained()[:d]) / 5 for view in (unranked, ranked, novel)]
+        own = [np.log(view.unforeseen[:d]) / 5 for view in (unranked, ranked)]
+        own += [*portraits(raw, raw_ranks, surprises), *powers]
         own += [fit.overall[np.ix_(group, self.drivers)].max(axis=1, initial=0.0), (values * raw).mean(axis=0)]
         own += [
             np.full(d, value)
@@ -133,6 +125,14 @@ def _orientation(values: np.ndarray) -> np.ndarray:
         signs[v] = np.copysign(1, best[v])
         best = np.where(np.abs(ties[v]) > np.abs(best), signs[v] * ties[v], best)
     return signs
+
+
+def _coarse(rows: np.ndarray) -> np.ndarray:
+    """Return the means of a few rows each, less their slowest drift, by which any series seems to foretell another."""
+    if len(rows) >= 40 * COARSE:
+        rows = rows[: len(rows) // COARSE * COARSE].reshape(-1, COARSE, rows.shape[1]).mean(axis=1)
+    drifts = np.linalg.qr(np.vander(np.linspace(-1, 1, len(rows)), 4))[0]
+    return unit(rows - drifts @ (drifts.T @ rows))
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Scoring a wide system: in overlapping groups of closely tied variables, of the size that the scorer knows."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -18,33 +19,36 @@ GROUP_WINDOWS = 6000
 UNSCREENED = -7.0
 
 
-def fit_odds(features: PairFeatures, scorer: Scorer, d: int) -> float:
-    """Return the log-odds that the fit of a wide system is right, as judged by its first two groups."""
-    return float(np.mean([scorer.raw(features.of(group))[1] for group in islice(_groups(_ties(features, d)), 2)]))
+class Odds:
+    """The scorer's raw log-odds among the first d variables. Each group is scored once, when it is first needed."""
+
+    def __init__(self, features: PairFeatures, scorer: Scorer, d: int) -> None:
+        self.d, self.ties = d, np.maximum(features.fit.overall, features.fit.overall.T)[:d, :d]
+        self._of = cache(lambda group: scorer.raw(features.of(np.array(group))))
+
+    def of_fit(self) -> float:
+        """Return those that the fit is right. A wide system is judged by its first two groups."""
+        groups = [tuple(range(self.d))] if self.d <= WHOLE else islice(_groups(self.ties), 2)
+        return float(np.mean([self._of(group)[1] for group in groups]))
+
+    def of_pairs(self, runtime: Runtime) -> np.ndarray:
+        """Return those of each (effect, cause) link."""
+        d, ties = self.d, self.ties
+        if d <= WHOLE:
+            return self._of(tuple(range(d)))[0]
+        groups = list(_groups(ties))
+        total, weights = np.full((d, d), 1e-9 * UNSCREENED), np.full((d, d), 1e-9)
+        found = spread(lambda k: self._of(groups[k]), len(groups), runtime, "probability/groups")
+        for group, (odds, _) in zip(map(list, groups), found, strict=True):
+            # A group speaks for a variable as far as it holds that variable's ties.
+            among = np.ix_(group, group)
+            held = np.square((ties[among].sum(axis=1) + 0.01) / (ties[group].sum(axis=1) + 0.01))
+            total[among] += np.outer(held, held) * odds
+            weights[among] += np.outer(held, held)
+        return total / weights
 
 
-def pair_odds(features: PairFeatures, scorer: Scorer, d: int, runtime: Runtime) -> np.ndarray:
-    """Return the raw (effect, cause) log-odds among the first d variables."""
-    if d <= WHOLE:
-        return scorer.raw(features.of(np.arange(d)))[0]
-    ties = _ties(features, d)
-    groups = list(_groups(ties))
-    total, weights = np.full((d, d), 1e-9 * UNSCREENED), np.full((d, d), 1e-9)
-    found = spread(lambda k: scorer.raw(features.of(groups[k])), len(groups), runtime, "probability/groups")
-    for group, (odds, _) in zip(groups, found, strict=True):
-        # A group speaks for a variable as far as it holds that variable's ties.
-        among = np.ix_(group, group)
-        held = np.square((ties[among].sum(axis=1) + 0.01) / (ties[group].sum(axis=1) + 0.01))
-        total[among] += np.outer(held, held) * odds
-        weights[among] += np.outer(held, held)
-    return total / weights
-
-
-def _ties(features: PairFeatures, d: int) -> np.ndarray:
-    return np.maximum(features.fit.overall, features.fit.overall.T)[:d, :d]
-
-
-def _groups(ties: np.ndarray) -> Iterator[np.ndarray]:
+def _groups(ties: np.ndarray) -> Iterator[tuple[int, ...]]:
     """Grow each group from the variable with most ties that are in no group yet, until none is left."""
     unseen = ties.copy()
     for number in range(OVERLAP * len(ties) // GROUP + 1):
@@ -56,4 +60,4 @@ def _groups(ties: np.ndarray) -> Iterator[np.ndarray]:
             pull[members[-1]] = -np.inf
             members.append(int(pull.argmax()))
         unseen[np.ix_(members, members)] = 0.0
-        yield np.sort(members)
+        yield tuple(sorted(members))

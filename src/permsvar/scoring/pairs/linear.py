@@ -43,10 +43,6 @@ class Lagged:
         now, before, *_, last = self._by_lag(self.cov[: self.d])
         return [now, before, (before - before.T) * 3, last]
 
-    def unexplained(self) -> np.ndarray:
-        """The share of each variable's variance that the others leave within the step. A total has next to none."""
-        return 1 / np.abs(np.linalg.inv(self.cov[: self.d, : self.d] + 1e-4 * np.eye(self.d)).diagonal())
-
     def partial(self, ridge: float) -> list[np.ndarray]:
         """Correlations given every other column, as if each carried this much measurement noise."""
         d, precision = self.d, np.linalg.inv(self.cov + (ridge + self.blur) * np.eye(len(self.cov)))
@@ -86,17 +82,3 @@ class Lagged:
         middle, late = by_lag[3:9], by_lag[9:]
         sizes = [np.sqrt(np.square(part).mean(axis=0)) * 2 for part in (middle, late)]
         return [*by_lag[:3], middle.mean(axis=0) * 2, late.mean(axis=0) * 3, *sizes, by_lag[1:].max(axis=0)]
-
-    def sparse(self, same_step: bool) -> list[np.ndarray]:
-        """The summed weights of a lasso, which gives most to the nearest of several like causes."""
-        d, cov = self.d, self.cov.astype(np.float32)
-        allowed = np.ones((len(cov), d), np.float32)
-        allowed[:d] = (1 - np.eye(d)) * same_step
-        # A fixed number of accelerated proximal steps: every variable at once, and with a cost known beforehand.
-        step = np.float32(1 / (np.abs(cov).sum(axis=1).max() + 1e-9))
-        weights = ahead = np.zeros_like(allowed)
-        for k in range(80):
-            moved = ahead - step * (cov @ ahead - cov[:, :d])
-            moved = (moved - moved.clip(-0.03 * step, 0.03 * step)) * allowed
-            weights, ahead = moved, moved + np.float32(k / (k + 3)) * (moved - weights)
-        return [self._by_lag(weights.T).sum(axis=0)]

@@ -39,32 +39,6 @@ def bursts(surprises: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def containment(values: np.ndarray) -> list[np.ndarray]:
-    """Whether the effect is high, or changes, whenever the cause is or does. The reverse need not hold."""
-    ordered = np.sort(values, axis=0)
-
-    def above(share: float) -> np.ndarray:
-        return values > np.minimum(ordered[int(share * len(values))], ordered[-1] - 1e-6)
-
-    def given(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
-        effects, causes = effects.astype(np.float32), causes.astype(np.float32)
-        usual = effects.mean(axis=0)[:, None]
-        return (_mean_products(effects, causes, lag) / (causes.mean(axis=0) + 1 / len(causes)) - usual) / (1.01 - usual)
-
-    steps = np.abs(np.diff(values, axis=0))
-    moves = steps > 2 * steps.mean(axis=0)
-    soon = np.any([moves[lag : len(moves) - 4 + lag] for lag in range(1, 5)], axis=0)
-    high, low = above(0.8), values < np.maximum(ordered[len(values) // 5], ordered[0] + 1e-6)
-    return [
-        given(high, above(0.97)),
-        given(above(0.5), high),
-        given(~above(0.5), low),
-        given(moves, moves),
-        given(moves, moves, 1),
-        given(soon, moves[:-4]),
-    ]
-
-
 def portraits(values: np.ndarray, ranks: np.ndarray, surprises: np.ndarray) -> list[np.ndarray]:
     """One number for each variable: its memory, its shape, and how coarsely it is measured."""
 
@@ -72,10 +46,9 @@ def portraits(values: np.ndarray, ranks: np.ndarray, surprises: np.ndarray) -> l
         return np.einsum("tv,tv->v", lines[lag:], lines[: max(len(lines) - lag, 0)]) / len(lines)
 
     changes, ordered = np.diff(values, axis=0), np.sort(values, axis=0)
-    squares = [lines * lines for lines in (values, surprises, unit(changes))]
-    shapes = [
-        (square * lines).mean(axis=0) for square, lines in zip(squares, (values, surprises, unit(changes)), strict=True)
-    ]
+    views = (values, surprises, unit(changes))
+    squares = [lines * lines for lines in views]
+    shapes = [(square * lines).mean(axis=0) for square, lines in zip(squares, views, strict=True)]
     shapes += [(square * square).mean(axis=0) - 3 for square in squares[:2]]
     return [
         *(memory(ranks, lag) for lag in (1, 3, 20)),

@@ -3,24 +3,27 @@
 import numpy as np
 
 from permsvar.series.series import Series
-from permsvar.simulation.systems import feedback, flows, responses
+from permsvar.simulation.systems import feedback, flows, forced, responses
 from permsvar.simulation.systems.dice import Dice
 from permsvar.simulation.systems.measurement import measure
 
 #: Each mechanism, and its share of the systems.
 MECHANISMS = {
-    responses.responses: 0.26,
-    responses.unrelated: 0.04,
-    responses.services: 0.14,
+    responses.responses: 0.17,
+    responses.unrelated: 0.03,
+    responses.services: 0.09,
+    forced.surroundings: 0.11,
+    forced.rigs: 0.04,
+    forced.hosts: 0.08,
     responses.logic: 0.03,
     responses.sequences: 0.025,
-    flows.rivers: 0.15,
-    feedback.loops: 0.1,
-    feedback.cascades: 0.065,
-    feedback.controls: 0.07,
+    flows.rivers: 0.12,
+    feedback.loops: 0.08,
+    feedback.cascades: 0.05,
+    feedback.controls: 0.055,
     feedback.advection: 0.02,
-    feedback.relaxations: 0.03,
-    feedback.textbook: 0.07,
+    feedback.relaxations: 0.025,
+    feedback.textbook: 0.075,
 }
 MOST_VARIABLES = 44
 #: One system in this many is the model itself, so that the scorer learns when a fit can be taken at its word.
@@ -33,7 +36,7 @@ def draw_system(seed: int) -> tuple[Series, np.ndarray, str]:
     mechanism = list(MECHANISMS)[dice.choice(len(MECHANISMS), p=list(MECHANISMS.values()))]
     mechanism = feedback.plain if seed % PLAIN_EVERY == 0 else mechanism
     while True:
-        d, n = int(dice.log(2, 5) if dice.chance(0.12) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
+        d, n = int(dice.log(2, 5) if dice.chance(0.25) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
         n = int(dice.log(40, 180)) if dice.chance(0.06) else n
         hidden = (
             dice.binomial(d + 2, 0.25)

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 #: Rows by variables, the (effect, cause) truth, and the share of the usual measurement faults that suit it.
 System = tuple[np.ndarray, np.ndarray, float]
-SIGNALS = ("gaussian", "heavy", "skewed", "showers", "spells", "levels", "switch", "bounded")
+SIGNALS = ("gaussian", "heavy", "skewed", "showers", "spells", "levels", "switch", "bounded", "pink", "jobs")
 
 
 def unit(values: np.ndarray) -> np.ndarray:
@@ -25,6 +25,13 @@ def delayed(line: np.ndarray, rows: int) -> np.ndarray:
 def coarsen(dice: "Dice", values: np.ndarray, factor: int, rows: int) -> np.ndarray:
     """Return the last `rows` steps of a finer record: each step's mean, or one instant of it."""
     blocks = values[len(values) - rows * factor :].reshape(rows, factor, -1)
+    if factor > 1 and dice.chance(0.3):  # each instrument has its own moment and its own window
+        ends = dice.integers(factor, size=blocks.shape[2]) * dice.chance(0.6)
+        spans = np.where(
+            dice.random(len(ends)) < 0.5, 1, (factor * 2 ** dice.uniform(-0.5, 1.5, len(ends))).astype(int)
+        )
+        sums, last = values.cumsum(axis=0), np.arange(len(values) - 1, 0, -factor)[:rows][::-1, None] - ends
+        return (np.take_along_axis(sums, last, 0) - np.take_along_axis(sums, last - spans, 0)) / spans
     return blocks.mean(axis=1) if dice.chance(0.55) else blocks[:, -1].copy()
 
 
@@ -84,7 +91,28 @@ class Dice(np.random.Generator):
             line = (spell % 2 if kind == "switch" else self.random(spell[-1] + 1)[spell]) + self.log(0.003, 0.1) * line
         elif kind == "bounded":
             line = self.random(n)
+        elif kind == "pink":  # memory at every scale
+            slope, spans = self.uniform(-0.15, 0.45), pace * self.log(0.2, 2) * 5.0 ** np.arange(4)
+            line = sum(span**slope * unit(smooth(self.standard_normal(n), span)) for span in spans)
+        elif kind == "waves":  # it swings, but keeps no exact time
+            turn, keep = 2 * np.pi / (pace * self.log(5, 200)), self.log(0.02, 0.3)
+            line = unit(lfilter([1], [1, -np.exp(turn * (1j - keep))], line).real)
+            line = np.maximum(line + self.uniform(0.5, 3), 0) ** self.uniform(1, 2) * self.lognormal(
+                0, self.log(0.01, 0.3), n
+            )
+        elif kind == "jobs":
+            line = self.jobs(n, pace) * self.lognormal(0, self.log(0.05, 0.8), n) + self.log(0.005, 0.15) * line
         return unit(line)
+
+    def jobs(self, n: int, pace: float) -> np.ndarray:
+        """Return work that comes in spells of about size 1, on a timetable or at random."""
+        gap = min(pace * self.log(20, 600), n / 2)
+        starts: np.ndarray = np.arange(self.uniform(0, gap), n, gap)
+        starts = starts if self.chance(0.5) else self.uniform(0, n, len(starts))
+        line, lasting, unlike = np.zeros(n), gap * self.log(0.01, 0.45), self.log(0.05, 1)
+        for start in starts.astype(int):
+            line[start : start + 1 + int(lasting * self.lognormal(0, unlike))] += self.lognormal(0, unlike)
+        return line
 
     def cycle(self, n: int, period: float) -> np.ndarray:
         """Return a wave or a working day, whose strength may change from turn to turn."""

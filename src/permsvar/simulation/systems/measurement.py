@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from permsvar.simulation.systems.dice import Dice, unit
+from permsvar.simulation.systems.dice import Dice, smooth, unit
 
 
 def measure(dice: Dice, values: np.ndarray, care: float) -> np.ndarray:
@@ -39,4 +39,8 @@ def measure(dice: Dice, values: np.ndarray, care: float) -> np.ndarray:
         x[:, v] = held if dice.chance(0.6) else np.interp(np.arange(n), read, x[read, v])
     for v in columns(0.08):  # its clock is a row behind
         x[1:, v] = x[:-1, v].copy()
+    for v in columns(0.15):  # it was read between the rows' times
+        x[1:, v] -= dice.random() * np.diff(x[:, v])
+    for v in columns(0.1):  # it reports a running mean
+        x[:, v] = smooth(x[:, v], dice.log(0.5, 6))
     return x

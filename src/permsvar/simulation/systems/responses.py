@@ -25,6 +25,7 @@ def responses(dice: Dice, d: int, n: int, linked: bool = True) -> System:
         ]
     )
     spells = np.exp(0.7 * unit(smooth(dice.standard_normal(length), 40 * pace))) if dice.chance(0.15) else 1.0
+    damping = dice.chance(0.5)
     coloured, unevenness, x = dice.share(0.5, 0.3), dice.uniform(0.1, 0.8), np.empty((length, d))
     for v in range(d):
         own = dice.signal(length, dice.choice(SIGNALS) if dice.chance(variety) else usual, pace) * spells
@@ -43,7 +44,9 @@ def responses(dice: Dice, d: int, n: int, linked: bool = True) -> System:
         for line, load in zip(outside, loads, strict=True):
             total += load[v] * unit(smooth(line, slowness))
         if parts:
-            total = total * noise * dice.lognormal(0, 0.5) + unit(smooth(np.sum(parts, axis=0), slowness))
+            answer = smooth(unit(np.sum(parts, axis=0)), slowness)
+            # A slow store passes on little of a quick cause, unless its gain makes up for that.
+            total = total * noise * dice.lognormal(0, 0.5) + (2 * answer if damping else unit(answer))
         x[:, v] = unit(total)
     if dice.chance(0.1):  # each is seen through a slow response of its own, as in blood flow
         blur = pace * dice.log(0.3, 1.5)
