@@ -100,6 +100,7 @@ def test_a_soft_order_hardens_to_its_logits_whichever_rank_computes_it(n_vars):
     np.testing.assert_allclose(late + late.mT, 1, atol=1e-5)
     assert late[:, truth[0], truth[-1]].min() > 0.99
     np.testing.assert_array_equal(orders(slice(2, 3), 7, *pairs).detach(), late[2:].flatten(1))
+    np.testing.assert_allclose(orders(slice(0, 3), 7, *pairs[:, 5:9]).detach(), late.flatten(1)[:, 5:9], atol=1e-5)
 
 
 def test_a_wide_system_trains_on_several_threads():

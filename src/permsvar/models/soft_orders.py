@@ -32,7 +32,7 @@ class SoftOrders(nn.Module):
             soft = soft / soft.sum(dim=2, keepdim=True)
             soft = soft / soft.sum(dim=1, keepdim=True)
         later = 1 - soft.cumsum(dim=1) + 0.5 * soft
-        if soft.shape[2] <= MOST_POSITIONS:
+        if soft.shape[2] <= MOST_POSITIONS or 70 * len(effects) > soft.shape[2] ** 2:  # then all pairs are quicker
             return (soft.mT @ later)[:, effects, causes]
         at, after = (part.permute(2, 0, 1).contiguous() for part in (soft, later))
         return (at.index_select(0, effects) * after.index_select(0, causes)).sum(dim=2).T

@@ -40,7 +40,7 @@ def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws |
     for _ in range(MOST_DRIVERS if count is None else count):
         task = regressions(values[:, d:])
         loadings = _loadings(task, d)
-        if count is None and _moved(task, loadings) < FEWEST_MOVED:
+        if count is None and not _moves_enough(task, loadings):
             break
         guess = values @ loadings
         guess *= np.copysign(1, np.sum(guess**3))  # so that the draws do not depend on the variables' signs
@@ -114,8 +114,8 @@ def _loadings(task: Task, d: int) -> np.ndarray:
     return np.append(vector * filters.diagonal(), np.zeros(width - d))
 
 
-def _moved(task: Task, loadings: np.ndarray) -> int:
-    """Count the variables that the sum of all others predicts better than any few of them do.
+def _moves_enough(task: Task, loadings: np.ndarray) -> bool:
+    """Say whether there are enough variables that the sum of all others predicts better than any few of them do.
 
     Where a measured variable is the driver, or links run from one to the next, a few do better.
     """
@@ -137,7 +137,9 @@ def _moved(task: Task, loadings: np.ndarray) -> int:
                 choose_parents(cov, size - 1, role, 0 * role, np.arange(size), float(task.count), task.penalty)[0]
             )
         moved += scores[1] < scores[0] - penalty / 2
-    return moved
+        if moved >= FEWEST_MOVED:
+            return True
+    return False
 
 
 def _estimate(

@@ -41,18 +41,20 @@ def gather(problem: Problem, task: Task, parents: np.ndarray, rivals: np.ndarray
     """Collect each equation's moments. One that lacks rows must earn its parents again on those that it has."""
     d, parents = task.n_vars, parents.copy()
     patchy = np.isin(np.arange(d), problem.gaps.bridged)
-    lags = len(problem.lags)
-    while True:
+    optional, due = np.tile(patchy, len(problem.lags)), list(range(d))
+    equations = Equations(parents, [np.empty(0)] * d, [np.empty(0)] * d)
+    while due:
         # A rival must not cost an equation rows.
-        columns = [np.append(np.flatnonzero(row), v) for v, row in enumerate(parents | rivals & ~np.tile(patchy, lags))]
-        equations = Equations(parents, columns, block_moments(problem, columns))
-        kept = parents.copy()
-        for v in range(d):
+        columns = {v: np.append(np.flatnonzero(parents[v] | rivals[v] & ~optional), v) for v in due}
+        due = []
+        for v, blocks in zip(columns, block_moments(problem, columns), strict=True):
+            equations.columns[v], equations.blocks[v] = columns[v], blocks
             if patchy[columns[v] % d].any() or v in problem.fresh:
-                kept[v] = _earned(task, equations, v, patchy)
-        dropped, parents = parents & ~kept, kept
-        if not (dropped & np.tile(patchy, lags)).any():
-            return Equations(parents, columns, equations.blocks)
+                kept = _earned(task, equations, v, patchy)
+                if (parents[v] & ~kept & optional).any():  # without that parent it has more rows
+                    due.append(v)
+                parents[v] = kept
+    return equations
 
 
 def _earned(task: Task, equations: Equations, v: int, patchy: np.ndarray) -> np.ndarray:

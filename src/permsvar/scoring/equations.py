@@ -4,7 +4,7 @@ An equation uses exactly the windows in which its own columns were observed, so 
 That of a slower column uses the rows in which it was measured.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
@@ -27,15 +27,16 @@ def block_count(n_windows: int) -> int:
     return max(min(BLOCKS, n_windows // MIN_BLOCK), 2)
 
 
-def block_moments(problem: Problem, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return, for each variable, the sums of z zᵀ by block, where z is 1 and then the variable's `columns`."""
-    sums = [np.zeros((block_count(problem.n_windows), len(found) + 1, len(found) + 1)) for found in columns]
+def block_moments(problem: Problem, columns: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+    """Return, for each given variable, the sums of z zᵀ by block, where z is 1 and then the variable's `columns`."""
+    count = block_count(problem.n_windows)
+    sums = {v: np.zeros((count, len(found) + 1, len(found) + 1)) for v, found in columns.items()}
 
     def add(v: int, block: int, lines: np.ndarray) -> None:
         sums[v][block] += lines @ lines.T
 
     _visit(problem, columns, add, "confidence/blocks")
-    return _team_sums(problem, sums)
+    return _team_sums(problem, list(sums.values()))
 
 
 def score_covariances(
@@ -52,7 +53,7 @@ def score_covariances(
         scores = np.add.reduceat(lines[:-1] * (residuals[v] @ lines), starts, axis=1)
         sums[v] += scores @ scores.T
 
-    _visit(problem, columns, add, "confidence/errors")
+    _visit(problem, dict(enumerate(columns)), add, "confidence/errors")
     return _team_sums(problem, sums)
 
 
@@ -101,10 +102,10 @@ def _lines(table: np.ndarray, variables: np.ndarray, starts: np.ndarray, roots: 
     return kept
 
 
-def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, stage: str) -> None:
+def _visit(problem: Problem, columns: Mapping[int, np.ndarray], visitor: Visitor, stage: str) -> None:
     """Show `visitor` every equation's observed windows, over this team member's share of the rows."""
     lag, d, moments, chunks = problem.max_lag, problem.series.n_vars, problem.moments, _chunks(problem)
-    places = [(found % d, lag - problem.lags[found // d]) for found in columns]
+    places = {v: (found % d, lag - problem.lags[found // d]) for v, found in columns.items()}
     weights = np.ones(problem.series.n_rows) if problem.series.weights is None else problem.series.weights
 
     def show(block: int, table: np.ndarray, ends: np.ndarray, roots: np.ndarray, variables: np.ndarray) -> None:
@@ -127,5 +128,5 @@ def _visit(problem: Problem, columns: Sequence[np.ndarray], visitor: Visitor, st
             # A window that reaches from one range into the next is none.
             roots = np.concatenate([np.append(np.full(lag, np.nan), weights[a + lag : b] ** 0.5) for a, b in ranges])
             ends = np.concatenate([np.arange(*part) for part in ranges])[lag:]
-            list(pool.map(partial(show, block, table, ends, roots[lag:]), np.array_split(np.arange(d), threads)))
+            list(pool.map(partial(show, block, table, ends, roots[lag:]), np.array_split(list(columns), threads)))
             advance(1)
