@@ -69,6 +69,13 @@ def test_a_long_delay_is_found_but_a_given_lag_stands():
     assert any("at lag 45, beyond max_lag" in note for note in graph.notes)
 
 
+@pytest.mark.parametrize("period", [7, 12, 15, 24])
+def test_a_seasonal_memory_is_kept_beside_quick_links(period):
+    a, b = np.random.default_rng(0).normal(size=(2, 1500))
+    values = lfilter([1], [1, *[0] * (period - 1), -0.6], [a, b + 0.7 * np.roll(a, 1)]).T
+    assert set(fit(values).edges.query("cause == effect")["lag"]) == {period}
+
+
 def test_a_late_sensor_keeps_its_lag():
     frame = chain()
     frame.iloc[:400, 2] = np.nan

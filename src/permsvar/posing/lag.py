@@ -16,6 +16,8 @@ LONGEST = 15
 #: Gains that go on beyond this lag are taken to go on for ever, as in most real series. The lag is then the one that
 #: holds this share of the gains between variables.
 ENDLESS, ENOUGH = 10, 0.8
+#: The share of the later gains with which a single lag is kept all the same.
+ALONE = 0.8
 #: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
 MAX_COLUMNS = 6000
 MOST_FAR = 24
@@ -42,6 +44,10 @@ def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple
     lag = int((np.cumsum(gains[::-1])[::-1] > task.penalty).sum()) - 1
     if lag > ENDLESS and between.sum() > task.penalty:
         lag = int(np.argmax(np.cumsum(between) >= ENOUGH * between.sum()))
+        # One lag that stands alone among those cut off is a season, such as a year of months, and no endless tail.
+        later = gains[max(lag, 1) + 1 :].clip(0)
+        if later.max(initial=0) > max(task.penalty, ALONE * later.sum()):
+            lone = (max(lag, 1) + 1 + int(later.argmax()), *lone)
     return max(lag, 1), lone
 
 
