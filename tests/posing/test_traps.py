@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from permsvar import CausalGraph, InputError, PermSVAR
 from permsvar.posing.volatility import in_steps
+from permsvar.simulation.svar import simulate_svar
 
 traps = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "traps.py"))
 QUICK = {"resamples": 0, "restarts": 4}
@@ -59,6 +60,11 @@ def test_switched_off_or_with_a_published_method_nothing_is_set_apart(method, op
 
 def test_clean_data_is_left_alone():
     assert fit(chain()).notes == ("Chose max_lag 2 from the data.",)
+
+
+def test_a_dense_system_s_slow_swing_is_no_shift():
+    values = simulate_svar(seed=703, density=0.08).series.values
+    assert not any("Set apart" in note for note in fit(values, 3).notes)
 
 
 def test_a_long_delay_is_found_but_a_given_lag_stands():

@@ -13,12 +13,14 @@ from permsvar.posing.cycles import CALENDAR, lines, shaped, tuned
 from permsvar.posing.options import SharedOptions
 from permsvar.posing.own_past import OwnPast, season_of
 from permsvar.posing.removal import fit_background, recording_of, without_background
-from permsvar.posing.shifts import best_trend, confirmed_shifts, likely_shifts
+from permsvar.posing.shifts import best_trend, confirmed_shifts, cost_of, likely_shifts
 from permsvar.series.background import Background, Cycle, Shift, Term, Trend
 from permsvar.series.clock import Clock, spell_row
 from permsvar.series.series import Series
 
 FEWEST_ROWS, MOST_LINES = 40, 3
+#: The fewest columns whose sum can show that they only swing together.
+FEWEST_SWINGING = 4
 
 
 def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], bool, Series]:
@@ -109,12 +111,27 @@ class _Search:
             fixed += [Shift(_tick(value, self.probes, self.clock)) for value in shifts]
         tried = likely_shifts(self.values, self.ticks, self.steady, self.probes.weights) if shifts == "auto" else []
         found = confirmed_shifts(self.judge, tried, [*fixed, *[self.line] * (trend == "auto")], self.steady)
-        if trend != "auto" or not (curve := best_trend(self.judge, [*fixed, *found])):
-            return [*fixed, *found]
-        if curve.size > 1:
+        curve = best_trend(self.judge, [*fixed, *found]) if trend == "auto" else None
+        if curve and curve.size > 1:
             found = confirmed_shifts(self.judge, tried, [*fixed, curve], self.steady)
             curve = best_trend(self.judge, [*fixed, *found]) or curve
-        return [*fixed, curve, *found]
+        terms: list[Term] = [curve, *found] if curve else [*found]
+        return fixed if terms and self._only_wanders(fixed, terms) else [*fixed, *terms]
+
+    def _only_wanders(self, fixed: list[Term], terms: list[Term]) -> bool:
+        """Say whether the terms merely trace a slow swing of the whole system.
+
+        Terms that no column pays for alone got in because many have them. A true one is then clearer in their sum.
+        """
+        gains = self.judge.losses(fixed) - self.judge.losses([*fixed, *terms])
+        cost, moved = cost_of(terms), gains > gains.max() / 2
+        if gains.max() > cost or moved.sum() < FEWEST_SWINGING:
+            return False
+        rows = self.values[:, moved]
+        known = np.nan_to_num(rows)
+        total = (rows @ np.linalg.eigh(known.T @ known)[1][:, -1])[:, None]
+        judge = OwnPast(total, self.ticks, self.recording, self.probes.weights, self.season)
+        return bool((judge.losses(fixed) - judge.losses([*fixed, *terms]))[0] < cost)
 
 
 def _period(value: float | str, series: Series, span: float) -> float:

@@ -19,12 +19,17 @@ JUMP = 16.0
 SHORTEST = 20
 
 
+def cost_of(terms: Sequence[Term]) -> float:
+    """Return what a trend and shifts must gain together."""
+    return sum(SHIFT_COST if isinstance(term, Shift) else TREND_COST + COLUMN_COST * term.size for term in terms)
+
+
 def best_trend(judge: OwnPast, given: Sequence[Term]) -> Trend | None:
     """Return the trend with as many bends as pay in some column."""
     base, best, found = judge.losses(given), np.zeros(len(judge.count)), None
     for size in (size for size in SIZES if 25 * size <= len(judge.ticks) and np.ptp(judge.ticks) > 4 * size):
         trend = Trend(float(judge.ticks.min()), float(judge.ticks.max()), size)
-        worth = base - judge.losses([*given, trend]) - TREND_COST - COLUMN_COST * size
+        worth = base - judge.losses([*given, trend]) - cost_of([trend])
         # Among many columns, one or two always seem to bend.
         if (worth > best).sum() > (size > 1) * (len(worth) // 16):
             best, found = np.maximum(best, worth), trend

@@ -12,7 +12,7 @@ from permsvar.scoring.pairs.features import Fit
 #: Nothing is certain, unless the user says so.
 SURE = 0.999
 #: The scorer's chance that the fit is right, at which the exact answer starts to count and at which it alone does.
-UNLIKE, LIKE = 0.2, 0.75
+UNLIKE, LIKE = 0.2, 0.6
 #: With this mean doubt over all variables, no part of the model is trusted.
 HOPELESS = 0.25
 #: However poor the best graph would be, a pair below this is no link.
