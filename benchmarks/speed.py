@@ -55,15 +55,19 @@ def flood(_):
 
     values = load("flood").series.read()
     fits = {
-        "refined": (lambda: PermSVAR(3).fit(values), 5),
-        "refined, with model.shared false": (lambda: PermSVAR(3, options={"shared": False}).fit(values), 5),
+        "refined": (lambda: PermSVAR(3).fit(values), 11),
+        "refined, with model.shared false": (lambda: PermSVAR(3, options={"shared": False}).fit(values), 11),
         "smooth": (lambda: PermSVAR(3, method="smooth").fit(values), 3),
         "paper": (lambda: PermSVAR(3, method="paper").fit(values), 1),
         "lingam's VARLiNGAM": (lambda: VARLiNGAM(lags=3, criterion=None).fit(values), 1),
     }
     for method in ("refined", "smooth", "paper"):
         PermSVAR(3, method=method, max_steps=5).fit(values)
-    taken = {name: seconds(*fit) for name, fit in fits.items()}
+    times = {name: [] for name in fits}
+    for turn in range(11):  # in turns, so that a slow spell of the machine hits all alike
+        for name, (fit, repeats) in fits.items():
+            times[name] += [seconds(fit)] if turn < repeats else []
+    taken = {name: float(np.median(found)) for name, found in times.items()}
     for name, value in taken.items():
         print_row(name, value, value / taken["refined"])
 
