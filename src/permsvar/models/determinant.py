@@ -10,6 +10,8 @@ DENSE = 100
 MOST_NEIGHBOURS = 20
 #: A round must eliminate this many to pay for itself.
 FEWEST = 5
+#: On a CPU, PyTorch's batched LU of larger matrices fails and hangs in MKL once the number of threads has been set.
+BATCHED_UP_TO = 100
 
 
 class LogDeterminant(nn.Module):
@@ -78,7 +80,6 @@ def _apart(near: dict[int, set[int]]) -> list[int]:
 
 
 def _log_determinants(matrices: Tensor) -> Tensor:
-    # On a CPU, PyTorch's batched LU of larger matrices fails and hangs in MKL once the number of threads has been set.
-    if matrices.device.type == "cpu" and len(matrices) and matrices.shape[1] > DENSE:
+    if matrices.device.type == "cpu" and len(matrices) and matrices.shape[1] > BATCHED_UP_TO:
         return torch.stack([torch.linalg.slogdet(matrix)[1] for matrix in matrices.unbind()])
     return torch.linalg.slogdet(matrices)[1]

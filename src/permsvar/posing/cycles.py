@@ -58,16 +58,15 @@ def _worth(gains: np.ndarray, size: int, counts: np.ndarray) -> float:
     return float(max(alone, excess[1] - COST / 2 - 4 * spread, together))
 
 
-def lines(values: np.ndarray, weights: np.ndarray | None = None) -> list[float]:
+def lines(values: np.ndarray, weights: np.ndarray | None) -> list[float]:
     """Return the periods of the strongest and of the slowest line in the spectra of consecutive rows."""
     n = len(values)
     if n < 2 * NEIGHBOURS:
         return []
     values = np.nan_to_num(values)
     memory = np.einsum("tc,tc->c", values[1:], values[:-1]) / (np.einsum("tc,tc->c", values, values) + 1e-300)
-    tapered = (values[1:] - memory * values[:-1]).T * (
-        np.hanning(n - 1) * (1 if weights is None else weights[1:] ** 0.5)
-    )
+    taper = np.hanning(n - 1) * (1 if weights is None else weights[1:] ** 0.5)
+    tapered = (values[1:] - memory * values[:-1]).T * taper
     # Twice as many frequencies, so that a line between two loses little.
     size = 2 * NEIGHBOURS * -(-n // NEIGHBOURS)
     power = np.square(np.abs(fft.rfft(tapered.astype(np.float32), size)))

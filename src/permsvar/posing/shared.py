@@ -34,7 +34,9 @@ def set_apart(
         if any(shared.setting(name) != "none" for name in ("cycles", "trend", "shifts", "levels", "volatility")):
             probes = _weighted(probes_of(series), shared)
             series, glitches = without_glitches(series, probes) if far == "auto" else (series, ())
-            probes, notes = _weighted(probes_of(series), shared) if glitches else probes, notes + glitches
+            if glitches:
+                notes += glitches
+                probes = _weighted(probes_of(series), shared)
             series, background = _without_background(series, probes, shared)
         notes += describe(series, background) if background else ()
         if series.weights is not None:

@@ -53,7 +53,7 @@ class Problem:
     #: The last columns of `series` that stand for drivers which were not measured.
     n_drivers: int = 0
     changes: tuple[Change, ...] = ()
-    #: Other draws of those drivers.
+    #: Other draws of the drivers, if there are any.
     redraws: Redraws | None = None
     #: `Series.fresh` by column, for the variables whose equations are to hold in those rows alone.
     fresh: dict[int, np.ndarray] = field(default_factory=dict)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 #: An estimate from one round of stochastic EM errs by the usual variance, and by two to three times the variance
-#: between rounds: once as a draw, and the rest for the information that is missing (Nielsen 2000).
+#: between rounds: once as a draw, and the rest for the information that is missing.
 BETWEEN = 3.0
 
 
