@@ -146,6 +146,14 @@ def test_a_slower_column_is_fitted_where_it_was_measured(period):
         assert 0.55 < edge["ci_low"] < 0.7 < edge["ci_high"] < 0.85
 
 
+@pytest.mark.parametrize("measured", [np.arange(1500) % 3 == 0, np.arange(1500) >= 700], ids=["slower", "late"])
+def test_nonlinear_fits_a_column_where_it_was_measured(measured):
+    orders, noise = np.random.default_rng(0).normal(size=(2, 1500))
+    frame = pd.DataFrame({"orders": orders, "output": np.where(measured, 0.7 * np.roll(orders, 1) + 0.5 * noise, None)})
+    edge = fit(frame.assign(other=noise[::-1]), method="nonlinear").edges.query("cause != effect").squeeze()
+    assert (edge["cause"], edge["lag"], edge["weight"]) == ("orders", 1, pytest.approx(0.7, abs=0.07))
+
+
 def test_weights_of_a_wide_series_change_seldom_and_stay_close():
     weights = np.exp(lfilter([0.1], [1, -0.99], np.random.default_rng(0).normal(size=5000)))
     ratios = (stepped := in_steps(weights)) / weights

@@ -14,6 +14,7 @@ from permsvar.problem import Problem
 from permsvar.problem.orders import precedence, respect
 from permsvar.search.nonlinear.equations import Equation, find_equation
 from permsvar.search.nonlinear.features import Features
+from permsvar.search.nonlinear.holdout import BLOCKS
 from permsvar.search.nonlinear.order import RESTARTS, OrderSearch
 from permsvar.search.nonlinear.packing import empty_model, pack
 from permsvar.training.threads import threads_for
@@ -21,6 +22,8 @@ from permsvar.training.trainer import check_trainer
 
 #: The search reads at most this many windows, evenly spaced. The networks draw on all of them.
 SEARCH_WINDOWS = 12_000
+#: An equation is fitted on its variable's measured rows alone, if there are this many.
+FEWEST_WINDOWS = 2 * BLOCKS
 
 
 def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
@@ -34,9 +37,10 @@ def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
 
 def _fit(problem: Problem, options: ModelOptions) -> Estimate:
     training, observer = NetworkTraining(problem, options), problem.runtime.observer
-    features = _features(problem, training, options)
+    starts = _searched(training)
+    features = _features(problem, training, starts, options)
     order = _order(problem, features, training, options)
-    equations = _equations(problem, features, order)
+    equations = _equations(problem, features, order, _measured(problem, starts))
     observer.graph("select", *_summary(equations))
     equations, arrays = _train_networks(features, equations, training, order)
     arrays |= {"format": np.array(FORMAT), "center": training.batches.center, "scale": training.batches.scale}
@@ -51,18 +55,34 @@ def _fit(problem: Problem, options: ModelOptions) -> Estimate:
 def _check_memory(problem: Problem) -> None:
     series = problem.series
     columns = BASIS * len(problem.lags) * series.n_vars
-    needed = 8 * columns * (columns + 3 * min(problem.n_windows, SEARCH_WINDOWS)) + 4 * series.n_rows * series.n_vars
+    needed = 8 * columns * (columns + 3 * min(problem.n_windows, SEARCH_WINDOWS))
+    needed = needed * (2 if problem.fresh or problem.gaps.bridged else 1) + 4 * series.n_rows * series.n_vars
     what = f"With {series.n_vars:,} variables at lag {problem.max_lag}, method nonlinear"
     require_memory(needed, what, "Reduce max_lag or the variables, or use refined.")
 
 
-def _features(problem: Problem, training: NetworkTraining, options: ModelOptions) -> Features:
+def _searched(training: NetworkTraining) -> np.ndarray:
+    """Return the first row of each window that the search reads."""
     starts = training.starts
     if len(starts) > SEARCH_WINDOWS:
         training.notes.append(
             f"The search for parents read {SEARCH_WINDOWS:,} of {len(starts):,} windows, evenly spaced."
         )
         starts = starts[np.arange(SEARCH_WINDOWS) * len(starts) // SEARCH_WINDOWS]
+    return starts
+
+
+def _measured(problem: Problem, starts: np.ndarray) -> dict[int, np.ndarray]:
+    """Return, for each patchy or slower variable, which of the windows end in a value that was measured."""
+    ends, bridged = starts + problem.max_lag, list(problem.gaps.bridged)
+    masks = {v: new[ends] for v, new in problem.fresh.items()}
+    if bridged:
+        seen = np.concatenate([~np.isnan(rows[:, bridged]) for _, rows in problem.series.chunks()])[ends]
+        masks |= {v: column & masks.get(v, True) for v, column in zip(bridged, seen.T, strict=True)}
+    return {v: mask for v, mask in masks.items() if mask.sum() >= FEWEST_WINDOWS}
+
+
+def _features(problem: Problem, training: NetworkTraining, starts: np.ndarray, options: ModelOptions) -> Features:
     with problem.runtime.observer.stage("features"):
         windows = training.batches.at(starts).double().numpy()
         weights = None if problem.series.weights is None else problem.series.weights[starts + problem.max_lag]
@@ -80,11 +100,14 @@ def _order(problem: Problem, features: Features, training: NetworkTraining, opti
     return problem.runtime.team.gather(order)[0]  # unlike machines may round a near tie differently
 
 
-def _equations(problem: Problem, features: Features, order: np.ndarray) -> list[Equation]:
+def _equations(
+    problem: Problem, features: Features, order: np.ndarray, measured: dict[int, np.ndarray]
+) -> list[Equation]:
     team, earlier, found = problem.runtime.team, precedence(order), []
     with problem.runtime.observer.stage("select", len(effects := team.share(features.d))) as advance:
         for effect in effects:
-            found.append(find_equation(features, effect, earlier[effect], problem.constraints.required_pairs[effect]))
+            own = features.within(measured[effect]) if effect in measured else features
+            found.append(find_equation(own, effect, earlier[effect], problem.constraints.required_pairs[effect]))
             advance(1)
     return [equation for part in team.gather(found) for equation in part]
 

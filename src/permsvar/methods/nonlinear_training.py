@@ -55,12 +55,14 @@ class NetworkTraining:
     def improve(self, stage: str, start: Arrays, noise: np.ndarray, order: np.ndarray, epochs: int) -> NetworksModule:
         """Train on from `start` until `epochs` passes over the windows, or MAX_PATIENCE steps, bring no held-out gain.
 
-        An input with a known sign keeps its monotone curve.
+        An input with a known sign keeps its monotone curve. A patchy or slower variable keeps its whole start, since
+        the batches hold its filled rows.
         """
         fixed = SoftOrder(len(order), self.problem.seed).requires_grad_(False)
         fixed.hard = order
         signs = np.take_along_axis(flatten(self.problem.constraints.sign), start["inputs"], axis=1)
         module = self._module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
+        module.trusted[[*self.problem.fresh, *self.problem.gaps.bridged]] = False
         patience = min(epochs * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
         patience = min(patience, self.problem.runtime.trainer.max_steps or STEPS)
         self._train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])

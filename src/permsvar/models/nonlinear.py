@@ -19,6 +19,8 @@ class NetworksModule(CausalModule):
 
     held_out: Tensor
     start_errors: Tensor
+    #: The variables whose change may count.
+    trusted: Tensor
 
     def __init__(self, model: Networks, held_out: Tensor, learning_rate: float):
         """`held_out` are windows that come later than those of any batch."""
@@ -28,6 +30,7 @@ class NetworksModule(CausalModule):
         self.log_variance = nn.Parameter(torch.zeros(len(model.inputs)))
         self.register_buffer("held_out", held_out, persistent=False)
         self.register_buffer("start_errors", self.held_out_errors(), persistent=False)
+        self.register_buffer("trusted", torch.ones(len(model.inputs), dtype=torch.bool), persistent=False)
 
     @property
     def order(self) -> SoftOrder:
@@ -51,7 +54,8 @@ class NetworksModule(CausalModule):
 
     def held_out_ratios(self) -> Tensor:
         """Return each variable's held-out error as a multiple of what it was at the start."""
-        return (self.held_out_errors().mean(dim=1) + 1e-12) / (self.start_errors.mean(dim=1) + 1e-12)
+        ratios = (self.held_out_errors().mean(dim=1) + 1e-12) / (self.start_errors.mean(dim=1) + 1e-12)
+        return torch.where(self.trusted, ratios, 1.0)
 
     def held_out_loss(self) -> Tensor:
         """Return the mean log ratio. A variable that has not improved counts as 0, as it will go back to its start."""

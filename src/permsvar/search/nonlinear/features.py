@@ -1,5 +1,7 @@
 """Every input's basis functions over the windows, and their moments."""
 
+from copy import copy
+
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
@@ -51,12 +53,7 @@ class Features:
         rare = np.ptp(self.quantiles, axis=1) == 0  # as an alarm that is off 99% of the time
         self.quantiles[rare] = np.linspace(windows[:, 0].min(axis=0), windows[:, 0].max(axis=0), 50).T[rare]
         by_input = np.ascontiguousarray(windows.transpose(1, 2, 0))
-        #: (column, window), so that a column is contiguous.
-        self.columns = basis(by_input, self.middle[:, None], self.width[:, None]).reshape(-1, self.n)
-        self.clipped = self.columns[::BASIS].clip(-CLIP, CLIP)
-        self.means = self.centre(self.columns)
-        self.gram = self.columns @ self.columns.T
-        self.gram[np.diag_indices_from(self.gram)] += ridges(np.arange(len(self.gram)) % BASIS == 0, self.n)
+        self._take(basis(by_input, self.middle[:, None], self.width[:, None]).reshape(-1, self.n))
         self.allowed, self.required = flatten(constraints.allowed), flatten(constraints.required)
         self.sign = flatten(constraints.sign)
         self.sparsity, self.max_parents = sparsity, max_parents
@@ -71,6 +68,20 @@ class Features:
             # Each half of the variables has its own bursts too, which only their product leaves out.
             first, second = (sizes[k::2].mean(axis=0) for k in (0, 1))
             self.costs *= max(np.mean(first * second) / (first.mean() * second.mean()), 1.0)
+
+    def _take(self, columns: np.ndarray) -> None:
+        #: (column, window), so that a column is contiguous.
+        self.columns, self.clipped = columns, columns[::BASIS].clip(-CLIP, CLIP)
+        self.means = self.centre(columns)
+        self.gram = columns @ columns.T
+        self.gram[np.diag_indices_from(self.gram)] += ridges(np.arange(len(self.gram)) % BASIS == 0, self.n)
+
+    def within(self, kept: np.ndarray) -> "Features":
+        """Return the same basis functions over the masked windows alone."""
+        other, roots = copy(self), self.roots[kept]
+        other.n, other.roots = len(roots), roots / np.sqrt(np.square(roots).mean())
+        other._take(self.columns[:, kept] / roots + self.means[:, None])
+        return other
 
     def centre(self, columns: np.ndarray) -> np.ndarray:
         """Centre and weight (column, window) in place, and return the means."""
