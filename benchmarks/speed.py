@@ -7,6 +7,7 @@ PERMSVAR_DATA=simulated python benchmarks/speed.py rivers     # after write_simu
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -33,9 +34,11 @@ def seconds(work, repeats=1):
     return float(np.median(times))
 
 
-def command(folder, *words, repeats=1, **environment):
-    keywords = {"cwd": folder, "env": os.environ | environment, "check": True, "capture_output": True}
-    return seconds(lambda: subprocess.run(words, **keywords), repeats)
+def command(folder, *words, repeats=1, log=None, **environment):
+    """Return the command's wall time. What it prints is added to the list `log`."""
+    keywords = {"cwd": folder, "env": os.environ | environment, "check": True, "capture_output": True, "text": True}
+    log = [] if log is None else log
+    return seconds(lambda: log.append(subprocess.run(words, **keywords).stdout), repeats)
 
 
 def small(folder):
@@ -73,16 +76,20 @@ def flood(_):
 
 
 def ranks(folder):
-    """`smooth` with 8 restarts on a simulated SVAR, each rank with one thread."""
-    flags = "--data.system svar --data.n_vars 666 --data.n_rows 8000 --data.density 0.001 --model.resamples 0"
-    taken = []
-    for devices in ("1", "2"):
-        words = ("train", "--config", "synthetic", *flags.split(), "--trainer.devices", devices, "--output", devices)
-        whole = command(folder, *PERMSVAR, *words, "--tracking.enabled", "false", OMP_NUM_THREADS="1")
-        taken.append([whole, json.loads((folder / devices / "metrics.json").read_text())["fit_seconds"]])
-        print_row(f"{devices} ranks: command, fit", *taken[-1])
-    one, two = (pd.read_csv(folder / devices / "edges.csv")[["cause", "effect", "lag"]] for devices in "12")
-    print_row("times faster", *np.divide(*taken), "the same edges" if one.equals(two) else "OTHER EDGES")
+    """`smooth` with 8 restarts on a sparse and on a denser simulated SVAR, each rank with one thread."""
+    flags = "--data.system svar --data.n_vars 666 --data.n_rows 8000 --model.resamples 0 --tracking.enabled false"
+    print_row("Density", "Ranks", "Command", "Fit", "Training", header=True)
+    for density in ("0.001", "0.004"):
+        taken, edges = [], []
+        for devices in ("1", "2"):
+            output, log = folder / f"{density}-{devices}", []
+            words = (*flags.split(), "--data.density", density, "--trainer.devices", devices, "--output", output)
+            whole = command(folder, *PERMSVAR, "train", "--config", "synthetic", *words, log=log, OMP_NUM_THREADS="1")
+            training = float(re.search(r"train: done in ([\d.]+) s", log[0])[1])
+            taken.append([whole, json.loads((output / "metrics.json").read_text())["fit_seconds"], training])
+            edges.append(pd.read_csv(output / "edges.csv")[["cause", "effect", "lag"]])
+            print_row(density, devices, *taken[-1])
+        print_row(density, "the same edges" if edges[0].equals(edges[1]) else "OTHER EDGES", *np.divide(*taken))
 
 
 def rivers(folder):

@@ -89,6 +89,27 @@ def test_the_loss_is_the_gaussian_likelihood_also_with_cycles():
     assert (losses[0] - losses[1]).item() == pytest.approx(expected[0] - expected[1], abs=1e-5)
 
 
+def test_the_last_digits_of_the_moments_do_not_reach_training():
+    """They depend on the number of ranks."""
+    problem = Problem.of(simulate_svar(n_vars=30, density=0.05).series, 3)
+    cov, seen = problem.moments.covariance(), []
+    for moments in (cov, cov * (1 + 1e-15 * np.add.outer(*[np.random.default_rng(0).normal(size=len(cov))] * 2))):
+        candidates = Candidates.screen(Task(moments, 2000, 15.0, Rules.of(problem.constraints), Runtime()))
+        seen.append((candidates.root(moments).astype(np.float32), SparseSVAR(candidates, 2, 0).whitening))
+    for first, second in zip(*seen, strict=True):
+        np.testing.assert_array_equal(first, second)
+
+
+def test_an_indefinite_list_of_candidates_still_has_a_root():
+    problem = Problem.of(simulate_svar(n_vars=4, max_lag=1, density=0.5).series, 1)
+    candidates = Candidates.screen(
+        Task(problem.moments.covariance(), 2000, 2.0, Rules.of(problem.constraints), Runtime())
+    )
+    line = np.arange(1.0, 9.0) / 8
+    exact, rounded = (candidates.root(np.outer(line, line) - error * np.eye(8)) for error in (0, 1e-8))
+    np.testing.assert_allclose(rounded @ rounded.mT, exact @ exact.mT, atol=1e-4)
+
+
 @pytest.mark.parametrize("n_vars", [6, 150])
 def test_a_soft_order_hardens_to_its_logits_whichever_rank_computes_it(n_vars):
     orders, truth = SoftOrders(3, n_vars, seed=0), np.random.default_rng(0).permutation(n_vars)

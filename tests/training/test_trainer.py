@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,15 +27,27 @@ from permsvar.training import preserve as checkpointing
 from permsvar.training.trainer import train
 
 
-def learn_smoothly(problem, options):
+class Tied(SmoothSVARModule):
+    """Its restarts share a parameter, so ranks must exchange their gradients."""
+
+    def __init__(self, options, seed):
+        super().__init__(options, seed)
+        self.gain = torch.nn.Parameter(torch.zeros(()))
+
+    def penalty(self, sizes):
+        return super().penalty(sizes) * self.gain.exp() - 0.01 * self.gain
+
+
+def learn_smoothly(problem, options, kind=SmoothSVARModule):
     """Return what training itself leaves. The graph hides that, as it depends on the order alone."""
-    module, data = SmoothSVARModule(options, problem.seed), ProblemDataModule.feeding(problem)
+    module, data = kind(options, problem.seed), ProblemDataModule.feeding(problem)
     notes = train(module, data, problem.runtime, stage="train", max_steps=1, key="smooth")
     return Estimate(None, module.order.logits.detach(), module.model.weights(), module.order.hard, notes=notes)
 
 
 CASES = {
     "smooth": (learn_smoothly, ModelOptions(restarts=3)),
+    "smooth-tied": (partial(learn_smoothly, kind=Tied), ModelOptions(restarts=3)),
     "moments": (fit_paper, ModelOptions(patience=25, learning_rate=0.2)),
     "rows": (fit_paper, ModelOptions(loss="student_t")),
     "networks": (fit_nonlinear, ModelOptions(network_learning_rate=0.05)),
@@ -45,7 +58,7 @@ def fit(case="moments", seed=0, trainer=None, **runtime):
     """Return everything that a short fit learned as one vector, and its notes."""
     values = np.random.default_rng(0).standard_normal((2100, 3))
     values[1:, 2] += 3 * np.abs(values[:-1, 0] - values[1:, 1])
-    if case == "smooth":
+    if case.startswith("smooth"):
         values[:, 1] += values[:, 0] + values[:, 2]
     runtime = Runtime(trainer=TrainerOptions(**{"max_steps": 80} | (trainer or {})), **runtime)
     method, options = CASES[case]

@@ -55,12 +55,16 @@ class Candidates(NamedTuple):
     def root(self, cov: np.ndarray) -> np.ndarray:
         """Return R, indexed (effect, slot, ·), such that R Rᵀ is `correlation` as the covariance `cov` would give it.
 
-        A residual's variance is then a sum of squares, which float32 can hold.
+        Slots that are left over count as zero. A residual's variance is then a sum of squares, which float32 can hold.
         """
         local = _without_past(cov, self.column, self.past) / self.spread[:, :, None] / self.spread[:, None]
-        values, vectors = np.linalg.eigh(local)
-        root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
-        return np.where(np.abs(root) < 1e-15, 0.0, root)  # products of smaller numbers would be denormal, and slow
+        used = (self.role != BARRED) | (np.arange(local.shape[1]) == 0)
+        local *= used[:, :, None] & used[:, None]
+        try:
+            return snapped(np.linalg.cholesky(local + 1e-10 * np.eye(local.shape[1])))
+        except np.linalg.LinAlgError:  # rounding has left a collinear list indefinite
+            values, vectors = np.linalg.eigh(local)
+            return snapped(vectors * np.sqrt(np.maximum(values, 0.0))[:, None])
 
     def scores(self, orders: np.ndarray) -> np.ndarray:
         """Return the penalised likelihood of each hard order, with the weights refitted. Lower is better."""
@@ -86,6 +90,15 @@ class Candidates(NamedTuple):
         result[self.column[:, 1:] // d, effect[:, None], self.column[:, 1:] % d] = weights
         result[1:, effect, effect] = (self.past[:, 0] - np.einsum("vs,vsl->vl", weights, self.past[:, 1:])).T
         return result
+
+
+def snapped(values: np.ndarray) -> np.ndarray:
+    """Round numbers of about size 1 to a millionth.
+
+    The last digits of the moments depend on the number of ranks, and training on a dense system would blow them up
+    into another order. Nor is any number left whose products would be denormal, and slow.
+    """
+    return np.round(values * 2.0**20) / 2.0**20
 
 
 def own_lags(n_vars: int, n_columns: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from permsvar.models.base import full_precision
 from permsvar.models.candidates import Candidates
 from permsvar.models.fitted import GraphModule
 from permsvar.models.options import SmoothOptions
+from permsvar.models.sharing import merge, own_restarts, train_apart
 from permsvar.models.soft_orders import SoftOrders
 from permsvar.models.sparse_svar import SparseSVAR
 from permsvar.problem import Problem
@@ -60,6 +61,8 @@ class SmoothSVARModule(GraphModule):
         self.save_hyperparameters()
         self.options: SmoothOptions = self.take_options(options)
         self.seed = int(seed)
+        #: Whether this rank's copies of the other ranks' restarts are going stale.
+        self._apart = False
 
     def _build(self, candidates: Candidates) -> None:
         self.model = SparseSVAR(candidates, max(self.options.restarts, 1), self.seed)
@@ -82,6 +85,7 @@ class SmoothSVARModule(GraphModule):
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._merge()  # in place, so it reaches the tensors that the checkpoint holds
         super().on_save_checkpoint(checkpoint)
         checkpoint["candidates"] = {
             name: torch.tensor(array) for name, array in self.model.candidates._asdict().items()
@@ -105,10 +109,27 @@ class SmoothSVARModule(GraphModule):
         key = (self.model, like.dtype, like.device)
         return batch.derived(key, lambda: torch.tensor(self.model.candidates.root(_covariance(batch))).to(like))
 
+    def _by_restart(self) -> list[tuple[Tensor, int]]:
+        return [(self.model.whitened, 1), (self.order.logits, 0)]
+
+    def _merge(self) -> None:
+        if self._apart:
+            merge(self, self._by_restart())
+
+    def on_train_start(self) -> None:
+        self._apart = train_apart(self, self._by_restart())
+
+    def on_validation_start(self) -> None:
+        self._merge()
+
+    def on_train_end(self) -> None:
+        self._merge()
+        self._apart = False
+
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
-        """Under DDP each rank trains its share of the restarts. The average of the gradients gives every rank all."""
-        rank, ranks, count = self.global_rank, self.trainer.world_size, len(self.order.logits)
-        mine = slice(count * rank // ranks, count * (rank + 1) // ranks)
+        """Under DDP each rank trains its share of the restarts."""
+        ranks, count = self.trainer.world_size, len(self.order.logits)
+        mine = own_restarts(self, count)
         with full_precision(self.device):
             weights, variances, likelihood = self.model(self._root(batch), mine)
             # A weight counts by its size beside the effect's noise, as it does in a test of significance.
@@ -117,7 +138,7 @@ class SmoothSVARModule(GraphModule):
             parts = {name: part.sum() * (ranks / count) for name, part in parts.items()}
             loss = parts["likelihood"] + parts["penalty"] + parts["disorder"]
         self.record(loss=loss, **parts)
-        return loss
+        return loss / ranks if self._apart else loss  # as DDP's average would
 
     def _threshold_now(self) -> float:
         first = max(self.threshold, FIRST_THRESHOLD)

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from permsvar.models.candidates import Candidates
+from permsvar.models.candidates import Candidates, snapped
 from permsvar.models.determinant import LogDeterminant
 from permsvar.models.soft_orders import SoftOrders
 from permsvar.problem.orders import respect
@@ -42,7 +42,7 @@ class SparseSVAR(nn.Module):
         self.log_determinant = LogDeterminant(d, effect, cause)
         self.register_buffer("same_step", torch.tensor(np.stack([effect, place, cause])), persistent=False)
         for name, array in {
-            "whitening": np.where(np.abs(whitening) < 1e-12, 0.0, whitening),
+            "whitening": snapped(whitening),
             "free": (role == FREE)[:, None],
             "sign": candidates.sign[:, None, 1:],
             # Any scaling of the variables leaves det(I − B0) as it is. This one keeps its entries near 1.
