@@ -154,6 +154,13 @@ def test_nonlinear_fits_a_column_where_it_was_measured(measured):
     assert (edge["cause"], edge["lag"], edge["weight"]) == ("orders", 1, pytest.approx(0.7, abs=0.07))
 
 
+def test_a_cause_that_grows_is_no_change_of_its_effect():
+    cause, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    cause[1500:] *= 4
+    graph = fit(pd.DataFrame({"cause": cause, "effect": 0.7 * cause + noise}), volatility="none")
+    assert "The effect of" not in " ".join(graph.diagnostics["message"])
+
+
 def test_weights_of_a_wide_series_change_seldom_and_stay_close():
     weights = np.exp(lfilter([0.1], [1, -0.99], np.random.default_rng(0).normal(size=5000)))
     ratios = (stepped := in_steps(weights)) / weights

@@ -5,6 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from permsvar.core.threads import spread
 from permsvar.posing.surprises import surprises
 from permsvar.problem import Problem
 from permsvar.problem.problem import Change
@@ -14,6 +15,8 @@ from permsvar.scoring.regressions import Task, ridged_inverse
 BLOCKS, MOST_LAGS, MOST_CHANGES, MOST_VARIABLES = 12, 6, 12, 1000
 #: The least change of a correlation that counts. A reversal needs half of that on each side.
 MATERIAL = 0.3
+#: A correlation also changes with the cause's size, so the weight itself must change by this share.
+LEAST_CHANGE = 0.25
 
 
 def find_changes(problem: Problem, task: Task, parents: np.ndarray, sample: Sample) -> tuple[Change, ...]:
@@ -24,21 +27,29 @@ def find_changes(problem: Problem, task: Task, parents: np.ndarray, sample: Samp
     effects, causes = surprises(task, parents, np.where(sample.observed, sample.values, np.nan), sample.lags)
     effects, best, places = effects[:, sample.ends], np.zeros((d, d)), np.zeros((d, d), int)
     blocks = [slice(*ends) for ends in pairwise(np.linspace(0, n, BLOCKS + 1, dtype=int))]
-    for place, lag in enumerate(sample.lags[:MOST_LAGS]):
-        statistic = _contrasts(effects, causes[:, sample.ends - lag], blocks)
+
+    def at(place: int) -> np.ndarray:
+        return _contrasts(effects, causes[:, sample.ends - sample.lags[place]], blocks)
+
+    n_lags = min(len(sample.lags), MOST_LAGS)
+    for place, statistic in enumerate(spread(at, n_lags, problem.runtime, "changes/lags", heavy=d > 100)):
         statistic *= problem.constraints.allowed[place] & ~np.eye(d, dtype=bool)
         places[statistic > best], best = place, np.maximum(best, statistic)
     best[(places == 0) & (places.T == 0) & (best < best.T)] = 0.0
     pairs = np.argwhere(best > 2 * np.log(d * d * MOST_LAGS * BLOCKS) + 10)
     changes = []
-    for effect, cause in pairs[np.argsort(-best[tuple(pairs.T)], kind="stable")][:MOST_CHANGES]:
-        place = places[effect, cause]
+    for effect, cause in pairs[np.argsort(-best[tuple(pairs.T)], kind="stable")][:MOST_CHANGES].tolist():
+        place = int(places[effect, cause])
         products = effects[effect] * causes[cause, sample.ends - sample.lags[place]]
         known = np.flatnonzero(products)
         products, count, edge = products[known], np.arange(1, len(known)), max(len(known) // 20, 10)
         drift = np.abs((products - products.mean()).cumsum()[:-1]) / np.sqrt(count * (len(known) - count))
         split = int(known[drift[edge:-edge].argmax() + edge + 1])
-        changes.append(_measured(sample, parents[effect], int(effect), int(cause), int(place), split))
+        # Within a step either may be the cause, and the slope of a cause on its effect moves with the cause's size.
+        readings = [(effect, cause), (cause, effect)][: 1 if place else 2]
+        found = [_measured(sample, parents[one], one, other, place, split) for one, other in readings]
+        if all(abs(one.after - one.before) > LEAST_CHANGE * abs(one.after + one.before) / 2 for one in found):
+            changes.append(found[0])
     return tuple(changes)
 
 

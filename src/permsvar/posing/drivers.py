@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from permsvar.core.runtime import Runtime
+from permsvar.core.runtime import Runtime, Team
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence
 from permsvar.problem.redraws import Redraws
@@ -27,8 +27,8 @@ MOST_DRIVERS, WINDOWS = 3, 3000
 FEWEST_MOVED = 4
 #: Among more variables, none is looked for unless asked: that takes several more copies of the moments.
 WIDEST = 1000
-#: Rounds of stochastic EM, and those at which the links between the variables are chosen afresh.
-ROUNDS, CHOOSING = 24, range(2, 22, 2)
+#: Rounds of stochastic EM. More variables than MANY pin a driver down, so that half as many will do.
+ROUNDS, MANY = 24, 100
 NAME = "unmeasured driver {}"
 
 
@@ -36,7 +36,7 @@ def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws |
     """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows."""
     sample, d = Sample.of(problem, windows=WINDOWS), problem.series.n_vars
     rng, values, model = np.random.default_rng([problem.seed, 1]), sample.values.T, None
-    regressions = _Regressions(sample)
+    regressions = _Regressions(sample, problem.runtime.team)
     for _ in range(MOST_DRIVERS if count is None else count):
         task = regressions(values[:, d:])
         loadings = _loadings(task, d)
@@ -64,8 +64,8 @@ def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws |
 class _Regressions:
     """The regressions among a sample's variables and the drivers. Only the drivers' moments change between calls."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, team: Team) -> None:
+        self.sample, self.runtime = sample, Runtime(team=team)
         self.lines = sample.columns(np.arange(len(sample.lags) * len(sample.values)))
         self.cov = self.lines @ self.lines.T / len(sample.ends)
 
@@ -91,7 +91,7 @@ class _Regressions:
         cov = blocks.reshape(lags * (d + k), -1)
         role = np.full((len(cov) // lags, len(cov)), FREE, np.int8)
         np.fill_diagonal(role, BARRED)
-        return Task(cov, count, edge_penalty(count, len(cov)), Rules(role, np.zeros_like(role)), Runtime())
+        return Task(cov, count, edge_penalty(count, len(cov)), Rules(role, np.zeros_like(role)), self.runtime)
 
 
 def _loadings(task: Task, d: int) -> np.ndarray:
@@ -153,10 +153,10 @@ def _estimate(
     variable = np.arange(width * len(sample.lags)) % width
     fixed = (variable == np.arange(width)[:, None]) | ((variable >= d) & (np.arange(width) < d)[:, None])
     np.fill_diagonal(fixed, False)
-    parents, draws = fixed, []
-    for round_ in range(ROUNDS):
+    parents, draws, rounds = fixed, [], ROUNDS // 2 if d > MANY else ROUNDS
+    for round_ in range(rounds):
         task = regressions(values[:, d:])
-        if round_ in CHOOSING:
+        if round_ in range(2, rounds - 2, 2):  # choose the links between the variables afresh
             role = np.where(fixed, FORCED, np.where(np.arange(width) < d, FREE, BARRED)[:, None]).astype(np.int8)
             # Any one order with the drivers first gives a proper density, which is all that the draw needs.
             order = task.sequence[np.argsort(task.sequence < d, kind="stable")]
@@ -165,7 +165,7 @@ def _estimate(
         filters = _filters(task.cov, parents)
         values[:, d:] = _draw(filters, d, values[:, :d] @ _pull(filters, d), sample.runs, sample.weights, rng)
         draws.append(values[:, d:].copy())
-    return values, filters, draws[ROUNDS // 2 :]
+    return values, filters, draws[rounds // 2 :]
 
 
 def _filters(cov: np.ndarray, parents: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from permsvar.core.errors import InputError
+from permsvar.core.threads import spread
 from permsvar.core.words import counted, listing
 from permsvar.graph.estimate import Finding
 from permsvar.graph.model import Diagnostic, Model
@@ -54,19 +55,19 @@ def check_residuals(problem: Problem, model: Model, sample: Sample, residuals: n
     observed = sample.known(*model.edges[:3])
     exact = model.noise < 1e-7 * model.spread  # Rounding error is not noise.
     scaled = residuals.T * sample.roots
-    spread = np.sqrt(np.einsum("vt,vt->v", scaled, scaled) / np.maximum(observed.sum(axis=1), 1))
-    scaled = (scaled / np.where(exact | (spread == 0), np.inf, spread)[:, None]).astype(np.float32, order="C")
+    noise = np.sqrt(np.einsum("vt,vt->v", scaled, scaled) / np.maximum(observed.sum(axis=1), 1))
+    scaled = (scaled / np.where(exact | (noise == 0), np.inf, noise)[:, None]).astype(np.float32, order="C")
     errors = _standardise(np.clip(scaled, -3, 3), observed)
     sizes = _standardise(np.minimum(np.abs(scaled), 2.5), observed)
     levels = sample.values.astype(np.float32)
     checks = [
-        _autocorrelation(model, errors, sample.ends, len(problem.lags) - len(problem.lone_lags) - 1),
-        _dependence(model, errors, sizes),
-        _stationarity(model, errors, sizes, levels, sample.ends, {change.effect for change in problem.changes}),
+        lambda: _autocorrelation(model, errors, sample.ends, len(problem.lags) - len(problem.lone_lags) - 1),
+        lambda: _dependence(model, errors, sizes),
+        lambda: _stationarity(model, errors, sizes, levels, sample.ends, {change.effect for change in problem.changes}),
     ]
     if model.mechanism is None:
-        checks.append(_linearity(model, errors, levels, sample.ends))
-    return tuple(checks)
+        checks.append(lambda: _linearity(model, errors, levels, sample.ends))
+    return tuple(spread(lambda k: checks[k](), len(checks), problem.runtime, "checks/each", heavy=model.n_vars > 100))
 
 
 def _standardise(values: np.ndarray, observed: np.ndarray | bool = True) -> np.ndarray:

@@ -16,6 +16,8 @@ from permsvar.search.order import TIE, Memo, fit_variable, improve, new_memo, po
 
 #: Restarts run in this many independent chains, whatever the number of cores, so that the result is the same.
 CHAINS = 4
+#: Beyond this many variables a descent is slow, and one without restarts is tried half as often.
+WIDE = 100
 #: Sweeps without gain that end a descent.
 PATIENCE = 3
 #: The most rounds of `deepen`.
@@ -99,7 +101,8 @@ def _restart(task: Task, space: Space, order: np.ndarray, restarts: int, seed: i
                 lowest, best = score, trial
         return lowest, best
 
-    results = spread(chain, CHAINS, task.runtime, "search/order")
+    chains = CHAINS if restarts or len(order) <= WIDE else CHAINS // 2
+    results = spread(chain, chains, task.runtime, "search/order")
     # The first of the equal best, so that rounding does not choose.
     bar = min(score for score, _ in results) + TIE * space.penalty
     return np.argsort(next(position for score, position in results if score <= bar))
