@@ -1,6 +1,6 @@
 """Accuracy on the labelled sets under PERMSVAR_DATA. Each is fitted with a calibration that left its system out.
 
-Usage: python benchmarks/labelled.py defaults|lag3|rivers
+Usage: python benchmarks/labelled.py defaults|lag3|rivers|apart
 """
 
 import sys
@@ -85,8 +85,23 @@ def rivers(scorers):
         print_row(method, *(metrics[key] for key in ("f1", "f1_all_edges", "average_precision")))
 
 
+def apart(scorers):
+    """False links in real series: each column is moved in time by its own amount, which leaves no link."""
+    print_row("Set", "Variables", "Links as recorded", "Moved apart", header=True)
+    for name in ALL_SETS:
+        series, counts = load(name).series, []
+        moved = [np.roll(line, v * series.n_rows // series.n_vars) for v, line in enumerate(series.read().T)]
+        for one in (series, replace(series, values=np.column_stack(moved))):
+            graph = fit_graph(one, FitSettings(model=ModelOptions(scorer=scorers[name], resamples=0)))
+            counts.append(int(graph.summary.selected.sum()))
+        print_row(name, series.n_vars, *counts)
+
+
 if __name__ == "__main__":
-    parts = [{"defaults": defaults, "lag3": lag3, "rivers": rivers}[name] for name in sys.argv[1:] or sys.exit(__doc__)]
+    parts = [
+        {"defaults": defaults, "lag3": lag3, "rivers": rivers, "apart": apart}[name]
+        for name in sys.argv[1:] or sys.exit(__doc__)
+    ]
     with tempfile.TemporaryDirectory() as folder:
         scorers = left_out_scorers(Path(folder))
         for part in parts:

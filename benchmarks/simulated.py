@@ -20,6 +20,11 @@ INDEPENDENT = {
     "Student t, 2 degrees": lambda rng, shape: rng.standard_t(2, shape),
     "random walks": lambda rng, shape: rng.normal(size=shape).cumsum(axis=0),
     "ARMA(1, 1), 0.8 and 0.95": lambda rng, shape: lfilter([1, 0.95], [1, -0.8], rng.normal(size=shape), axis=0),
+    "counters": lambda rng, shape: rng.lognormal(0, 1.5, shape).cumsum(axis=0),
+    "stairs": lambda rng, shape: ((rng.random(shape) < 0.03) * rng.lognormal(size=shape) + 0.01).cumsum(axis=0),
+    "counts, times one cycle": lambda rng, shape: rng.poisson(
+        np.exp(lfilter([0.3], [1, -0.9], rng.normal(size=shape), axis=0) + np.sin(np.arange(shape[0]) / 4)[:, None])
+    ),
 }
 
 

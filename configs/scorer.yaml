@@ -4,8 +4,8 @@ version: 1
 seed_everything: 0
 scorer:
   train: true
-  systems: 12000
-  epochs: 8
+  systems: 15000
+  epochs: 5
   networks: 6
 trainer:
   gradient_clip_val: 1.0

@@ -139,7 +139,7 @@ class PermSVAR(BaseEstimator):
     def fit(self, X: Any, y: None = None, **read_options: Any) -> Self:
         """Fit a DataFrame, an array of shape (rows, variables), a file, or a list of them as separate recordings.
 
-        `y` is ignored. `read_options` say how to read an ambiguous table; docs/your-data.md lists them.
+        `y` is ignored. `read_options` say how to read an ambiguous table; docs/configuration.md lists them.
         """
         settings, observer = self._settings(), self._observer()
         trainer = validate(TrainerOptions, {"accelerator": self.accelerator, "max_steps": self.max_steps})

@@ -15,7 +15,7 @@ from permsvar.core.errors import InputError
 from permsvar.graph.tables import neutralise, write_tables
 from permsvar.simulation.svar import run_svar
 
-#: The way back that docs/using-a-graph.md gives.
+#: The way back that docs/outputs.md gives.
 UNDO = r"^'(?='*\s*[-=+@])"
 
 

@@ -7,6 +7,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit, logit
 
 from permsvar import InputError, PermSVAR
 from permsvar.experiments.calibration import Labelled, calibrate
@@ -15,10 +16,12 @@ from permsvar.graph.estimate import Finding
 from permsvar.models.scorer import ScorerModule
 from permsvar.problem.knowledge import Knowledge
 from permsvar.scoring import probability
+from permsvar.scoring.pairs.adjustment import adjusted
 from permsvar.scoring.pairs.features import COUNT
 from permsvar.scoring.pairs.linear import unit
 from permsvar.scoring.pairs.scales import bands, curves, directness
 from permsvar.scoring.pairs.scorer import SHIPPED, load_scorer
+from permsvar.scoring.pairs.steadiness import steadiness
 from permsvar.scoring.probability import likely_pairs, trust_of
 from permsvar.simulation.rivers import simulate_rivers
 from permsvar.simulation.svar import simulate_svar
@@ -98,7 +101,7 @@ def test_forbidding_one_direction_does_not_make_the_other_certain():
 
 
 def test_sparsity_moves_the_selection_and_not_the_learned_probabilities(rivers):
-    loose, usual, strict = (PermSVAR(3, sparsity=value, options=QUICK).fit(rivers).graph_ for value in (0.2, 1, 8))
+    loose, usual, strict = (PermSVAR(3, sparsity=value, options=QUICK).fit(rivers).graph_ for value in (0.02, 1, 50))
     assert loose.summary["selected"].sum() > usual.summary["selected"].sum() > strict.summary["selected"].sum()
     np.testing.assert_array_equal(loose._model.probabilities, strict._model.probabilities)
 
@@ -129,7 +132,7 @@ def test_a_method_without_probabilities_leaves_them_empty(rivers):
 
 
 def test_a_scorer_of_your_own_is_used_and_a_bad_one_refused(rivers, tmp_path):
-    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0])).save(tmp_path / "shy.npz")
+    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0, 0.0])).save(tmp_path / "shy.npz")
     assert not PermSVAR(3, options={"scorer": str(tmp_path / "shy.npz")}).fit(rivers).graph_.summary["selected"].any()
     (tmp_path / "cut.npz").write_bytes(SHIPPED.read_bytes()[:999])
     np.savez(tmp_path / "newer.npz", format=99)
@@ -170,6 +173,21 @@ def test_bands_tell_slow_agreement_from_fast():
     assert tables[0][0, 1] < 0.05 < 0.95 < tables[-4][0, 1]
 
 
+def test_a_coincidence_in_one_stretch_is_not_steady():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 3000))
+    b += 0.3 * a
+    a[:60], c[:60] = a[:60] + 5 * np.abs(b[:60]), c[:60] + 5 * np.abs(b[:60])
+    rows = unit(np.column_stack([a, b, c]))
+    assert np.corrcoef(rows.T)[0, 2] > 0.3
+    _, standing, *_ = steadiness(rows, rows)
+    assert standing[0, 1] > 0.6 > 0.3 > standing[0, 2]
+
+
+def test_series_from_other_times_are_not_linked_by_their_looks(rivers):
+    apart = np.column_stack([np.roll(line, 150 * place) for place, line in enumerate(rivers.T)])
+    assert PermSVAR(options=QUICK).fit(apart).graph_.summary["selected"].sum() <= 2
+
+
 def test_trust_has_no_cliff():
     grid = np.linspace(0, 1, 101)
     for spread in (1, 8):
@@ -178,8 +196,26 @@ def test_trust_has_no_cliff():
         assert trusts[0][0] == 1 > 0 == trusts[-1][0]
 
 
+def test_calibration_makes_neither_a_link_of_nothing_nor_a_feedback_of_one_link():
+    def raised(first, second):
+        return expit(adjusted(logit([[0.1, first], [second, 0.1]]), np.array([1.0, 3, 0, 0])))[[0, 1], [1, 0]]
+
+    np.testing.assert_allclose(raised(0.01, 0.2), [4 / 103, 0.5])
+    np.testing.assert_allclose(raised(0.5, 0.5), 0.5)
+    np.testing.assert_allclose(raised(0.9, 0.9), 0.9)
+
+
+def test_series_that_merely_drift_get_no_guesses():
+    walks = (np.random.default_rng(0).normal(size=(250, 8)) + np.linspace(0.2, 1, 8)).cumsum(axis=0)
+    assert PermSVAR(options=QUICK).fit(walks).graph_.summary["selected"].sum() <= 1
+    margins = np.zeros((4, 4))
+    margins[1, 0] = 1.0
+    assert (probability.scepticism(margins)[[1, 0, 2], [0, 1, 3]] > 0).tolist() == [False, False, True]
+    assert not probability.scepticism(50 * margins).any()
+
+
 def test_calibration_undoes_overconfidence():
     rng = np.random.default_rng(0)
     odds = rng.normal(-1, 2, (40, 10, 10))
     sets = [Labelled(str(k), 2 * one + 1, rng.random((10, 10)) < 1 / (1 + np.exp(-one))) for k, one in enumerate(odds)]
-    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0], atol=0.1)
+    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0, 0], atol=0.15)

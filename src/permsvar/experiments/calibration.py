@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from permsvar.datasets.downloads import data_root
 from permsvar.datasets.options import SUBSETS, SourceOptions
-from permsvar.scoring.pairs.scorer import UNCALIBRATED, calibration_terms
+from permsvar.scoring.pairs.adjustment import UNCALIBRATED, calibration_terms
 
 #: How strongly the weights are held to those that change nothing.
 SHRINKAGE = 0.3
@@ -41,7 +41,7 @@ def calibrate(sets: Sequence[Labelled]) -> np.ndarray:
     terms, truth, counts = [], [], []
     for one in sets:
         off = ~np.eye(len(one.truth), dtype=bool)
-        terms.append(calibration_terms(one.odds)[off])
+        terms.append(np.stack(np.broadcast_arrays(*calibration_terms(one.odds)), axis=-1)[off])
         truth.append(one.truth[off])
         # A system counts as about ten variables would, so that neither the widest nor the pairs decide.
         counts.append(np.full(off.sum(), min(10 / len(off), 1.0) / sum(other.system == one.system for other in sets)))

@@ -4,6 +4,8 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import torch
+
 from permsvar.config.config import Config, flatten
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
@@ -29,6 +31,8 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
     """Do the run, or resume it. Return the scorer's file, and the labelled sets that it was calibrated on."""
     if runtime.team.size > 1:
         raise InputError("The scorer trains in one process, which uses every core: set trainer.devices to 1.")
+    if not hasattr(torch.optim, "Muon"):
+        raise InputError("Training the scorer needs the Muon optimiser, which this PyTorch lacks: upgrade torch.")
     settings = config.model_dump(mode="json", include={"seed_everything", "scorer", "trainer"})
     key, seed = identity.digest([FORMAT, settings]), config.seed_everything
     path = Path(config.output or Path("outputs", f"scorer-{key[:6]}")).absolute()
@@ -38,7 +42,7 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
         with Tracker(
             f"scorer-seed{seed}",
             experiment=config.tracking.experiment,
-            params=flatten(settings),
+            params={name: value for name, value in flatten(settings).items() if value is not None},
             tags={"permsvar.output": str(path)},
             resume_run_id=folder.begin(key),
             on_open=folder.remember,

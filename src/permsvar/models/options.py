@@ -49,12 +49,12 @@ class ScorerOptions(Options):
     """The `scorer.*` keys."""
 
     train: bool = Field(False, description="train the pair scorer, in place of fitting a graph")
-    systems: int = Field(12_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
-    epochs: PositiveInt = Field(8, description="passes over them")
+    systems: int = Field(15_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
+    epochs: PositiveInt = Field(5, description="passes over them")
     networks: PositiveInt = Field(6, description="networks whose log-odds are averaged")
     width: PositiveInt = Field(48, description="numbers that a network holds for each pair")
     blocks: PositiveInt = Field(3, description="rounds in which a pair hears of the others")
-    learning_rate: PositiveFloat = Field(0.003, description="AdamW's largest step size")
+    learning_rate: PositiveFloat = Field(0.005, description="Muon's largest step size")
 
 
 class NonlinearOptions(Options):

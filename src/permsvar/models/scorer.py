@@ -12,9 +12,10 @@ from torch.nn import functional
 
 from permsvar.core.options import validate
 from permsvar.models.options import ScorerOptions
+from permsvar.scoring.pairs.adjustment import UNCALIBRATED
 from permsvar.scoring.pairs.features import CLEANED, COUNT, DERIVED, FITTED
 from permsvar.scoring.pairs.network import Operations, log_odds, shapes
-from permsvar.scoring.pairs.scorer import UNCALIBRATED, Scorer
+from permsvar.scoring.pairs.scorer import Scorer
 
 TORCH = Operations(lambda x: functional.layer_norm(x, x.shape[-1:]), torch.relu, torch.sigmoid, torch)
 #: Real data differs from any simulation, so the networks must not lean on fine detail or on any one feature.
@@ -41,7 +42,7 @@ class ScorerModule(LightningModule):
 
         def start(name: str, shape: tuple[int, ...]) -> Tensor:
             small = 0.3 if name.endswith(("effect", "cause", "all", "odds", "exact")) or name[0].isdigit() else 1.0
-            return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (len(shape) > 1))
+            return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (shape[0] > 1))
 
         layout = shapes(COUNT, self.options.width, self.options.blocks)
         self.networks = nn.ModuleList(
@@ -91,11 +92,13 @@ class ScorerModule(LightningModule):
         self.log("val/loss", self._loss(links.mean(dim=0), exact.mean(dim=0), batch), batch_size=len(batch))
 
     def configure_optimizers(self) -> Any:
-        rate, fused = self.options.learning_rate, self.device.type in ("cpu", "cuda")
-        adam = torch.optim.AdamW(self.parameters(), rate, betas=(0.9, 0.98), weight_decay=0.1, fused=fused)
-        steps = max(int(self.trainer.estimated_stepping_batches), 40)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(adam, rate, steps, pct_start=0.05, cycle_momentum=False)
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        """Muon reaches a lower held-out loss than AdamW does in as many steps."""
+        rate, steps = self.options.learning_rate, max(int(self.trainer.estimated_stepping_batches), 40)
+        muon = torch.optim.Muon(self.parameters(), rate, weight_decay=0.1, adjust_lr_fn="match_rms_adamw")
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            muon, rate, steps, pct_start=0.05, anneal_strategy="linear", cycle_momentum=False
+        )
+        return {"optimizer": muon, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def scorer(self) -> Scorer:
         """Return the networks as a fit applies them, at the precision that their file keeps."""
@@ -109,8 +112,8 @@ class ScorerModule(LightningModule):
 def _fit_is_right(batch: Tensor) -> Tensor:
     """Return for each system how near the fit's pairs are to the truth: 0 up to an F1 of 0.65, and 1 from 0.85.
 
-    A reversed link counts half, as the fit's directions are looked at again.
+    A link that is only reversed counts half, as the fit's directions are looked at again.
     """
     fitted, truth = batch[..., FITTED], batch[..., -1]
-    hits = (fitted * torch.maximum(truth, truth.mT / 2)).sum(dim=(1, 2))
-    return (((2 * hits + 3) / ((fitted + truth).sum(dim=(1, 2)) + 3) - 0.65) / 0.2).clamp(0, 1)
+    hits = (fitted * torch.maximum(truth, (truth * (1 - fitted)).mT / 2)).sum(dim=(1, 2))
+    return (((2 * hits + 1) / ((fitted + truth).sum(dim=(1, 2)) + 1) - 0.65) / 0.2).clamp(0, 1)

@@ -15,6 +15,8 @@ SURE = 0.999
 UNLIKE, LIKE = 0.2, 0.6
 #: With this mean doubt over all variables, no part of the model is trusted.
 HOPELESS = 0.25
+#: Among series that seem unrelated, the learned odds of a link are divided by this.
+CLEARER = 20.0
 #: However poor the best graph would be, a pair below this is no link.
 LEAST = 0.15
 #: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
@@ -27,14 +29,22 @@ def trust_of(findings: Sequence[Finding]) -> np.ndarray:
     return (1 - doubt) * np.sqrt(max(1 - doubt.mean() / HOPELESS, 0))
 
 
-def resemblance(odds: float, evidence: float) -> float:
+def resemblance(odds: float) -> float:
     """Return the exact answer's weight, from 0 to 1, given the scorer's log-odds that the fit is right.
 
-    Residuals can look clean and the fit still be wrong, as when a noisy sensor lets its cause show through it. But
-    where the fit's links together gain next to nothing beyond their cost (`evidence`, counted in edges), the series
-    are unrelated as far as anyone can tell, and the scorer would only rank coincidences.
+    Residuals can look clean and the fit still be wrong, as when a noisy sensor lets its cause show through it.
     """
-    return float(np.clip(max((expit(odds) - UNLIKE) / (LIKE - UNLIKE), 1.25 - evidence / 2), 0, 1))
+    return float(np.clip((expit(odds) - UNLIKE) / (LIKE - UNLIKE), 0, 1))
+
+
+def scepticism(margins: np.ndarray) -> np.ndarray:
+    """Return what to take off each pair's learned log-odds, given what the fit's links gain, counted in edges.
+
+    The scorer expects links, and so did the sets that calibrated it. Where next to nothing is significant, the series
+    may well be unrelated, and a pair that the fit passed over must be far clearer than a coincidence.
+    """
+    related = np.clip(margins.sum() / len(margins) - 0.25, 0, 1)
+    return np.log(CLEARER) * (1 - related) * (margins + margins.T < 1e-3)
 
 
 def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from permsvar.scoring.diagnostics import check_residuals
 from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.orient import orient
 from permsvar.scoring.pairs.features import Fit, PairFeatures
-from permsvar.scoring.pairs.groups import GROUP_WINDOWS, UNSCREENED, WHOLE, Odds
+from permsvar.scoring.pairs.groups import GROUP_WINDOWS, WHOLE, Odds, unscreened
 from permsvar.scoring.pairs.scorer import load_scorer
 from permsvar.scoring.probability import (
     exact_probabilities,
@@ -22,6 +22,7 @@ from permsvar.scoring.probability import (
     likely_pairs,
     open_directions,
     resemblance,
+    scepticism,
     trust_of,
 )
 from permsvar.scoring.regressions import Task
@@ -66,7 +67,7 @@ def select(
     features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
     learned = Odds(features, scorer, m)
     with problem.runtime.observer.stage("probability"):
-        likeness = resemblance(learned.of_fit(), features.fit.margin[:m, :m].sum() / task.penalty)
+        likeness = resemblance(learned.of_fit())
     # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
     if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
         found, undecided = _exact(task, sample, first, finder)
@@ -74,10 +75,11 @@ def select(
             findings = _checked(problem, task, found.parents)
     trust = trust_of(findings)[:m]
     if m > WHOLE and likeness == 1 and trust.mean() > SPARED:
-        trust[:], odds = 1.0, np.full((m, m), UNSCREENED)  # a wide system whose fit stands is spared the scoring
+        trust[:], odds = 1.0, np.full((m, m), unscreened(m))  # a wide system whose fit stands is spared the scoring
     else:
         odds = learned.of_pairs(problem.runtime)
-    weight, odds = np.outer(trust, trust) * likeness, scorer.calibrated(odds)
+    weight = np.outer(trust, trust) * likeness
+    odds = scorer.calibrated(odds) - scepticism(features.fit.margin[:m, :m] / task.penalty)
     findings = (*findings, _resemblance_check(likeness, found.parents, d))
     if options.sparsity != 1 and weight.any():
         task = replace(task, penalty=task.penalty * options.sparsity)

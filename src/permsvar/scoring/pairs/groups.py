@@ -15,8 +15,11 @@ from permsvar.scoring.pairs.scorer import Scorer
 WHOLE, GROUP, OVERLAP = 64, 44, 3
 #: The windows that groups are scored on: as many as the longest system that the scorer learned from.
 GROUP_WINDOWS = 6000
-#: The log-odds of a pair that shares no group.
-UNSCREENED = -7.0
+
+
+def unscreened(d: int) -> float:
+    """Return the raw log-odds of a pair that shares no group. A wider system has no more links for each variable."""
+    return -7.0 - 2 * float(np.log(d / WHOLE))  # the calibration about halves them
 
 
 class Odds:
@@ -37,7 +40,7 @@ class Odds:
         if d <= WHOLE:
             return self._of(tuple(range(d)))[0]
         groups = list(_groups(ties))
-        total, weights = np.full((d, d), 1e-9 * UNSCREENED), np.full((d, d), 1e-9)
+        total, weights = np.full((d, d), 1e-9 * unscreened(d)), np.full((d, d), 1e-9)
         found = spread(lambda k: self._of(groups[k]), len(groups), runtime, "probability/groups")
         for group, (odds, _) in zip(map(list, groups), found, strict=True):
             # A group speaks for a variable as far as it holds that variable's ties.

@@ -3,7 +3,7 @@
 import numpy as np
 
 #: The lags that each statistic is given, and those that a plain cross-correlation also looks at.
-NEAR, FAR = 4, 24
+NEAR, MIDDLE, FAR = 4, 8, 24
 RIDGES = (0.2, 0.003)
 
 
@@ -75,10 +75,14 @@ class Lagged:
         before = self._regress(np.arange(d), self.own)[1][:, None] + 1e-9
         return [np.sqrt((1 - self._regress(effects, part)[1] / before).clip(0, 1)) for part in columns]
 
-    def echoes(self) -> list[np.ndarray]:
+    def echoes(self, late: bool = True) -> list[np.ndarray]:
         """Correlations of the surprises: at the first lags, and summed up over the later ones."""
         u = self.surprises
-        by_lag = np.stack([u[lag:].T @ u[: max(len(u) - lag, 0)] for lag in range(FAR + 1)]) / len(u)
-        middle, late = by_lag[3:9], by_lag[9:]
-        sizes = [np.sqrt(np.square(part).mean(axis=0)) * 2 for part in (middle, late)]
-        return [*by_lag[:3], middle.mean(axis=0) * 2, late.mean(axis=0) * 3, *sizes, by_lag[1:].max(axis=0)]
+        lags = range((FAR if late else MIDDLE) + 1)
+        by_lag = np.stack([u[lag:].T @ u[: max(len(u) - lag, 0)] for lag in lags]) / len(u)
+        middle, last = by_lag[3 : MIDDLE + 1], by_lag[MIDDLE + 1 :]
+        early = [*by_lag[:3], middle.mean(axis=0) * 2]
+        if not late:
+            return early
+        sizes = [np.sqrt(np.square(part).mean(axis=0)) * 2 for part in (middle, last)]
+        return [*early, last.mean(axis=0) * 3, *sizes, by_lag[1:].max(axis=0)]

@@ -40,13 +40,13 @@ def shapes(features: int, width: int, blocks: int) -> dict[str, tuple[int, ...]]
         "cause": (4 * width, width),
         "all": (4 * width, width),
         "paths": (PATHS, width),
-        "bias": (width,),
+        "bias": (1, width),
         "out": (width, width),
     }
     entry = {
         "own": (features, 2 * width),
         "reverse": (features, 2 * width),
-        "bias": (2 * width,),
+        "bias": (1, 2 * width),
         "out": (2 * width, width),
     }
     named = {f"{number}_{name}": shape for number in range(blocks) for name, shape in block.items()}
@@ -54,7 +54,7 @@ def shapes(features: int, width: int, blocks: int) -> dict[str, tuple[int, ...]]
         **{f"entry_{name}": shape for name, shape in entry.items()},
         **named,
         "odds": (width, 1),
-        "prior": (1,),
+        "prior": (1, 1),
         "whole": (2 * width, 16),
         "exact": (16, 1),
     }

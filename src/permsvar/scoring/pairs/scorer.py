@@ -11,6 +11,7 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
+from permsvar.scoring.pairs.adjustment import adjusted
 from permsvar.scoring.pairs.features import COUNT, FORMAT
 from permsvar.scoring.pairs.network import log_odds
 
@@ -36,7 +37,7 @@ class Scorer:
         return np.mean(links, axis=0, dtype=float)[0], float(np.mean(exact))
 
     def calibrated(self, raw: np.ndarray) -> np.ndarray:
-        return calibration_terms(raw) @ self.calibration
+        return adjusted(raw, self.calibration)
 
     def save(self, path: Path) -> None:
         arrays = {
@@ -54,15 +55,6 @@ class Scorer:
                 calibration=self.calibration,
                 **arrays,
             )
-
-
-#: The calibration that changes nothing.
-UNCALIBRATED = np.array([1.0, 0.0, 0.0])
-
-
-def calibration_terms(raw: np.ndarray) -> np.ndarray:
-    """Return (effect, cause, term): the log-odds, a constant, and the logarithm of the number of variables."""
-    return np.stack([raw, np.ones_like(raw), np.full_like(raw, np.log(min(len(raw), 64) / 10))], axis=-1)
 
 
 def load_scorer(path: str | os.PathLike[str] | None = None) -> Scorer:

@@ -4,20 +4,21 @@ import numpy as np
 
 from permsvar.series.series import Series
 from permsvar.simulation.systems import feedback, flows, forced, responses
+from permsvar.simulation.systems.clockwork import clockwork
 from permsvar.simulation.systems.dice import Dice
 from permsvar.simulation.systems.measurement import measure
 
 #: Each mechanism, and its share of the systems.
 MECHANISMS = {
-    responses.responses: 0.17,
-    responses.unrelated: 0.03,
+    responses.responses: 0.16,
+    responses.unrelated: 0.02,
     responses.services: 0.09,
     forced.surroundings: 0.11,
     forced.rigs: 0.04,
     forced.hosts: 0.08,
     responses.logic: 0.03,
     responses.sequences: 0.025,
-    flows.rivers: 0.12,
+    flows.rivers: 0.14,
     feedback.loops: 0.08,
     feedback.cascades: 0.05,
     feedback.controls: 0.055,
@@ -28,19 +29,24 @@ MECHANISMS = {
 MOST_VARIABLES = 44
 #: One system in this many is the model itself, so that the scorer learns when a fit can be taken at its word.
 PLAIN_EVERY = 9
+#: And one in this many shares little but the clock.
+CLOCKWORK_EVERY = 13
+#: The share of systems in which some variables are recorded at another time, and of those in which all are.
+SOME_STRANGERS, ALL_STRANGERS = 0.15, 0.08
 
 
 def draw_system(seed: int) -> tuple[Series, np.ndarray, str]:
     """Return a series, its (effect, cause) truth, and the name of the mechanism behind it."""
     dice = Dice(np.random.PCG64(seed))
     mechanism = list(MECHANISMS)[dice.choice(len(MECHANISMS), p=list(MECHANISMS.values()))]
+    mechanism = clockwork if seed % CLOCKWORK_EVERY == 1 else mechanism
     mechanism = feedback.plain if seed % PLAIN_EVERY == 0 else mechanism
     while True:
         d, n = int(dice.log(2, 5) if dice.chance(0.25) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
         n = int(dice.log(40, 180)) if dice.chance(0.06) else n
         hidden = (
             dice.binomial(d + 2, 0.25)
-            if dice.chance(0.3) and mechanism not in (feedback.textbook, feedback.plain)
+            if dice.chance(0.3) and mechanism not in (feedback.textbook, feedback.plain, clockwork)
             else 0
         )
         with np.errstate(all="ignore"):
@@ -50,9 +56,27 @@ def draw_system(seed: int) -> tuple[Series, np.ndarray, str]:
         seen = dice.permutation(len(truth))
         usable = np.isfinite(values).all(axis=0) & ((np.diff(values, axis=0) != 0).sum(axis=0) >= 3)
         seen = seen[usable[seen]][:d]
-        for lost in np.setdiff1d(np.arange(len(truth)), seen):
+        if len(seen) < 2:
+            continue
+        moved = _strangers(dice, values, seen) if mechanism not in (feedback.plain, clockwork) else []
+        for lost in np.setdiff1d(np.arange(len(truth)), np.setdiff1d(seen, moved)):
             truth = truth | np.outer(truth[:, lost], truth[lost])
-        if len(seen) >= 2 and np.abs(np.corrcoef(values[:, seen].T) - np.eye(len(seen))).max() < 1 - 1e-9:
+        truth[moved] = truth[:, moved] = False
+        if np.abs(np.corrcoef(values[:, seen].T) - np.eye(len(seen))).max() < 1 - 1e-9:
             names = tuple(f"x{index}" for index in range(len(seen)))
             truth = truth[np.ix_(seen, seen)] & ~np.eye(len(seen), dtype=bool)
             return Series(np.ascontiguousarray(values[:, seen]), names), truth, mechanism.__name__
+
+
+def _strangers(dice: Dice, values: np.ndarray, seen: np.ndarray) -> list[int]:
+    """Move some of the `seen` columns in time, in place, and return them.
+
+    They look like the rest and are linked to nothing. Without them, the scorer would judge by looks.
+    """
+    share = dice.choice(
+        [1.0, dice.uniform(0.1, 0.5), 0.0], p=[ALL_STRANGERS, SOME_STRANGERS, 1 - ALL_STRANGERS - SOME_STRANGERS]
+    )
+    moved = seen[dice.random(len(seen)) < share].tolist()
+    for place, v in enumerate(moved):
+        values[:, v] = np.roll(values[:, v], int((place + dice.uniform(0.7, 1.3)) * len(values) / (len(moved) + 1)))
+    return moved

@@ -168,10 +168,11 @@ def textbook(dice: Dice, d: int, n: int) -> System:
     lag, length = int(dice.integers(1, 6)), n + WARM_UP
     weights = random_weights(d, lag, dice.chance(0.6) * min(dice.log(0.6, 4) / (d * (lag + 1)), 0.4), dice)
     shocks = draw_noise(dice.choice([*get_args(Noise), "gaussian", "gaussian"]), (length, d), dice)
-    if dice.chance(0.08):
+    if dice.chance(0.15):
         shocks = 1.0 * (dice.random((length, d)) < dice.log(4 / n, 0.1))
-    if dice.chance(0.25):
-        shocks += np.outer(dice.influence(length, 1, "gaussian"), dice.normal(0.8, 0.7, d) * dice.log(0.2, 1.5))
+    for _ in range(dice.choice([0, 1, 3, 5], p=[0.62, 0.2, 0.1, 0.08])):
+        line = dice.influence(length, 1, "gaussian") if dice.chance(0.6) else dice.standard_normal(length)
+        shocks += np.outer(line, dice.normal(0.8, 0.7, d) * dice.log(0.2, 1.5))
     if dice.chance(0.4):
         spells = unit(smooth(dice.standard_normal((length, 1)), dice.log(0.2, 100)))
         shocks *= np.exp(spells * dice.uniform(0.3, 1.2))
@@ -193,7 +194,7 @@ def textbook(dice: Dice, d: int, n: int) -> System:
 def plain(dice: Dice, d: int, n: int) -> System:
     """The model itself and nothing else: from empty to dense, at short lags or long, with any signs and memory."""
     lag = int(dice.choice([0, 1, 1, 2, 3, 3, 5, 10]))
-    weights = random_weights(d, lag, dice.chance(0.85) * min(dice.log(0.4, 12) / (d * (lag + 1)), 0.3), dice)
+    weights = random_weights(d, lag, dice.chance(0.85) * min(dice.log(0.4, 32) / (d * (lag + 1)), 0.3), dice)
     if lag and dice.chance(0.5):
         weights = np.abs(weights) if dice.chance(0.5) else weights
         weights *= dice.log(0.7, 2) * np.tri(d, k=-1)  # with no loop, it is stable at any size

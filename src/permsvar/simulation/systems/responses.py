@@ -48,7 +48,7 @@ def responses(dice: Dice, d: int, n: int, linked: bool = True) -> System:
             # A slow store passes on little of a quick cause, unless its gain makes up for that.
             total = total * noise * dice.lognormal(0, 0.5) + (2 * answer if damping else unit(answer))
         x[:, v] = unit(total)
-    if dice.chance(0.1):  # each is seen through a slow response of its own, as in blood flow
+    if dice.chance(0.15):  # each is seen through a slow response of its own, as in blood flow
         blur = pace * dice.log(0.3, 1.5)
         for v, width in enumerate(blur * dice.lognormal(0, 0.15, d)):
             x[:, v] = smooth(smooth(smooth(x[:, v], width), width), width)
