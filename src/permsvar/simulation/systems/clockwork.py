@@ -1,4 +1,4 @@
-"""Series that keep the same hours and grow together, and have few links or none. No line may show those."""
+"""Series that keep the same hours and grow together. They have few links or none, and some of those are even."""
 
 import numpy as np
 
