@@ -84,9 +84,8 @@ def command(*first: str) -> NoReturn:
     """
     words = [*first, *sys.argv[1:]]
     gc.set_threshold(100_000)  # importing makes a million objects that are never garbage
-    if words[:1] in (["discover"], ["train"]) and not {"--no-tracking", "--tracking.enabled", "--help", "-h"} & set(
-        words
-    ):
+    may_not_track = {"--no-tracking", "--tracking.enabled", "--help", "-h"} & set(words)
+    if words[:1] in (["discover"], ["train"]) and not may_not_track:
         from permsvar.experiments.aside import start_aside
 
         start_aside(open_first=words[0] == "train")

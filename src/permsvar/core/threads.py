@@ -12,6 +12,9 @@ from threadpoolctl import ThreadpoolController
 from permsvar.core.jit import is_interpreting
 from permsvar.core.runtime import Runtime, T
 
+#: With more variables than this, work on a sample is heavy enough for `spread` to use threads.
+HEAVY_VARIABLES = 100
+
 
 def thread_count() -> int:
     """Return the cores that this process may use, or OMP_NUM_THREADS if that is set."""

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from permsvar.core.threads import spread
+from permsvar.core.threads import HEAVY_VARIABLES, spread
 from permsvar.posing.surprises import surprises
 from permsvar.problem import Problem
 from permsvar.problem.problem import Change
@@ -32,7 +32,7 @@ def find_changes(problem: Problem, task: Task, parents: np.ndarray, sample: Samp
         return _contrasts(effects, causes[:, sample.ends - sample.lags[place]], blocks)
 
     n_lags = min(len(sample.lags), MOST_LAGS)
-    for place, statistic in enumerate(spread(at, n_lags, problem.runtime, "changes/lags", heavy=d > 100)):
+    for place, statistic in enumerate(spread(at, n_lags, problem.runtime, "changes/lags", heavy=d > HEAVY_VARIABLES)):
         statistic *= problem.constraints.allowed[place] & ~np.eye(d, dtype=bool)
         places[statistic > best], best = place, np.maximum(best, statistic)
     best[(places == 0) & (places.T == 0) & (best < best.T)] = 0.0

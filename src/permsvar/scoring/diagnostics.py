@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from permsvar.core.errors import InputError
-from permsvar.core.threads import spread
+from permsvar.core.threads import HEAVY_VARIABLES, spread
 from permsvar.core.words import counted, listing
 from permsvar.graph.estimate import Finding
 from permsvar.graph.model import Diagnostic, Model
@@ -67,7 +67,9 @@ def check_residuals(problem: Problem, model: Model, sample: Sample, residuals: n
     ]
     if model.mechanism is None:
         checks.append(lambda: _linearity(model, errors, levels, sample.ends))
-    return tuple(spread(lambda k: checks[k](), len(checks), problem.runtime, "checks/each", heavy=model.n_vars > 100))
+    return tuple(
+        spread(lambda k: checks[k](), len(checks), problem.runtime, "checks/each", heavy=model.n_vars > HEAVY_VARIABLES)
+    )
 
 
 def _standardise(values: np.ndarray, observed: np.ndarray | bool = True) -> np.ndarray:

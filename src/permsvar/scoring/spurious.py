@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from permsvar.core.threads import spread
+from permsvar.core.threads import HEAVY_VARIABLES, spread
 from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.persistence import widening
 from permsvar.scoring.regressions import Task, ridged_inverse
@@ -36,7 +36,7 @@ def without_flukes(task: Task, sample: Sample, found: Structure) -> Structure:
                 row[columns[flukes]] = False
         return row
 
-    rows = spread(kept, task.n_vars, task.runtime, "flukes", heavy=task.n_vars > 100)
+    rows = spread(kept, task.n_vars, task.runtime, "flukes", heavy=task.n_vars > HEAVY_VARIABLES)
     return replace(found, parents=np.array(rows))
 
 

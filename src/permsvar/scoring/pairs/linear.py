@@ -13,6 +13,11 @@ def unit(values: np.ndarray) -> np.ndarray:
     return (centred / (np.sqrt(np.einsum("tv,tv->v", centred, centred) / len(values)) + 1e-12)).astype(np.float32)
 
 
+def mean_products(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
+    """Return the (effect, cause) mean products of rows, with the causes `lag` rows earlier."""
+    return effects[lag:].T @ causes[: max(len(causes) - lag, 0)] / len(causes)
+
+
 class Lagged:
     """The windows of standardised `rows` that end at `ends`."""
 
@@ -79,7 +84,7 @@ class Lagged:
         """Correlations of the surprises: at the first lags, and summed up over the later ones."""
         u = self.surprises
         lags = range((FAR if late else MIDDLE) + 1)
-        by_lag = np.stack([u[lag:].T @ u[: max(len(u) - lag, 0)] for lag in lags]) / len(u)
+        by_lag = np.stack([mean_products(u, u, lag) for lag in lags])
         middle, last = by_lag[3 : MIDDLE + 1], by_lag[MIDDLE + 1 :]
         early = [*by_lag[:3], middle.mean(axis=0) * 2]
         if not late:

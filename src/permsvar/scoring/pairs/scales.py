@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from permsvar.scoring.pairs.linear import unit
+from permsvar.scoring.pairs.linear import mean_products, unit
 
 #: Each band lies between the running means over two of these spans.
 SPANS = (1, 3, 10, 40, 200)
@@ -28,7 +28,7 @@ def bands(values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
     means, pairs, powers = [_running_mean(sums, span) for span in SPANS], [], []
     for span, fast, slow in zip(SPANS, means, means[1:], strict=False):
         band, lag = unit(fast - slow), min(span, len(values) // 4)
-        correlation, ahead = (band[k:].T @ band[: len(band) - k] / len(band) for k in (0, lag))
+        correlation, ahead = mean_products(band, band), mean_products(band, band, lag)
         precision = np.linalg.inv(correlation + (0.01 + 0.3 * d * span / len(band)) * np.eye(d))
         sizes = np.sqrt(precision.diagonal())
         pairs += [correlation, -precision / np.outer(sizes, sizes), directness(correlation)]

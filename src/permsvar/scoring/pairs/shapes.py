@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from permsvar.scoring.pairs.linear import unit
-
-
-def _mean_products(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
-    return effects[lag:].T @ causes[: len(causes) - lag] / len(causes)
+from permsvar.scoring.pairs.linear import mean_products, unit
 
 
 def asymmetries(values: np.ndarray) -> list[np.ndarray]:
     """An effect holds its cause's skew, tails and bursts in weaker form, beside noise of its own."""
     x = unit(values.clip(-8, 8))
     squares, squashed = x * x, np.tanh(x)
-    correlation, third, fourth = _mean_products(x, x), _mean_products(squares, x), _mean_products(squares * x, x)
-    bent, sign = _mean_products(squashed, x), np.sign(correlation)
+    correlation, third, fourth = mean_products(x, x), mean_products(squares, x), mean_products(squares * x, x)
+    bent, sign = mean_products(squashed, x), np.sign(correlation)
     # What the cause's own third and fourth moments would leave of these, if the effect were its linear image.
     skewed = third.T - correlation * third.diagonal()
     return [
@@ -31,11 +27,11 @@ def bursts(surprises: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
     clipped = surprises.clip(-4, 4)
     gated = unit(clipped[1:] * levels[:-1])  # the cause may change how the effect follows its own past
     return [
-        *(_mean_products(sizes, sizes, lag) for lag in (0, 1, 2)),
-        _mean_products(sizes, levels, 1),
-        *(_mean_products(clipped, folded, lag) for lag in (0, 1)),
-        _mean_products(sizes, folded, 1),
-        _mean_products(gated, levels[:-1]),
+        *(mean_products(sizes, sizes, lag) for lag in (0, 1, 2)),
+        mean_products(sizes, levels, 1),
+        *(mean_products(clipped, folded, lag) for lag in (0, 1)),
+        mean_products(sizes, folded, 1),
+        mean_products(gated, levels[:-1]),
     ]
 
 
