@@ -218,4 +218,4 @@ def test_calibration_undoes_overconfidence():
     rng = np.random.default_rng(0)
     odds = rng.normal(-1, 2, (40, 10, 10))
     sets = [Labelled(str(k), 2 * one + 1, rng.random((10, 10)) < 1 / (1 + np.exp(-one))) for k, one in enumerate(odds)]
-    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0, 0], atol=0.15)
+    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0, 0], atol=0.1)
