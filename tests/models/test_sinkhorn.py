@@ -47,8 +47,20 @@ def test_mask_matches_autograd_with_one_panel_or_several(d):
     torch.testing.assert_close(value_and_gradients(triangular_mask, *inputs), plain)
 
 
-def test_triangular_products_take_either_memory_layout():
-    lower = draw(0, 250, 250).tril()
-    for other in (draw(1, 250, 7), draw(1, 7, 250).T):
+def test_a_large_mask_in_float32_matches_float64():
+    inputs = draw(0, 341, 341) / 341**0.5, draw(1, 341, 341)
+
+    def with_gradients(p, b):
+        masked = triangular_mask(p.requires_grad_(), b.requires_grad_())
+        return masked, *torch.autograd.grad(masked.sin().sum(), (p, b))
+
+    single = with_gradients(*(tensor.float() for tensor in inputs))
+    torch.testing.assert_close(single, with_gradients(*inputs), check_dtype=False, atol=1e-3, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("columns", "dtype"), [(7, torch.float64), (450, torch.float32)])
+def test_triangular_products_take_either_memory_layout(columns, dtype):
+    lower = draw(0, 250, 250, dtype=dtype).tril() / 16
+    for other in (draw(1, 250, columns, dtype=dtype), draw(1, columns, 250, dtype=dtype).T):
         torch.testing.assert_close(lower_times(lower, other), lower @ other)
         torch.testing.assert_close(upper_times(lower.T, other), lower.T @ other)
