@@ -76,6 +76,14 @@ def test_discover_needs_no_torch_and_can_leave_mlflow_out(start, table):
     assert "f1" not in metrics("out")
 
 
+def test_the_command_leaves_a_whole_run_from_its_light_second_process(start, table, client, runs):
+    code, _, imports = start("discover plant.csv --output out", "-X", "importtime").finish()
+    modules, (run,) = [line.rpartition("|")[2].strip() for line in imports.splitlines()], runs()
+    assert (code, run.info.status, len(run.inputs.dataset_inputs)) == (0, "FINISHED", 1)
+    assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(FILES)
+    assert modules.count("pandas.core.frame") == modules.count("mlflow.tracking.client") == 1
+
+
 def test_a_failed_run_is_marked_and_writes_no_result(cli, table, runs):
     cli("discover plant.csv --max-lag 900 --output out", code=2)
     assert [run.info.status for run in runs()] == ["FAILED"]

@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from types import TracebackType
 from typing import Any, Self
@@ -15,6 +15,8 @@ from permsvar.experiments.signals import is_kill
 
 log = logging.getLogger(__name__)
 
+#: MLflow loads these, if it finds them, to describe tables and models. That is a quarter of its start, and we log none.
+UNNEEDED = ("pandas", "polars", "pyarrow", "scipy")
 #: The end of the pipe to a process that waits for a run to track, and whether the fit waits for that run to open.
 _waiting: list[tuple[Connection, bool]] = []
 
@@ -40,6 +42,18 @@ def start_aside(open_first: bool) -> None:
         os._exit(0)
 
 
+@contextmanager
+def _hiding(packages: Iterable[str]) -> Iterator[None]:
+    """Let these packages seem absent."""
+    hidden: dict[str, Any] = dict.fromkeys(name for name in packages if name not in sys.modules)
+    sys.modules.update(hidden)
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 def _serve(pipe: Connection) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)  # the run decides how it ends, and says so
@@ -55,7 +69,8 @@ def _serve(pipe: Connection) -> None:
     from permsvar.experiments import store
     from permsvar.experiments.tracking import Tracker
 
-    store.import_mlflow()
+    with suppress(ImportError), _hiding(UNNEEDED):  # if MLflow insists on one, the Tracker loads it in full
+        store.import_mlflow()
 
     def receive() -> Any:
         try:
