@@ -25,6 +25,9 @@ from permsvar.series.windows import window_starts
 MOST_DRIVERS, WINDOWS = 3, 3000
 #: A driver must show in this many variables. Fewer could as well drive each other.
 FEWEST_MOVED = 4
+#: A measured variable with many effects is foretold by their sum too, and up to one in this many is such a hub. So a
+#: wide system must show more of them, up to ENOUGH_MOVED.
+HUB_EVERY, ENOUGH_MOVED = 12, 20
 #: Among more variables, none is looked for unless asked: that takes several more copies of the moments.
 WIDEST = 1000
 #: Rounds of stochastic EM. More variables than MANY pin a driver down, so that half as many will do.
@@ -137,7 +140,7 @@ def _moves_enough(task: Task, loadings: np.ndarray) -> bool:
                 choose_parents(cov, size - 1, role, 0 * role, np.arange(size), float(task.count), task.penalty)[0]
             )
         moved += scores[1] < scores[0] - penalty / 2
-        if moved >= FEWEST_MOVED:
+        if moved >= np.clip(width // HUB_EVERY, FEWEST_MOVED, ENOUGH_MOVED):
             return True
     return False
 
