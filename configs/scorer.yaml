@@ -4,7 +4,7 @@ version: 1
 seed_everything: 0
 scorer:
   train: true
-  systems: 15000
+  systems: 20000
   epochs: 5
   networks: 6
 trainer:

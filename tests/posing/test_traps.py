@@ -1,6 +1,7 @@
 """What series merely share makes no link, and hides none."""
 
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,13 @@ import pytest
 from scipy.signal import lfilter
 
 from permsvar import CausalGraph, InputError, PermSVAR
+from permsvar.posing.background import find_terms
+from permsvar.posing.drivers import with_drivers
+from permsvar.posing.options import SharedOptions
+from permsvar.posing.probes import probes_of
 from permsvar.posing.volatility import in_steps
+from permsvar.problem import Problem
+from permsvar.series.background import Cycle
 from permsvar.simulation.svar import simulate_svar
 
 traps = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "traps.py"))
@@ -65,6 +72,25 @@ def test_clean_data_is_left_alone():
 def test_a_dense_system_s_slow_swing_is_no_shift():
     values = simulate_svar(seed=703, density=0.08).series.values
     assert not any("Set apart" in note for note in fit(values, 3).notes)
+
+
+def test_a_faint_cycle_is_found_if_many_columns_have_it():
+    rows = np.random.default_rng(0).normal(size=(250, 20)) + 0.35 * np.sin(np.arange(250)[:, None] * 2 * np.pi / 11)
+    assert "cycle of 11 rows" in " ".join(fit(rows, 1).notes)
+
+
+def test_a_dense_system_s_resonance_is_no_cycle():
+    for seed in range(10):
+        probes = probes_of(simulate_svar(n_vars=30, n_rows=1000, density=2 / 30, seed=seed).series)
+        assert not any(isinstance(term, Cycle) for term in find_terms(probes, SharedOptions())[0])
+
+
+def test_a_wide_system_s_hubs_are_no_driver_and_what_moves_a_tenth_of_it_is():
+    dense = simulate_svar(n_vars=200, n_rows=3000, density=0.02, seed=0).series
+    assert with_drivers(Problem.of(dense, 2), None)[0].n_vars == 200
+    rng = np.random.default_rng(0)
+    moved = rng.normal(size=(3000, 200)) + rng.normal(size=(3000, 1)) * (np.arange(200) < 20)
+    assert with_drivers(Problem.of(replace(dense, values=moved), 2), None)[0].n_vars == 201
 
 
 def test_a_long_delay_is_found_but_a_given_lag_stands():

@@ -208,10 +208,22 @@ def test_calibration_makes_neither_a_link_of_nothing_nor_a_feedback_of_one_link(
 def test_series_that_merely_drift_get_no_guesses():
     walks = (np.random.default_rng(0).normal(size=(250, 8)) + np.linspace(0.2, 1, 8)).cumsum(axis=0)
     assert PermSVAR(options=QUICK).fit(walks).graph_.summary["selected"].sum() <= 1
-    margins = np.zeros((4, 4))
-    margins[1, 0] = 1.0
-    assert (probability.scepticism(margins)[[1, 0, 2], [0, 1, 3]] > 0).tolist() == [False, False, True]
-    assert not probability.scepticism(50 * margins).any()
+
+
+def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
+    def chances(linked, *margins, cyclic=False):
+        table = np.zeros((5, 5))
+        table[np.arange(len(margins)) + 1, 0] = margins
+        return expit(probability.sceptical(np.full((5, 5), logit(0.4)), linked, table, cyclic))[[1, 0, 3], [0, 1, 4]]
+
+    # A pair is linked in half of the systems that have links. Odds of 4 for those fall 20 times, or 2 x 5 x 5.
+    np.testing.assert_allclose(chances(logit(0.8)), 0.5 * 4 / 24)
+    np.testing.assert_allclose(chances(logit(0.8), cyclic=True), 0.5 * 4 / 54)
+    np.testing.assert_allclose(chances(30.0), 0.4)
+    np.testing.assert_allclose(chances(logit(0.8), 9, 9, 9), 0.4)
+    *clear, other = chances(logit(0.8), 900)
+    assert clear == pytest.approx([0.4, 0.4])
+    assert other < 0.15
 
 
 def test_calibration_undoes_overconfidence():

@@ -1,6 +1,8 @@
 """One run that trains the pair scorer: simulate, train, calibrate, write `scorer.npz`, and track it all."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,7 +57,8 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
                 data.prepare_data()
             data.setup()
             module = ScorerModule(config.scorer.model_dump(), seed)
-            train(module, data, runtime, stage="train", max_steps=config.scorer.epochs * data.epoch_steps, key=key)
+            with _short_products():
+                train(module, data, runtime, stage="train", max_steps=config.scorer.epochs * data.epoch_steps, key=key)
             with observer.stage("calibrate"):
                 sets = raw_odds(scorer := module.scorer(), config.data.root)
             with writing_to(path):
@@ -63,6 +66,17 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
                 shutil.rmtree(folder.checkpoints, ignore_errors=True)
             tracker.log_files([path / FILE])
     return path / FILE, list(sets)
+
+
+@contextmanager
+def _short_products() -> Iterator[None]:
+    """Multiply matrices in bfloat16 where the processor can. A step then takes little more than half as long."""
+    before = torch.get_float32_matmul_precision()
+    torch.set_float32_matmul_precision("medium")
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(before)
 
 
 def raw_odds(scorer: Scorer, root: str | None) -> dict[str, Labelled]:

@@ -49,7 +49,7 @@ class ScorerOptions(Options):
     """The `scorer.*` keys."""
 
     train: bool = Field(False, description="train the pair scorer, in place of fitting a graph")
-    systems: int = Field(15_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
+    systems: int = Field(20_000, ge=20, description="simulated systems to learn from; a twentieth is held out")
     epochs: PositiveInt = Field(5, description="passes over them")
     networks: PositiveInt = Field(6, description="networks whose log-odds are averaged")
     width: PositiveInt = Field(48, description="numbers that a network holds for each pair")

@@ -41,7 +41,7 @@ class ScorerModule(LightningModule):
         generator = torch.Generator().manual_seed(seed)
 
         def start(name: str, shape: tuple[int, ...]) -> Tensor:
-            small = 0.3 if name.endswith(("effect", "cause", "all", "odds", "exact")) or name[0].isdigit() else 1.0
+            small = 0.3 if name.endswith(("effect", "cause", "all", "odds", "verdicts")) or name[0].isdigit() else 1.0
             return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (shape[0] > 1))
 
         layout = shapes(COUNT, self.options.width, self.options.blocks)
@@ -75,21 +75,22 @@ class ScorerModule(LightningModule):
             kept, moved = rng.random(shape) > DROPPED, rng.normal(0, JITTER, shape)
             table = torch.addcmul(torch.tensor(moved).to(table), table, torch.tensor(kept).to(table))
         results = [log_odds(weights, table, mask, TORCH) for weights in self._weights()]
-        return torch.stack([links for links, _ in results]), torch.stack([exact for _, exact in results])
+        return torch.stack([links for links, _ in results]), torch.stack([verdicts for _, verdicts in results])
 
-    def _loss(self, links: Tensor, exact: Tensor, batch: Tensor) -> Tensor:
+    def _loss(self, links: Tensor, verdicts: Tensor, batch: Tensor) -> Tensor:
         """Return the cross-entropy for each variable, so that a wide system counts in proportion to its links."""
         d, truth, entropy = batch.shape[1], batch[..., -1], functional.binary_cross_entropy_with_logits
         losses = entropy(links.float(), truth.expand_as(links), reduction="none") * (1 - torch.eye(d).to(truth))
-        return losses.sum(dim=(-2, -1)).mean() / d + entropy(exact.float(), _fit_is_right(batch).expand_as(exact))
+        right = torch.stack([_fit_is_right(batch), truth.amax(dim=(1, 2))], dim=1).expand_as(verdicts)
+        return losses.sum(dim=(-2, -1)).mean() / d + entropy(verdicts.float(), right)
 
     def training_step(self, batch: Tensor, batch_idx: int) -> Tensor:
-        links, exact = self(batch[..., :-1])
-        return self._loss(links, exact, batch)
+        links, verdicts = self(batch[..., :-1])
+        return self._loss(links, verdicts, batch)
 
     def validation_step(self, batch: Tensor, batch_idx: int) -> None:
-        links, exact = self(batch[..., :-1])
-        self.log("val/loss", self._loss(links.mean(dim=0), exact.mean(dim=0), batch), batch_size=len(batch))
+        links, verdicts = self(batch[..., :-1])
+        self.log("val/loss", self._loss(links.mean(dim=0), verdicts.mean(dim=0), batch), batch_size=len(batch))
 
     def configure_optimizers(self) -> Any:
         """Muon reaches a lower held-out loss than AdamW does in as many steps."""

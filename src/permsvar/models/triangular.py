@@ -16,7 +16,7 @@ LARGE = 100_000
 
 def _suits_onednn(right: Tensor) -> bool:
     fits = right.numel() > LARGE and right.is_cpu and right.dtype == torch.float32
-    return fits and torch.backends.mkldnn.enabled and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+    return fits and bool(torch.backends.mkldnn.enabled) and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def _times(left: Tensor, right: Tensor, out: Tensor | None = None) -> Tensor:

@@ -170,9 +170,8 @@ def describe(series: Series, background: Background) -> tuple[str, ...]:
     notes, ticks, step = [], background.clock.ticks(series), series.step_seconds
     if len(background.levels) > 1:
         notes.append("Set apart each recording's own level (model.levels).")
-    ends = np.cumsum([term.size for term in background.terms])
-    for term, weights in zip(background.terms, np.split(background.weights, ends)[:-1], strict=True):
-        names = [name for name, column in zip(series.names, weights.T, strict=True) if column.any()]
+    for term, has in background.users():
+        names = [series.names[v] for v in np.flatnonzero(has)]
         who = "all variables" if len(names) == series.n_vars else listing(names, 5)
         if not names:
             continue

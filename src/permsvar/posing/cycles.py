@@ -18,6 +18,8 @@ MATERIAL = 0.005
 #: A line has this many times the median power of its neighbours, which chance reaches about once in 10⁷ frequencies.
 LINE = 36.0
 NEIGHBOURS = 32
+#: A line in the columns' mean spectrum stands this many standard deviations above the rest.
+SHARED_DEVIATIONS = 5.0
 
 
 def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequence[Term]) -> tuple[float, Cycle | None]:
@@ -69,22 +71,38 @@ def lines(values: np.ndarray, weights: np.ndarray | None) -> list[float]:
     tapered = (values[1:] - memory * values[:-1]).T * taper
     # Twice as many frequencies, so that a line between two loses little.
     size = 2 * NEIGHBOURS * -(-n // NEIGHBOURS)
-    power = np.square(np.abs(fft.rfft(tapered.astype(np.float32), size)))
+    spectra = fft.rfft(tapered.astype(np.float32), size)
+    power = np.square(np.abs(spectra))
     bands = np.median(power[:, 1:].reshape(len(power), -1, NEIGHBOURS), axis=2)
     bands = np.pad(bands, ((0, 0), (1, 1)), mode="edge")
     usual = ((bands[:, :-2] + bands[:, 1:-1] + bands[:, 2:]) / 3).repeat(NEIGHBOURS, axis=1)
-    ratios = power[:, 1:] / (usual + 1e-6 * power.mean(axis=1, keepdims=True) + 1e-30)
+    spectra = spectra[:, 1:] / np.sqrt(usual + 1e-6 * power.mean(axis=1, keepdims=True) + 1e-30)
+    ratios = np.square(np.abs(spectra))
     ratios[:, :5] = 0.0  # under three turns is a trend
-    # A line that the columns share need not be as high in each.
-    height = np.maximum(
-        ratios.max(axis=0) / LINE, np.minimum(ratios, LINE).mean(axis=0) / (LINE / 2.5) * (len(ratios) > 2)
-    )
+    height = np.maximum(ratios.max(axis=0) / LINE, _shared_height(ratios) * (len(ratios) > 2))
     peaks = np.flatnonzero((height > 1) & (height >= np.roll(height, 1)) & (height >= np.roll(height, -1)))
+    peaks = np.array([peak for peak in peaks if ratios[:, peak].max() > LINE or _is_sharp(spectra, peak)], int)
     if not len(peaks):
         return []
     strongest = peaks[height[peaks].argmax()]
     slowest = peaks[height[peaks] > 0.02 * height[strongest]][0]
     return [size / (peak + 1) for peak in dict.fromkeys([slowest, strongest])]
+
+
+def _shared_height(ratios: np.ndarray) -> np.ndarray:
+    """Return the columns' mean power over what chance reaches. The more of them are independent, the less that is."""
+    mean = np.minimum(ratios, LINE).mean(axis=0)
+    low, middle, high = np.quantile(mean[5:], [0.16, 0.5, 0.84])
+    # The cube root of a sum of powers is nearly normal.
+    reach = np.cbrt(middle) + SHARED_DEVIATIONS * (np.cbrt(high) - np.cbrt(low)) / 2
+    return mean / np.clip(reach**3, 3.0, LINE / 2.5)
+
+
+def _is_sharp(spectra: np.ndarray, peak: int) -> bool:
+    """Say whether the peak is a line in the sum of the columns that shows it best. A system's resonance is broad."""
+    distance = np.abs(np.arange(spectra.shape[1]) - peak)
+    beside = spectra[:, peak].conj() @ spectra[:, (distance > 4) & (distance <= NEIGHBOURS // 2)]
+    return bool(np.square(np.abs(spectra[:, peak])).sum() ** 2 > LINE * np.median(np.square(np.abs(beside))))
 
 
 def tuned(judge: OwnPast, period: float, given: Sequence[Term]) -> float:

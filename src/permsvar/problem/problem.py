@@ -96,6 +96,14 @@ class Problem:
         return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.lags, self.runtime))
 
     @cached_property
+    def hollow(self) -> tuple[int, ...]:
+        """The variables that mostly stand still, as events do. Between their moves, `series` is background alone."""
+        if self.background is None or self.original is None or not self.background.terms:
+            return ()
+        rows = self.original.read(0, min(self.original.n_rows, 2000))
+        return tuple(np.flatnonzero((np.diff(rows, axis=0) == 0).mean(axis=0) > 0.7).tolist())
+
+    @cached_property
     def content(self) -> str:
         """A short name for the series and the lag."""
         return f"{content_id(self.series)}-{self.max_lag}"

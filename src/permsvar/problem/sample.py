@@ -35,6 +35,8 @@ class Sample:
     weights: np.ndarray | None = None
     #: `Problem.fresh` of these rows.
     fresh: dict[int, np.ndarray] = field(default_factory=dict)
+    #: `Problem.hollow`.
+    hollow: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, moments: Moments | None = None, windows: int | None = None) -> "Sample":
@@ -54,7 +56,8 @@ class Sample:
         if weights is not None:
             weights = np.concatenate([weights[start:stop] for start, stop in spans])
         fresh = {v: np.concatenate([new[start:stop] for start, stop in spans]) for v, new in problem.fresh.items()}
-        return cls(rows, observed, spans, problem.lags, center, np.where(scale > 0, scale, 1.0), weights, fresh)
+        scale = np.where(scale > 0, scale, 1.0)
+        return cls(rows, observed, spans, problem.lags, center, scale, weights, fresh, problem.hollow)
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -11,7 +11,7 @@ def autocorrelations(lines: np.ndarray) -> np.ndarray:
     n = lines.shape[-1]
     reach = min(n // 4, FURTHEST)
     size = fft.next_fast_len(n + reach, real=True)
-    scaled = (lines / (np.abs(lines).max(axis=-1, keepdims=True) + 1e-300)).astype(np.float32)
+    scaled = (lines / (np.abs(lines).max(axis=-1, keepdims=True) + 1e-37)).astype(np.float32)
     sums = fft.irfft(np.square(np.abs(fft.rfft(scaled, size))), size)[..., : reach + 1]
     return sums[..., 1:] / (sums[..., :1] + 1e-30)
 

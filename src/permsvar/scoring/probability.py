@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from permsvar.graph.estimate import Finding
 from permsvar.problem.constraints import Constraints
@@ -12,11 +12,15 @@ from permsvar.scoring.pairs.features import Fit
 #: Nothing is certain, unless the user says so.
 SURE = 0.999
 #: The scorer's chance that the fit is right, at which the exact answer starts to count and at which it alone does.
-UNLIKE, LIKE = 0.2, 0.6
+UNLIKE, LIKE = 0.25, 0.4
 #: With this mean doubt over all variables, no part of the model is trusted.
 HOPELESS = 0.25
-#: Among series that seem unrelated, the learned odds of a link are divided by this.
-CLEARER = 20.0
+#: The prior odds that the series are unrelated are at most this many times those that the scorer learned.
+MOST_DOUBT = 20.0
+#: The same where they share a cycle. It may multiply them, and then subtracting it leaves them looking alike.
+MOST_DOUBT_IN_CYCLES = 100.0
+#: A link that gains this many edges' cost is clear. More shows nothing of the other pairs.
+CLEAR_LINK = 2.5
 #: However poor the best graph would be, a pair below this is no link.
 LEAST = 0.15
 #: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
@@ -29,22 +33,27 @@ def trust_of(findings: Sequence[Finding]) -> np.ndarray:
     return (1 - doubt) * np.sqrt(max(1 - doubt.mean() / HOPELESS, 0))
 
 
-def resemblance(odds: float) -> float:
+def resemblance(odds: float, n_drivers: int) -> float:
     """Return the exact answer's weight, from 0 to 1, given the scorer's log-odds that the fit is right.
 
-    Residuals can look clean and the fit still be wrong, as when a noisy sensor lets its cause show through it.
+    Residuals can look clean and the fit still be wrong, as when a noisy sensor lets its cause show through it. So does
+    a driver that is only estimated, so each halves the odds.
     """
-    return float(np.clip((expit(odds) - UNLIKE) / (LIKE - UNLIKE), 0, 1))
+    return float(np.clip((expit(odds - np.log(2) * n_drivers) - UNLIKE) / (LIKE - UNLIKE), 0, 1))
 
 
-def scepticism(margins: np.ndarray) -> np.ndarray:
-    """Return what to take off each pair's learned log-odds, given what the fit's links gain, counted in edges.
+def sceptical(odds: np.ndarray, linked: float, margins: np.ndarray, cyclic: bool) -> np.ndarray:
+    """Return the learned log-odds for a prior under which the series may well be unrelated.
 
-    The scorer expects links, and so did the sets that calibrated it. Where next to nothing is significant, the series
-    may well be unrelated, and a pair that the fit passed over must be far clearer than a coincidence.
+    The scorer expects links, and so did the sets that calibrated it. `linked` is its log-odds that there is any, and
+    `margins` what the fit's links gain, counted in edges. The prior gives way to a clear link, and to many.
     """
-    related = np.clip(margins.sum() / len(margins) - 0.25, 0, 1)
-    return np.log(CLEARER) * (1 - related) * (margins + margins.T < 1e-3)
+    d, evidence = len(odds), np.minimum(margins / CLEAR_LINK, 1.0)
+    related = np.clip(CLEAR_LINK * evidence.sum() / d - 0.25, 0, 1)
+    # The more pairs there are, the more of them look linked by chance.
+    prior = min(2 * d * d, MOST_DOUBT_IN_CYCLES if cyclic else MOST_DOUBT)
+    doubt = prior ** (1 - np.maximum(evidence, evidence.T).clip(min=related))
+    return logit(expit(odds) / (1 + (doubt - 1) * expit(-linked)))
 
 
 def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:

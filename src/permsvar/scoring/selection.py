@@ -22,7 +22,7 @@ from permsvar.scoring.probability import (
     likely_pairs,
     open_directions,
     resemblance,
-    scepticism,
+    sceptical,
     trust_of,
 )
 from permsvar.scoring.regressions import Task
@@ -67,7 +67,8 @@ def select(
     features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
     learned = Odds(features, scorer, m)
     with problem.runtime.observer.stage("probability"):
-        likeness = resemblance(learned.of_fit())
+        right, linked = learned.of_whole()
+    likeness = resemblance(right, problem.n_drivers)
     # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
     if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
         found, undecided = _exact(task, sample, first, finder)
@@ -79,8 +80,9 @@ def select(
     else:
         odds = learned.of_pairs(problem.runtime)
     weight = np.outer(trust, trust) * likeness
-    odds = scorer.calibrated(odds) - scepticism(features.fit.margin[:m, :m] / task.penalty)
-    findings = (*findings, _resemblance_check(likeness, found.parents, d))
+    cyclic = problem.background is not None and problem.background.shares_a_cycle()
+    odds = sceptical(scorer.calibrated(odds), linked, features.fit.margin[:m, :m] / task.penalty, cyclic)
+    findings = (*findings, _resemblance_check(likeness, found.parents & (task.rules.role != FORCED), d))
     if options.sparsity != 1 and weight.any():
         task = replace(task, penalty=task.penalty * options.sparsity)
         found, undecided = _exact(task, sample, found, finder)

@@ -6,6 +6,7 @@ import numpy as np
 
 from permsvar.core.threads import HEAVY_VARIABLES, spread
 from permsvar.problem.sample import Sample, standardised
+from permsvar.scoring.coincidence import beyond_coincidence
 from permsvar.scoring.persistence import widening
 from permsvar.scoring.regressions import Task, ridged_inverse
 from permsvar.scoring.stepwise import FORCED
@@ -13,8 +14,6 @@ from permsvar.scoring.structure import Structure
 
 #: The 0.1% point of chi-squared with one degree of freedom.
 CONFIRMED = 10.83
-#: A robust variance is itself noisy, so it counts only by what it has beyond this many times the usual one.
-TOLERATED = 1.2
 #: A series wanders if windows × (1 - autocorrelation) is below this: a unit root cannot be ruled out.
 WANDERING = 30.0
 #: Between wandering series t² follows the Engle-Granger law, whose far tail lies about this much above chi-squared's.
@@ -50,36 +49,57 @@ def _given_the_rest(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _noise_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, optional: np.ndarray) -> np.ndarray:
     """Doubt a parent that falls short once its variance allows for uneven and persistent noise.
 
-    A true effect of a bursty cause is doubted too, so ask again with the values clipped.
+    A true effect of a bursty or a rare cause is doubted too, so each gets a test that suits it.
     """
     lines = sample.columns(np.append(columns, v))
     x, y = lines[:-1], lines[-1]
-    causes, _, residual = _given_the_rest(x, y)
-    squares, n = np.square(causes), len(y)
-    sizes = squares.sum(axis=1) + 1e-100
-    # HC3: each row's residual is what a fit without that row would leave, so that no row vouches for itself.
-    spare = np.subtract(sizes[:, None], squares)
-    np.maximum(spare, 1e-3 * sizes[:, None], out=spare)
-    uneven = np.divide(squares, np.square(spare, out=spare), out=spare) @ np.square(residual) * sizes**2
-    variances = np.maximum(sizes * (residual @ residual) / n, uneven / TOLERATED)
+    causes, slopes, residual = _given_the_rest(x, y)
     weights, left, inverse = task.regress(v, columns)
-    usual = weights**2 / np.diag(inverse) / left * task.count
-    inflation = variances * n / (sizes * (residual @ residual) + 1e-300)
-    harmless = np.where(optional, usual / (task.penalty * inflation + 1e-300), np.inf)
-    inflation *= (persistent := widening(causes, residual, harmless=harmless))
-    doubted = (inflation > 1 + 1e-9) & (usual < task.penalty * inflation) & optional
-    flukes = np.zeros(len(columns), bool)
-    if doubted.any():
-        # Values are clipped before the doubted parents enter, or their false weights would confirm each other.
-        lines, trusted = np.vstack([x[doubted], y]), x[~doubted]
-        lines -= lines @ trusted.T @ ridged_inverse(trusted @ trusted.T / n) @ trusted / n
-        lines = standardised(np.tanh(lines / (np.abs(lines).mean(axis=1, keepdims=True) + 1e-300)))
-        causes, slopes, residual = _given_the_rest(lines[:-1], lines[-1])
-        scores = causes * (residual + slopes[:, None] * causes)
-        robust = scores.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", scores, scores) + 1e-300) / persistent[doubted]
-        # A sample of a longer series cannot be asked for the evidence of the whole.
-        flukes[doubted] = robust < max(task.penalty * n / task.count, min(CONFIRMED, task.penalty))
+    # The squared partial correlations, in units of the least that pays for a parent.
+    gains = weights**2 / np.diag(inverse)
+    strength = gains / (gains + left) / -np.expm1(-task.penalty / task.count)
+    uneven = _unevenness(causes, slopes, residual)
+    persistent = widening(causes, residual, harmless=np.where(optional, strength / uneven, np.inf))
+    doubted = (uneven * persistent > np.maximum(strength, 1 + 1e-9)) & optional
+    if not doubted.any():
+        return doubted
+    # A sample of a longer series cannot be asked for the evidence of the whole.
+    needed = max(task.penalty * len(y) / task.count, min(CONFIRMED, task.penalty))
+    flukes = doubted.copy()
+    flukes[doubted] = _clipped_evidence(x[doubted], x[~doubted], y) < needed
+    if v in sample.hollow:  # clipping two of these would leave just their backgrounds to compare
+        flukes |= doubted & np.isin(columns % task.n_vars, sample.hollow)
+    for j in np.flatnonzero(flukes):
+        flukes[j] = not beyond_coincidence(causes[j], slopes[j], residual, needed * persistent[j])
     return flukes
+
+
+def _unevenness(causes: np.ndarray, slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Return how many times the usual variance each cause's test has, if its wild rows are the noise's too.
+
+    The noise is what would be left without that cause, so that no row vouches for itself. Only heavy tails on both
+    sides allow such a factor, so they bound it. That keeps its own error away from Gaussian data.
+    """
+    own, noise = np.square(causes), np.square(residual + slopes[:, None] * causes)
+    own, noise = (squares / (squares.mean(axis=1, keepdims=True) + 1e-300) for squares in (own, noise))
+    together, *tails = (
+        np.einsum("jt,jt->j", *pair) / len(residual) for pair in ((own, noise), (own, own), (noise, noise))
+    )
+    return np.maximum(np.minimum(together, np.sqrt(tails[0] * tails[1]) / 3), 1.0)
+
+
+def _clipped_evidence(doubted: np.ndarray, trusted: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return each doubted cause's robust chi-squared, once the bursts are clipped.
+
+    That is done before these causes enter, or their false weights would confirm each other. It brings out the slow
+    errors of a fitted background, so the memory is measured anew.
+    """
+    lines = np.vstack([doubted, y])
+    lines -= lines @ trusted.T @ ridged_inverse(trusted @ trusted.T / len(y)) @ trusted / len(y)
+    lines = standardised(np.tanh(lines / (np.abs(lines).mean(axis=1, keepdims=True) + 1e-300)))
+    causes, slopes, residual = _given_the_rest(lines[:-1], lines[-1])
+    scores = causes * (residual + slopes[:, None] * causes)
+    return scores.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", scores, scores) + 1e-300) / widening(causes, residual)
 
 
 def _drift_flukes(task: Task, sample: Sample, v: int, columns: np.ndarray, optional: np.ndarray) -> np.ndarray:

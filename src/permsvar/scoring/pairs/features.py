@@ -8,14 +8,15 @@ from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, normal_scores
 from permsvar.scoring.pairs.linear import NEAR, RIDGES, Lagged, unit
 from permsvar.scoring.pairs.scales import bands, curves
-from permsvar.scoring.pairs.shapes import asymmetries, bursts, portraits
+from permsvar.scoring.pairs.shapes import asymmetries, bursts, portraits, triggers
+from permsvar.scoring.pairs.significance import significance
 from permsvar.scoring.pairs.steadiness import steadiness
 from permsvar.scoring.regressions import Task
 from permsvar.series.windows import window_starts
 
-FORMAT, COUNT = 3, 173
+FORMAT, COUNT = 4, 187
 #: The feature that says whether the fit has an edge for the pair.
-FITTED = 148
+FITTED = 162
 #: The statistics of the series without what they share, and those of ranked surprises and of coarse steps.
 CLEANED, DERIVED = slice(0, 42), slice(42, 60)
 #: Rows in a step of the coarse view, in which slow links show.
@@ -90,12 +91,19 @@ class PairFeatures:
         by_band, powers = bands(raw_ranks)
         pairs = [table for view in (linear, ranked) for ridge in RIDGES for table in view.partial(ridge)]
         pairs += [*ranked.plain(), *ranked.alone(), *ranked.echoes()]
-        pairs += [*novel.partial(0.1), *novel.echoes(late=False), *_consecutive(_coarse(raw_ranks)).partial(0.03)]
+        coarse = _consecutive(_coarse(raw_ranks))
+        pairs += [*novel.partial(0.1), *novel.echoes(late=False), *coarse.partial(0.03)]
         pairs += [*unranked.plain(), *unranked.alone(), *unranked.echoes(), *unranked.partial(0.02)]
         pairs += [*asymmetries(surprises), *asymmetries(raw), *asymmetries(unit(np.diff(raw, axis=0)))]
         pairs += [*bursts(surprises, raw_ranks[ends]), *by_band, *curves(raw, raw_ranks)]
-        pairs += steadiness(ranked_surprises, raw_ranks)
+        pairs += [*steadiness(ranked_surprises, raw_ranks), *triggers(surprises)]
         pairs += [*asymmetries(raw_ranks)[:3], *asymmetries(ranked_surprises)[:3]]
+        pairs += [
+            table
+            for rows in (ranked.surprises, ranked_surprises, coarse.surprises)
+            for table in significance(rows, NEAR)
+        ]
+        pairs += [*significance(ranks), *significance(raw_ranks), *significance(linear.surprises, NEAR)]
         pairs = [table[:d, :d].clip(-1.5, 1.5) for table in pairs]
         pairs += [fit.same_step[among] * flips, fit.overall[among], np.tanh(fit.total[among]) * flips]
         pairs += [np.log1p(fit.delay[among]) / 3, np.log1p(fit.margin[among]) / 6, 1.0 * (fit.margin[among] > 0)]

@@ -56,14 +56,15 @@ def shapes(features: int, width: int, blocks: int) -> dict[str, tuple[int, ...]]
         "odds": (width, 1),
         "prior": (1, 1),
         "whole": (2 * width, 16),
-        "exact": (16, 1),
+        "verdicts": (16, 2),
     }
 
 
 def log_odds(weights: Mapping[str, Any], features: Any, off_diagonal: Any, ops: Operations = NUMPY) -> tuple[Any, Any]:
     """Take standardised (system, effect, cause, feature) to the log-odds (system, effect, cause) of each link.
 
-    Also return, for each system, the log-odds that the method's own fit is right. The mask has shape (d, d, 1).
+    Also return two log-odds for each system: that the method's own fit is right, and that there is any link at all.
+    The mask has shape (d, d, 1).
     """
     xp, others = ops.xp, features.shape[1] - 1
 
@@ -82,4 +83,4 @@ def log_odds(weights: Mapping[str, Any], features: Any, off_diagonal: Any, ops: 
         x = x + times(ops.relu(mixed + effects[:, :, None] + times(nodes, f"{k}_cause")[:, None]), f"{k}_out")
     y = ops.normalise(x) * off_diagonal
     whole = ops.relu(times(xp.concatenate([y.sum(2) / others, xp.amax(y, 2)], -1).mean(1), "whole"))
-    return times(y, "odds")[..., 0] + weights["prior"] - 2, times(whole, "exact")[:, 0]
+    return times(y, "odds")[..., 0] + weights["prior"] - 2, times(whole, "verdicts")

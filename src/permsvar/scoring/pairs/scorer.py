@@ -29,12 +29,12 @@ class Scorer:
     #: The weights of `calibration_terms`.
     calibration: np.ndarray
 
-    def raw(self, features: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return the networks' mean log-odds: of each (effect, cause) link, and that the fit itself is right."""
+    def raw(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the networks' mean log-odds: of each (effect, cause) link, and of the verdicts on the whole."""
         table = ((features - self.center) / self.scale).astype(np.float32)[None]
         mask = (1 - np.eye(len(features), dtype=np.float32))[..., None]
-        links, exact = zip(*(log_odds(weights, table, mask) for weights in self.networks), strict=True)
-        return np.mean(links, axis=0, dtype=float)[0], float(np.mean(exact))
+        links, verdicts = zip(*(log_odds(weights, table, mask) for weights in self.networks), strict=True)
+        return np.mean(links, axis=0, dtype=float)[0], np.mean(verdicts, axis=0, dtype=float)[0]
 
     def calibrated(self, raw: np.ndarray) -> np.ndarray:
         return adjusted(raw, self.calibration)

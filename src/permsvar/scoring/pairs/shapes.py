@@ -35,6 +35,20 @@ def bursts(surprises: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
     ]
 
 
+def triggers(surprises: np.ndarray) -> list[np.ndarray]:
+    """Whether the effect stirs after the cause has, in whichever direction: alone, and given all the others."""
+    sizes, tables = unit(np.minimum(np.abs(surprises), 10)), []
+    sums, rows = np.vstack([np.zeros(sizes.shape[1]), sizes.cumsum(axis=0, dtype=float)]), np.arange(len(sizes))
+    for span in (4, 20):
+        before = unit(sums[:-1] - sums[np.maximum(rows - span, 0)])
+        plain, precision = (
+            mean_products(sizes, before),
+            np.linalg.inv(mean_products(before, before) + 0.02 * np.eye(sizes.shape[1])),
+        )
+        tables += [plain, plain @ precision / np.sqrt(precision.diagonal())]
+    return tables
+
+
 def portraits(values: np.ndarray, ranks: np.ndarray, surprises: np.ndarray) -> list[np.ndarray]:
     """One number for each variable: its memory, its shape, and how coarsely it is measured."""
 

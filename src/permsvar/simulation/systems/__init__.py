@@ -6,31 +6,33 @@ from permsvar.series.series import Series
 from permsvar.simulation.systems import feedback, flows, forced, responses
 from permsvar.simulation.systems.clockwork import clockwork
 from permsvar.simulation.systems.dice import Dice
+from permsvar.simulation.systems.markets import markets
 from permsvar.simulation.systems.measurement import measure
 
-#: Each mechanism, and its share of the systems.
+#: Each mechanism, and how often it is drawn. `plain` is the model itself, from which the scorer learns when a fit can
+#: be taken at its word.
 MECHANISMS = {
-    responses.responses: 0.16,
-    responses.unrelated: 0.02,
-    responses.services: 0.09,
-    forced.surroundings: 0.11,
-    forced.rigs: 0.04,
-    forced.hosts: 0.08,
-    responses.logic: 0.03,
-    responses.sequences: 0.025,
-    flows.rivers: 0.14,
-    feedback.loops: 0.08,
-    feedback.cascades: 0.05,
-    feedback.controls: 0.055,
-    feedback.advection: 0.02,
-    feedback.relaxations: 0.025,
-    feedback.textbook: 0.075,
+    responses.responses: 12,
+    responses.unrelated: 2,
+    responses.services: 7,
+    forced.surroundings: 8.5,
+    forced.rigs: 3,
+    forced.hosts: 6,
+    responses.logic: 2.5,
+    responses.sequences: 2,
+    flows.rivers: 11,
+    markets: 3.5,
+    feedback.loops: 6,
+    feedback.cascades: 4,
+    feedback.controls: 4,
+    feedback.advection: 1.5,
+    feedback.relaxations: 2,
+    feedback.populations: 1.5,
+    feedback.textbook: 5.5,
+    feedback.plain: 9,
+    clockwork: 12,
 }
 MOST_VARIABLES = 44
-#: One system in this many is the model itself, so that the scorer learns when a fit can be taken at its word.
-PLAIN_EVERY = 9
-#: And one in this many shares little but the clock.
-CLOCKWORK_EVERY = 13
 #: The share of systems in which some variables are recorded at another time, and of those in which all are.
 SOME_STRANGERS, ALL_STRANGERS = 0.15, 0.08
 
@@ -38,9 +40,8 @@ SOME_STRANGERS, ALL_STRANGERS = 0.15, 0.08
 def draw_system(seed: int) -> tuple[Series, np.ndarray, str]:
     """Return a series, its (effect, cause) truth, and the name of the mechanism behind it."""
     dice = Dice(np.random.PCG64(seed))
-    mechanism = list(MECHANISMS)[dice.choice(len(MECHANISMS), p=list(MECHANISMS.values()))]
-    mechanism = clockwork if seed % CLOCKWORK_EVERY == 1 else mechanism
-    mechanism = feedback.plain if seed % PLAIN_EVERY == 0 else mechanism
+    shares = np.array(list(MECHANISMS.values()))
+    mechanism = list(MECHANISMS)[dice.choice(len(shares), p=shares / shares.sum())]
     while True:
         d, n = int(dice.log(2, 5) if dice.chance(0.25) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
         n = int(dice.log(40, 180)) if dice.chance(0.06) else n

@@ -4,7 +4,7 @@ import numpy as np
 
 from permsvar.simulation.systems.dice import Dice, System, delayed, smooth, unit
 
-RECORDS = ("level", "level", "walk", "amount", "count", "counter", "events", "stairs", "state")
+RECORDS = ("level", "level", "walk", "amount", "gated", "count", "counter", "events", "events", "stairs", "state")
 
 
 def _recorded(dice: Dice, kind: str, own: np.ndarray, shared: np.ndarray) -> np.ndarray:
@@ -18,6 +18,8 @@ def _recorded(dice: Dice, kind: str, own: np.ndarray, shared: np.ndarray) -> np.
             return np.cumsum(own + dice.chance(0.6) * dice.normal(0.5, 0.4))
         case "amount":
             return amount
+        case "gated":
+            return np.maximum(shared - shared.mean() + 0.5 * (shared.std() == 0), 0) * (1.1 + np.tanh(own))
         case "count":
             return dice.poisson(dice.log(0.3, 30) * amount / amount.mean())
         case "counter":
@@ -30,7 +32,7 @@ def _recorded(dice: Dice, kind: str, own: np.ndarray, shared: np.ndarray) -> np.
 
 
 def clockwork(dice: Dice, d: int, n: int) -> System:
-    truth = dice.wiring(d) & (dice.random((d, d)) < dice.share(0.5, 0.2))
+    truth = dice.wiring(d) & (dice.random((d, d)) < dice.share(0.6, 0.2))
     usual, variety, memory = dice.choice(RECORDS), dice.share(0.55, 0.15), dice.log(0.05, 20)
     period, alike, time = dice.log(6, max(n / 3, 7)), dice.chance(0.6), np.linspace(0, 1, n) ** dice.log(0.5, 2)
     cycle, daily, growth = (
@@ -38,13 +40,14 @@ def clockwork(dice: Dice, d: int, n: int) -> System:
         dice.chance(0.7) * dice.log(0.2, 1.2),
         dice.chance(0.4) * dice.log(0.3, 3),
     )
+    rounded = dice.chance(0.2)
     even, (own, x) = dice.share(0.45, 0.3), np.empty((2, n, d))
     for v in range(d):
         line = dice.standard_normal(n)
         for cause in np.flatnonzero(truth[v]):
             push = delayed(own[:, cause], int(dice.log(0.5, 4)))
             line += dice.log(0.2, 3) * (unit(np.abs(push) ** dice.uniform(1, 2)) if dice.chance(even) else push)
-        own[:, v] = unit(smooth(line, memory * dice.lognormal(0, 0.5)))
+        own[:, v] = unit(smooth(smooth(line, memory * dice.lognormal(0, 0.5)), memory * rounded))
         shared = daily * (cycle if alike else dice.cycle(n, period)) + growth * time
         kind = dice.choice(RECORDS) if dice.chance(variety) else usual
         x[:, v] = _recorded(dice, kind, own[:, v], shared * dice.lognormal(0, 0.3))

@@ -163,6 +163,22 @@ def relaxations(dice: Dice, d: int, n: int) -> System:
     return x + dice.log(0.03, 0.4) * x.std(axis=0) * dice.standard_normal(x.shape), truth, 0.3
 
 
+def populations(dice: Dice, d: int, n: int) -> System:
+    """Numbers that grow by a factor, which crowding lowers and other species change. They settle, swing or crash."""
+    truth, n = _looped(dice, d), min(n, int(dice.log(60, 1000)))
+    growth = (dice.log(0.15, 2.6) * dice.lognormal(0, 0.25, d)).clip(max=3)
+    weights = truth * dice.log(0.15, 0.8) * dice.lognormal(0, 0.5, (d, d)) / truth.sum(axis=1, keepdims=True).clip(1)
+    # A hunter gains what its prey loses, and rivals both lose.
+    weights *= np.where(np.tri(d, dtype=bool) & (dice.random((d, d)) < dice.share(0.2, 0.5)), 1, -1)
+    rates = (weights - np.diag(dice.uniform(0.2, 1, d))) * growth[:, None]
+    logs = dice.log(0.01, 0.3) * (
+        dice.standard_normal((n + WARM_UP, d)) + dice.random() * dice.normal(size=(n + WARM_UP, 1))
+    )
+    for t in range(1, len(logs)):
+        logs[t] = (logs[t] + logs[t - 1] + rates @ np.expm1(logs[t - 1])).clip(-5, 3)
+    return np.exp(logs[WARM_UP:] + dice.log(0.01, 0.2) * dice.standard_normal((n, d))), truth, 0.2
+
+
 def textbook(dice: Dice, d: int, n: int) -> System:
     """The model itself, often with no links, and with things that its variables merely share."""
     lag, length = int(dice.integers(1, 6)), n + WARM_UP
