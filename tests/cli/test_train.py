@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -113,3 +115,10 @@ def test_parameters_are_those_used(cli, table, runs):
     params = runs()[0].data.params
     assert (params["data.max_lag"], params["trainer.max_steps"]) == ("2", "300")
     assert "model.lambda_0" not in params
+
+
+def test_the_run_is_tracked_even_if_mlflow_needs_a_hidden_package(table, runs):
+    script = "from permsvar.experiments import aside; aside.UNNEEDED = ['fastapi']\n"
+    script += "from permsvar.cli.main import command; command()"
+    subprocess.run([sys.executable, "-c", script, "discover", "plant.csv"], check=True, capture_output=True)
+    assert [run.info.status for run in runs()] == ["FINISHED"]

@@ -69,8 +69,12 @@ def _serve(pipe: Connection) -> None:
     from permsvar.experiments import store
     from permsvar.experiments.tracking import Tracker
 
-    with suppress(ImportError), _hiding(UNNEEDED):  # if MLflow insists on one, the Tracker loads it in full
-        store.import_mlflow()
+    try:
+        with _hiding(UNNEEDED):
+            store.import_mlflow()
+    except ImportError:  # this MLflow insists on one: forget the half that loaded, and the Tracker starts anew
+        for module in [module for module in sys.modules if module.partition(".")[0] == "mlflow"]:
+            del sys.modules[module]
 
     def receive() -> Any:
         try:
