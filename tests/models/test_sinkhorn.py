@@ -58,9 +58,9 @@ def test_a_large_mask_in_float32_matches_float64():
     torch.testing.assert_close(single, with_gradients(*inputs), check_dtype=False, atol=1e-3, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("columns", "dtype"), [(7, torch.float64), (450, torch.float32)])
-def test_triangular_products_take_either_memory_layout(columns, dtype):
-    lower = draw(0, 250, 250, dtype=dtype).tril() / 16
+@pytest.mark.parametrize(("columns", "dtype", "size"), [(7, torch.float64, 1), (450, torch.float32, 1 / 16)])
+def test_triangular_products_take_either_memory_layout(columns, dtype, size):
+    lower = draw(0, 250, 250, dtype=dtype).tril() * size
     for other in (draw(1, 250, columns, dtype=dtype), draw(1, columns, 250, dtype=dtype).T):
         torch.testing.assert_close(lower_times(lower, other), lower @ other)
         torch.testing.assert_close(upper_times(lower.T, other), lower.T @ other)

@@ -41,7 +41,7 @@ class ScorerModule(LightningModule):
         generator = torch.Generator().manual_seed(seed)
 
         def start(name: str, shape: tuple[int, ...]) -> Tensor:
-            small = 0.3 if name.endswith(("effect", "cause", "all", "odds", "verdicts")) or name[0].isdigit() else 1.0
+            small = 0.3 if name in ("odds", "verdicts") or name[0].isdigit() else 1.0
             return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (shape[0] > 1))
 
         layout = shapes(COUNT, self.options.width, self.options.blocks)

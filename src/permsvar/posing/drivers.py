@@ -126,7 +126,7 @@ def _moves_enough(task: Task, loadings: np.ndarray) -> bool:
     sums = np.kron(np.eye(lags), loadings)
     with_columns = sums @ task.cov
     penalty, moved = max(task.penalty, 0.005 * task.count), 0
-    few = task.choose(True, "drivers")
+    few, enough = task.choose(True, "drivers"), np.clip(width // HUB_EVERY, FEWEST_MOVED, ENOUGH_MOVED)
     for v in np.flatnonzero(loadings):
         own = v + width * np.arange(lags)
         links = with_columns - loadings[v] * task.cov[own]
@@ -140,7 +140,7 @@ def _moves_enough(task: Task, loadings: np.ndarray) -> bool:
                 choose_parents(cov, size - 1, role, 0 * role, np.arange(size), float(task.count), task.penalty)[0]
             )
         moved += scores[1] < scores[0] - penalty / 2
-        if moved >= np.clip(width // HUB_EVERY, FEWEST_MOVED, ENOUGH_MOVED):
+        if moved >= enough:
             return True
     return False
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from permsvar.core.jit import compiled
-from permsvar.core.threads import spread
+from permsvar.core.threads import HEAVY_VARIABLES, spread
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.equations import block_count, block_moments, score_covariances
@@ -108,7 +108,7 @@ def weight_covariances(problem: Problem, sample: Sample, equations: Equations, w
         bread = np.column_stack([-inverse @ mean[:-1], inverse]) * widths[:, None] / n
         return columns, np.concatenate([[found @ mean[:-1] - mean[-1]], -found, [1.0]]), batch, bread, floor
 
-    every = spread(parts, len(weights), problem.runtime, "confidence/persistence", heavy=len(weights) > 100)
+    every = spread(parts, len(weights), problem.runtime, "confidence/persistence", heavy=len(weights) > HEAVY_VARIABLES)
     lists, residuals, batches, breads, floors = zip(*every, strict=True)
     middles = score_covariances(problem, lists, residuals, batches)
     covariances = [bread @ middle @ bread.T for bread, middle in zip(breads, middles, strict=True)]
@@ -148,7 +148,9 @@ def stabilities(problem: Problem, task: Task, equations: Equations, count: int) 
         return _times_chosen(_covariance(sums), np.maximum(sums[:, 0, 0], 1.0), *rules, task.penalty)
 
     result = np.zeros(equations.parents.shape)
-    for v, times in enumerate(spread(one, task.n_vars, task.runtime, "confidence/resamples", heavy=task.n_vars > 100)):
+    for v, times in enumerate(
+        spread(one, task.n_vars, task.runtime, "confidence/resamples", heavy=task.n_vars > HEAVY_VARIABLES)
+    ):
         result[v, equations.columns[v]] = times / count
     return result * equations.parents
 

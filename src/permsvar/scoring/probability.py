@@ -50,6 +50,8 @@ def sceptical(odds: np.ndarray, linked: float, margins: np.ndarray, cyclic: bool
     """
     d, evidence = len(odds), np.minimum(margins / CLEAR_LINK, 1.0)
     related = np.clip(CLEAR_LINK * evidence.sum() / d - 0.25, 0, 1)
+    if related == 1:
+        return odds
     # The more pairs there are, the more of them look linked by chance.
     prior = min(2 * d * d, MOST_DOUBT_IN_CYCLES if cyclic else MOST_DOUBT)
     doubt = prior ** (1 - np.maximum(evidence, evidence.T).clip(min=related))

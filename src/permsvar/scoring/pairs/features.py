@@ -103,7 +103,9 @@ class PairFeatures:
             for rows in (ranked.surprises, ranked_surprises, coarse.surprises)
             for table in significance(rows, NEAR)
         ]
-        pairs += [*significance(ranks), *significance(raw_ranks), *significance(linear.surprises, NEAR)]
+        levels = significance(ranks)
+        pairs += [*levels, *(levels if raw_ranks is ranks else significance(raw_ranks))]
+        pairs += significance(linear.surprises, NEAR)
         pairs = [table[:d, :d].clip(-1.5, 1.5) for table in pairs]
         pairs += [fit.same_step[among] * flips, fit.overall[among], np.tanh(fit.total[among]) * flips]
         pairs += [np.log1p(fit.delay[among]) / 3, np.log1p(fit.margin[among]) / 6, 1.0 * (fit.margin[among] > 0)]
