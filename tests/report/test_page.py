@@ -129,6 +129,13 @@ def test_the_page_leads_with_what_to_believe(show, plant):
     assert page.locator(".link").count() == 2
 
 
+def test_a_probability_reads_the_same_wherever_it_stands(show, plant):
+    page = show(render_report(replace(plant._model, probabilities=np.full((7, 7), 0.825))))
+    page.click(".findings li:nth-child(1)")
+    assert len(tags := texts(page, ".tag.likely")) > len(texts(page, ".findings .tag"))
+    assert set(tags) == {"likely, 83%"}
+
+
 def test_choosing_a_link_shows_its_evidence(show, plant):
     page = show(render_report(plant._model))
     page.click(".findings li:nth-child(2)")

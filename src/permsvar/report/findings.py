@@ -19,6 +19,16 @@ def band_of(probability: float) -> str:
     return next(name for name, least in BANDS.items() if probability >= least)
 
 
+def chance(probability: float) -> str:
+    """Spell a link's probability. Nothing reads as certain."""
+    return percent(min(probability, 0.99))
+
+
+def percent(share: float) -> str:
+    """Round a half up, as the page's scripts do."""
+    return f"{int(100 * share + 0.5)}%"
+
+
 @dataclass(frozen=True)
 class Beliefs:
     """How many selected links are in each band, and how many links are expected to be wrong and to be missing."""
@@ -66,7 +76,7 @@ def describe(model: Model, pair: Pair) -> Finding:
         net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if linear else ""
         sentences.append(f"It also acts at {lags}{net}.")
     if edge.stability is not None:
-        sentences.append(f"Found in {edge.stability:.0%} of resamples.")
+        sentences.append(f"Found in {percent(edge.stability)} of resamples.")
     return Finding(model.names[pair.cause], verb, model.names[pair.effect], when, " ".join(sentences), pair)
 
 

@@ -13,7 +13,7 @@ from permsvar.core.words import counted, duration
 from permsvar.graph.model import Model
 from permsvar.report import glance
 from permsvar.report.curves import draw_curves
-from permsvar.report.findings import BANDS, Beliefs, band_of, describe
+from permsvar.report.findings import BANDS, Beliefs, band_of, chance, describe
 from permsvar.report.layout import arrange
 from permsvar.report.pairs import MOST_DRAWN, Comparison, Pair, Truth, compare, selected_pairs, strongest_pairs
 
@@ -105,6 +105,6 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals.update(asset=asset, counted=counted, band_of=band_of)
+    environment.globals.update(asset=asset, counted=counted, band_of=band_of, chance=chance)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.from_string(asset("page.html"))
