@@ -102,7 +102,8 @@ def _select(features: Features, effect: int, pool: np.ndarray, most: np.ndarray,
     gram = np.block([[features.gram[own].take(own, axis=1), between], [between.T, among]])
     starts = np.cumsum([0, 1, *[BASIS] * len(pool), *[1] * count])
     costs = np.tile(features.costs, (len(starts) - 1, 1))
-    costs[len(pool) + 1 :, 1] += features.sparsity * 2 * np.log(max(len(pool), 1))  # each input has this many partners
+    # Each input has `len(pool)` partners, and a product's chance gains have a longer tail than a line's.
+    costs[len(pool) + 1 :, 1] += features.sparsity * 4 * np.log(max(len(pool), 1))
     least, signs = np.zeros(len(costs), np.int64), np.zeros(len(costs), np.int8)
     least[1 : len(pool) + 1], signs[1 : len(pool) + 1] = features.required[effect, pool], features.sign[effect, pool]
     most = np.concatenate([[0], most, np.ones(count, np.int64)])
