@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +22,23 @@ from real_sets import load, print_row
 from scale import floor_of
 
 from permsvar import PermSVAR
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.fitting import fit_graph
+from permsvar.methods.settings import FitSettings
 from permsvar.simulation.rivers import simulate_rivers
 
 PERMSVAR = (sys.executable, "-m", "permsvar")
+
+
+class Stopwatch(Observer):
+    def __init__(self):
+        self.seconds = Counter()
+
+    @contextmanager
+    def stage(self, name, total=None):
+        start = time.perf_counter()
+        yield lambda done: None
+        self.seconds[name] += time.perf_counter() - start
 
 
 def seconds(work, repeats=1):
@@ -73,23 +89,28 @@ def flood(_):
     taken = {name: float(np.median(found)) for name, found in times.items()}
     for name, value in taken.items():
         print_row(name, value, value / taken["refined"])
+    watch, series = Stopwatch(), load("flood").series
+    whole = sum(seconds(lambda: fit_graph(series, FitSettings(max_lag=3), Runtime(watch))) for _ in range(11))
+    print_row(
+        "the scorer, over the rest of the fit", watch.seconds["probability"] / (whole - watch.seconds["probability"])
+    )
 
 
 def ranks(folder):
-    """`smooth` with 8 restarts on a sparse and on a denser simulated SVAR, each rank with one thread."""
-    flags = "--data.system svar --data.n_vars 666 --data.n_rows 8000 --model.resamples 0 --tracking.enabled false"
-    print_row("Density", "Ranks", "Command", "Fit", "Training", header=True)
-    for density in ("0.001", "0.004"):
+    """`smooth` with 8 restarts on a long and on a short simulated SVAR, each rank with one thread."""
+    flags = "--data.system svar --data.n_vars 666 --data.density 0.001 --model.resamples 0 --tracking.enabled false"
+    print_row("Rows", "Ranks", "Command", "Fit", "Training", header=True)
+    for rows in ("175000", "8000"):
         taken, edges = [], []
         for devices in ("1", "2"):
-            output, log = folder / f"{density}-{devices}", []
-            words = (*flags.split(), "--data.density", density, "--trainer.devices", devices, "--output", output)
+            output, log = folder / f"{rows}-{devices}", []
+            words = (*flags.split(), "--data.n_rows", rows, "--trainer.devices", devices, "--output", output)
             whole = command(folder, *PERMSVAR, "train", "--config", "synthetic", *words, log=log, OMP_NUM_THREADS="1")
             training = float(re.search(r"train: done in ([\d.]+) s", log[0])[1])
             taken.append([whole, json.loads((output / "metrics.json").read_text())["fit_seconds"], training])
             edges.append(pd.read_csv(output / "edges.csv")[["cause", "effect", "lag"]])
-            print_row(density, devices, *taken[-1])
-        print_row(density, "the same edges" if edges[0].equals(edges[1]) else "OTHER EDGES", *np.divide(*taken))
+            print_row(rows, devices, *taken[-1])
+        print_row(rows, "the same edges" if edges[0].equals(edges[1]) else "OTHER EDGES", *np.divide(*taken))
 
 
 def rivers(folder):

@@ -17,6 +17,7 @@ from permsvar.posing.probes import probes_of
 from permsvar.posing.volatility import in_steps
 from permsvar.problem import Problem
 from permsvar.series.background import Cycle
+from permsvar.series.series import Series
 from permsvar.simulation.svar import simulate_svar
 
 traps = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "traps.py"))
@@ -46,9 +47,9 @@ def warnings_of(graph):
 @pytest.mark.parametrize("trap", traps["TRAPS"])
 def test_no_false_links_and_a_planted_graph_is_found(trap):
     assert traps["measure"](trap, 8, False, 201, options=QUICK)[0] <= 1
-    _, f1, covered = traps["measure"](trap, 12, True, 201, options=QUICK)
-    assert f1 >= 0.85
-    assert np.mean(covered) >= 0.8
+    _, f1, covered = zip(*(traps["measure"](trap, 12, True, seed, options=QUICK) for seed in (201, 202)), strict=True)
+    assert np.mean(f1) >= 0.9
+    assert np.mean(np.concatenate(covered)) >= 0.8
 
 
 @pytest.mark.parametrize("method", ["smooth", "nonlinear"])
@@ -77,6 +78,25 @@ def test_a_dense_system_s_slow_swing_is_no_shift():
 def test_a_faint_cycle_is_found_if_many_columns_have_it():
     rows = np.random.default_rng(0).normal(size=(250, 20)) + 0.35 * np.sin(np.arange(250)[:, None] * 2 * np.pi / 11)
     assert "cycle of 11 rows" in " ".join(fit(rows, 1).notes)
+
+
+def test_ten_turns_show_in_three_noisy_series():
+    periods = []
+    for seed in range(12):
+        own = lfilter([0.3], [1, -0.9], (rng := np.random.default_rng([seed, 250, 3])).normal(size=(250, 3)), axis=0)
+        counts = rng.poisson(np.exp(own + np.sin(np.arange(250)[:, None] / 4)))
+        terms = find_terms(probes_of(Series(1.0 * counts, ("a", "b", "c"))), SharedOptions())[0]
+        periods += [term.period for term in terms if isinstance(term, Cycle)]
+    assert len(periods) >= 8
+    np.testing.assert_allclose(periods, 8 * np.pi, atol=1)
+
+
+def test_a_job_that_runs_once_a_day_is_part_of_the_cycle():
+    steps = np.arange(6000)[:, None]
+    rows = np.random.default_rng(0).normal(size=(6000, 8)) + np.sin(steps * np.pi / 144) + 5.0 * (steps % 288 == 100)
+    graph = fit(pd.DataFrame(rows, pd.date_range("2024-01-01", periods=6000, freq="5min")), 1)
+    assert graph.forecast(200).query("step == 149").value.mean() == pytest.approx(5.8, abs=1)
+    assert not graph.summary["selected"].any()
 
 
 def test_a_dense_system_s_resonance_is_no_cycle():
@@ -148,6 +168,10 @@ def test_spikes_with_a_faint_but_steady_answer_are_no_outliers():
 @pytest.mark.parametrize("seed", [11, 102])
 def test_wild_spells_hide_no_glitch_or_shift_in_a_calm_one(seed):
     assert np.mean(traps["measure"](traps["TRAPS"][-1], 12, True, seed, options=QUICK)[2]) >= 0.85
+
+
+def test_no_product_of_unrelated_series_passes_for_an_interaction():
+    assert traps["measure"]("clean", 30, False, 100, method="nonlinear")[0] == 0
 
 
 def test_intervals_allow_for_a_driver_being_unknown():

@@ -68,9 +68,8 @@ def test_one_coincidence_is_no_link_and_four_are():
     ids=["stairs", "few events", "counts times one cycle", "events at certain hours"],
 )
 def test_short_independent_series_seldom_get_links(draw):
-    """One draw in six may: a faint cycle of ten turns can be missed."""
     counts = [len(links(draw(np.random.default_rng([seed, 250, 8])))) for seed in range(6)]
-    assert sum(sorted(counts)[:-1]) <= 4
+    assert sum(counts) <= 4
 
 
 @pytest.mark.parametrize("kind", ["white", "persistent", "wild together"])

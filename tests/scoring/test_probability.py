@@ -132,7 +132,7 @@ def test_a_method_without_probabilities_leaves_them_empty(rivers):
 
 
 def test_a_scorer_of_your_own_is_used_and_a_bad_one_refused(rivers, tmp_path):
-    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0, 0.0])).save(tmp_path / "shy.npz")
+    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0, 0.0, 0.0])).save(tmp_path / "shy.npz")
     assert not PermSVAR(3, options={"scorer": str(tmp_path / "shy.npz")}).fit(rivers).graph_.summary["selected"].any()
     (tmp_path / "cut.npz").write_bytes(SHIPPED.read_bytes()[:999])
     np.savez(tmp_path / "newer.npz", format=99)
@@ -154,6 +154,8 @@ def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
 def test_both_directions_stand_if_each_is_clear_or_neither_is():
     assert likely_pairs(np.array([[0, 0.35], [0.4, 0]])).sum() == 2
     assert likely_pairs(np.array([[0, 0.6], [0.8, 0]])).sum() == 1
+    assert likely_pairs(np.array([[0, 0.6], [0.62, 0]])).sum() == 2
+    assert likely_pairs(np.array([[0, 0.45], [0.55, 0]])).sum() == 1
     assert likely_pairs(np.array([[0, 0.75], [0.8, 0]])).sum() == 2
 
 
@@ -198,7 +200,7 @@ def test_trust_has_no_cliff():
 
 def test_calibration_makes_neither_a_link_of_nothing_nor_a_feedback_of_one_link():
     def raised(first, second):
-        return expit(adjusted(logit([[0.1, first], [second, 0.1]]), np.array([1.0, 3, 0, 0])))[[0, 1], [1, 0]]
+        return expit(adjusted(logit([[0.1, first], [second, 0.1]]), np.array([1.0, 3, 0, 0, 0])))[[0, 1], [1, 0]]
 
     np.testing.assert_allclose(raised(0.01, 0.2), [4 / 103, 0.5])
     np.testing.assert_allclose(raised(0.5, 0.5), 0.5)
@@ -211,23 +213,28 @@ def test_series_that_merely_drift_get_no_guesses():
 
 
 def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
-    def chances(linked, *margins, cyclic=False):
+    def doubted(linked, *margins):
         table = np.zeros((5, 5))
         table[np.arange(len(margins)) + 1, 0] = margins
-        return expit(probability.sceptical(np.full((5, 5), logit(0.4)), linked, table, cyclic))[[1, 0, 3], [0, 1, 4]]
+        found = np.broadcast_arrays(*probability.sceptical(np.full((5, 5), 0.4), linked, table))
+        return np.array(found)[:, [1, 0, 3], [0, 1, 4]]
 
-    # A pair is linked in half of the systems that have links. Odds of 4 for those fall 20 times, or 2 x 5 x 5.
-    np.testing.assert_allclose(chances(logit(0.8)), 0.5 * 4 / 24)
-    np.testing.assert_allclose(chances(logit(0.8), cyclic=True), 0.5 * 4 / 54)
-    np.testing.assert_allclose(chances(30.0), 0.4)
-    np.testing.assert_allclose(chances(logit(0.8), 9, 9, 9), 0.4)
-    *clear, other = chances(logit(0.8), 900)
+    # A pair is linked in half of the systems that have links. Odds of 4 for those fall 10 times.
+    np.testing.assert_allclose(doubted(logit(0.8))[:, 0], [0.5 * 4 / 14, 10 / 14])
+    np.testing.assert_allclose(doubted(30.0)[0], 0.4)
+    np.testing.assert_allclose(doubted(logit(0.8), 9, 9, 9), [[0.4] * 3, [0.2] * 3])
+    *clear, other = doubted(logit(0.8), 900)[0]
     assert clear == pytest.approx([0.4, 0.4])
-    assert other < 0.15
+    assert other == pytest.approx(0.5 * 4 / (4 + 10**0.75))
+
+
+def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
+    chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])
+    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [6, 1, 0]
 
 
 def test_calibration_undoes_overconfidence():
     rng = np.random.default_rng(0)
     odds = rng.normal(-1, 2, (40, 10, 10))
     sets = [Labelled(str(k), 2 * one + 1, rng.random((10, 10)) < 1 / (1 + np.exp(-one))) for k, one in enumerate(odds)]
-    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0, 0], atol=0.1)
+    np.testing.assert_allclose(calibrate(sets), [0.5, -0.5, 0, 0, 0], atol=0.1)

@@ -36,3 +36,9 @@ def test_a_cause_foretells_its_effect_better_than_the_reverse(mechanism):
 def test_some_systems_have_no_link_and_most_have_some():
     linked = [draw_system(seed)[1].any() for seed in range(60)]
     assert 0.6 < np.mean(linked) < 0.95
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS, ids=lambda mechanism: mechanism.__name__)
+def test_a_mechanism_can_give_the_shortest_system(mechanism):
+    with np.errstate(all="ignore"):
+        assert all(len(mechanism(Dice(np.random.PCG64(seed)), 2, 40)[0]) >= 10 for seed in range(30))

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.special import chdtrc
 
-from permsvar.posing.own_past import OwnPast
-from permsvar.series.background import Cycle, Term
+from permsvar.posing.own_past import MOST_ROWS, OwnPast
+from permsvar.series.background import Cycle, Term, design
 from permsvar.series.clock import DAY
 
 CALENDAR = {"daily": DAY, "weekly": 7 * DAY, "yearly": 365.2425 * DAY}
@@ -18,8 +19,8 @@ MATERIAL = 0.005
 #: A line has this many times the median power of its neighbours, which chance reaches about once in 10⁷ frequencies.
 LINE = 36.0
 NEIGHBOURS = 32
-#: A line in the columns' mean spectrum stands this many standard deviations above the rest.
-SHARED_DEVIATIONS = 5.0
+#: A fainter line is tested in this many main components of the columns, at this rate of false alarms for a series.
+MOST_COMPONENTS, FALSE_LINES = 12, 0.03
 
 
 def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequence[Term]) -> tuple[float, Cycle | None]:
@@ -31,32 +32,39 @@ def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequenc
     for count in dict.fromkeys(min(count, len(new)) for count in HARMONICS if new):
         cycle = Cycle(period, tuple(new[:count]))
         losses, added = judge.losses([*given, cycle]), cycle.size - size
-        if _worth(before - losses, added, judge.count) > 0:
-            # Where the lags do not whiten a column, any frequency nearby gains. Those between the harmonics show that.
-            some = np.array(cycle.harmonics[size // 2 :])
-            decoy = Cycle(2 * period, tuple(2 * some[:: -(-len(some) // 8)] - 1))
-            chance = (losses - judge.losses([*given, cycle, decoy])) / decoy.size
-            if (
-                worth := _worth(
-                    (before - losses) / np.maximum(chance / 1.5, max(chance.mean(), 1.0)), added, judge.count
-                )
-            ) > 0:
+        if _worth(before - losses, added, judge.count, found is None) > 0:
+            # Where the lags do not whiten a column, any frequency nearby gains too.
+            decoys = _beside(cycle.harmonics[size // 2 :], period, float(np.ptp(judge.ticks)))
+            chance = (losses - judge.losses([*given, cycle, *decoys])) / sum(decoy.size for decoy in decoys)
+            gains = (before - losses) / np.maximum(chance / 1.5, max(chance.mean(), 1.0))
+            if (worth := _worth(gains, added, judge.count, found is None)) > 0:
                 before, total, found, size = losses, total + worth, cycle, cycle.size
                 continue
-        if count >= max(HARMONICS[2], 1.25 * size + 1):  # sharp edges and narrow peaks show little in any few
+        # Sharp edges and narrow peaks show little in any few harmonics. So a known cycle's clear gains lead on.
+        clear = found is not None and _worth(before - losses, added, np.zeros(1), True) > 0
+        if count >= max(HARMONICS[2], 1.25 * size + 1) and not clear:
             break
     return (total, found) if found or not new else (-1.0, Cycle(period, tuple(new[: HARMONICS[1]])))
 
 
-def _worth(gains: np.ndarray, size: int, counts: np.ndarray) -> float:
+def _beside(harmonics: Sequence[int], period: float, span: float) -> list[Cycle]:
+    """Return up to eight frequencies near these harmonics: halfway between many, or a few turns off one or two."""
+    if len(harmonics) > 2:
+        return [Cycle(2 * period, tuple(2 * h - 1 for h in harmonics[:: -(-len(harmonics) // 8)]))]
+    turn = min(1 / span, 0.125 / period)
+    return [Cycle(1 / (h / period + off * turn), (1,)) for h in harmonics for off in (-3, -2, 2, 3)]
+
+
+def _worth(gains: np.ndarray, size: int, counts: np.ndarray, first: bool) -> float:
     """Return by how much the columns' gains from `size` further terms pass chance, which is `size` for each.
 
-    Only what two columns have can fake a link. So one alone must gain much more, and fine detail is not for it.
+    Only what two columns have can fake a link. So one alone must gain much more, and fine detail is not for it. Once a
+    cycle's `first` terms are in, what the columns share of its shape needs less.
     """
     excess = np.sort(gains - size - MATERIAL * counts)[::-1]
     spread = np.sqrt(2 * size)
     alone = excess[0] - COST * (1 if len(gains) < 8 else 4) - 4 * spread if size <= 16 else -np.inf
-    together = np.minimum(excess, excess[1]).sum() - COST - 5 * spread * np.sqrt(len(gains))
+    together = np.minimum(excess, excess[1]).sum() - COST * first - (5 if first else 3) * spread * np.sqrt(len(gains))
     return float(max(alone, excess[1] - COST / 2 - 4 * spread, together))
 
 
@@ -79,30 +87,30 @@ def lines(values: np.ndarray, weights: np.ndarray | None) -> list[float]:
     spectra = spectra[:, 1:] / np.sqrt(usual + 1e-6 * power.mean(axis=1, keepdims=True) + 1e-30)
     ratios = np.square(np.abs(spectra))
     ratios[:, :5] = 0.0  # under three turns is a trend
-    height = np.maximum(ratios.max(axis=0) / LINE, _shared_height(ratios) * (len(ratios) > 2))
+    height = ratios.max(axis=0) / LINE
     peaks = np.flatnonzero((height > 1) & (height >= np.roll(height, 1)) & (height >= np.roll(height, -1)))
-    peaks = np.array([peak for peak in peaks if ratios[:, peak].max() > LINE or _is_sharp(spectra, peak)], int)
-    if not len(peaks):
-        return []
+    if not len(peaks):  # a line may still be too faint for any one column
+        period = size / (ratios.mean(axis=0).argmax() + 1)
+        return [period] if _beyond_links(values, weights, period) else []
     strongest = peaks[height[peaks].argmax()]
     slowest = peaks[height[peaks] > 0.02 * height[strongest]][0]
     return [size / (peak + 1) for peak in dict.fromkeys([slowest, strongest])]
 
 
-def _shared_height(ratios: np.ndarray) -> np.ndarray:
-    """Return the columns' mean power over what chance reaches. The more of them are independent, the less that is."""
-    mean = np.minimum(ratios, LINE).mean(axis=0)
-    low, middle, high = np.quantile(mean[5:], [0.16, 0.5, 0.84])
-    # The cube root of a sum of powers is nearly normal.
-    reach = np.cbrt(middle) + SHARED_DEVIATIONS * (np.cbrt(high) - np.cbrt(low)) / 2
-    return mean / np.clip(reach**3, 3.0, LINE / 2.5)
-
-
-def _is_sharp(spectra: np.ndarray, peak: int) -> bool:
-    """Say whether the peak is a line in the sum of the columns that shows it best. A system's resonance is broad."""
-    distance = np.abs(np.arange(spectra.shape[1]) - peak)
-    beside = spectra[:, peak].conj() @ spectra[:, (distance > 4) & (distance <= NEIGHBOURS // 2)]
-    return bool(np.square(np.abs(spectra[:, peak])).sum() ** 2 > LINE * np.median(np.square(np.abs(beside))))
+def _beyond_links(values: np.ndarray, weights: np.ndarray | None, period: float) -> bool:
+    """Say whether a wave of this period explains more than all columns' past does. A system's resonance does not."""
+    values = (values[:MOST_ROWS] - values.mean(axis=0)) / (values.std(axis=0) + 1e-9)
+    n, count = len(values), min(values.shape[1], len(values) // 30, MOST_COMPONENTS)
+    parts = values @ np.linalg.eigh(np.atleast_2d(np.cov(values.T)))[1][:, -count:]
+    rows = np.arange(lags := int(np.clip(n // (20 * count), 3, 12)), n)
+    past = [np.vander(rows / n, 4), *(parts[rows - lag] for lag in range(1, lags + 1))]
+    table = np.hstack([*past, design([Cycle(period, (1,))], rows), parts[rows]])
+    table *= 1.0 if weights is None else np.sqrt(weights[rows, None])
+    root = np.asarray(np.linalg.qr(table, mode="r"))
+    # The triangle's last rows hold what the wave explains of the present, and then what is left: Wilks' test.
+    explained = np.linalg.lstsq(root[-count:, -count:].T, root[-count - 2 : -count, -count:].T)[0]
+    gain = (len(rows) - table.shape[1]) * np.linalg.slogdet(np.eye(2) + explained.T @ explained)[1]
+    return bool(chdtrc(2 * count, gain) * len(rows) < FALSE_LINES)
 
 
 def tuned(judge: OwnPast, period: float, given: Sequence[Term]) -> float:

@@ -9,7 +9,7 @@ from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence
 from permsvar.problem.sample import Sample
-from permsvar.scoring.confidence import gather, least_squares, stabilities, weight_covariances
+from permsvar.scoring.confidence import gather, in_data_units, least_squares, stabilities, weight_covariances
 from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.regressions import Task, edge_penalty
 from permsvar.scoring.required import with_required_pairs
@@ -71,8 +71,7 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
     stability = None
     if resamples:
         stability = unflatten(stabilities(problem, task, equations, resamples))
-    units = scale[:, None] / np.tile(scale, len(problem.lags))
-    factors = [row[found] for row, found in zip(units, equations.parents, strict=True)]
+    factors = [scale[v] / scale[np.flatnonzero(found) % d] for v, found in enumerate(equations.parents)]
     notes = []
     if selection.trust < 0.5:
         notes.append(
@@ -89,7 +88,7 @@ def _finish(problem: Problem, sample: Sample, selection: Selection, resamples: i
         scores=selection.scores,
         probabilities=selection.probabilities,
         findings=selection.findings,
-        weights=unflatten(weights * units),
+        weights=in_data_units(weights, equations.parents, scale),
         covariances=[cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)],
         stability=stability,
         undecided=unflatten(selection.undecided & equations.parents),

@@ -11,7 +11,7 @@ from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.equations import block_count, block_moments, score_covariances
 from permsvar.scoring.persistence import widening
 from permsvar.scoring.regressions import Task, ridged_inverse
-from permsvar.scoring.rules import partners
+from permsvar.scoring.rules import partners, unflatten
 from permsvar.scoring.stepwise import BARRED, FORCED, choose_parents
 
 #: The observed windows that an equation needs for each parent.
@@ -92,6 +92,13 @@ def least_squares(task: Task, equations: Equations) -> np.ndarray:
     return weights
 
 
+def in_data_units(weights: np.ndarray, parents: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Rescale the parents' standardised (effect, column) weights in place, and return them as (lag, effect, cause)."""
+    effects, columns = np.nonzero(parents)
+    weights[effects, columns] *= scale[effects] / scale[columns % len(scale)]
+    return unflatten(weights)
+
+
 def weight_covariances(problem: Problem, sample: Sample, equations: Equations, weights: np.ndarray) -> list[np.ndarray]:
     """Return the covariance of each effect's standardised weights."""
 
@@ -151,8 +158,8 @@ def stabilities(problem: Problem, task: Task, equations: Equations, count: int) 
     for v, times in enumerate(
         spread(one, task.n_vars, task.runtime, "confidence/resamples", heavy=task.n_vars > HEAVY_VARIABLES)
     ):
-        result[v, equations.columns[v]] = times / count
-    return result * equations.parents
+        result[v, equations.columns[v]] = times / count * equations.parents[v, equations.columns[v]]
+    return result
 
 
 @compiled

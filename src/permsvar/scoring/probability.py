@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from permsvar.graph.estimate import Finding
 from permsvar.problem.constraints import Constraints
@@ -16,15 +16,15 @@ UNLIKE, LIKE = 0.25, 0.4
 #: With this mean doubt over all variables, no part of the model is trusted.
 HOPELESS = 0.25
 #: The prior odds that the series are unrelated are at most this many times those that the scorer learned.
-MOST_DOUBT = 20.0
-#: The same where they share a cycle. It may multiply them, and then subtracting it leaves them looking alike.
-MOST_DOUBT_IN_CYCLES = 100.0
+MOST_DOUBT = 10.0
 #: A link that gains this many edges' cost is clear. More shows nothing of the other pairs.
 CLEAR_LINK = 2.5
 #: However poor the best graph would be, a pair below this is no link.
-LEAST = 0.15
+LEAST = 0.12
 #: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
 MUTUAL = 2 / 3
+#: A direction with this share of the other's probability is as good as tied with it.
+TIED = 0.9
 
 
 def trust_of(findings: Sequence[Finding]) -> np.ndarray:
@@ -42,45 +42,55 @@ def resemblance(odds: float, n_drivers: int) -> float:
     return float(np.clip((expit(odds - np.log(2) * n_drivers) - UNLIKE) / (LIKE - UNLIKE), 0, 1))
 
 
-def sceptical(odds: np.ndarray, linked: float, margins: np.ndarray, cyclic: bool) -> np.ndarray:
-    """Return the learned log-odds for a prior under which the series may well be unrelated.
+def sceptical(chances: np.ndarray, linked: float, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the learned chances for a prior under which the series may be unrelated, and the chance that they are.
 
     The scorer expects links, and so did the sets that calibrated it. `linked` is its log-odds that there is any, and
     `margins` what the fit's links gain, counted in edges. The prior gives way to a clear link, and to many.
     """
-    d, evidence = len(odds), np.minimum(margins / CLEAR_LINK, 1.0)
+    d, evidence = len(chances), np.minimum(margins / CLEAR_LINK, 1.0)
     related = np.clip(CLEAR_LINK * evidence.sum() / d - 0.25, 0, 1)
-    if related == 1:
-        return odds
     # The more pairs there are, the more of them look linked by chance.
-    prior = min(2 * d * d, MOST_DOUBT_IN_CYCLES if cyclic else MOST_DOUBT)
-    doubt = prior ** (1 - np.maximum(evidence, evidence.T).clip(min=related))
-    return logit(expit(odds) / (1 + (doubt - 1) * expit(-linked)))
+    doubt = min(d * d, MOST_DOUBT) ** (1 - np.maximum(evidence, evidence.T).clip(min=related)) if related < 1 else 1.0
+    total = expit(linked) + doubt * expit(-linked)
+    return chances / total, doubt * expit(-linked) / total
 
 
 def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:
     """Return what the score says if the model holds. A link that could point either way shares its chance."""
-    chances = np.where(fit.margin > 0, np.minimum(expit(1 + fit.margin / 2), SURE), 1 - SURE)
-    either = undecided & (chances.T < 0.5)
-    return np.where(either, 0.55 * chances, np.where(either.T, 0.45 * chances.T, chances))
+    chances, fitted = np.full(fit.margin.shape, 1 - SURE), fit.margin > 0
+    chances[fitted] = np.minimum(expit(1 + fit.margin[fitted] / 2), SURE)
+    effects, causes = np.nonzero(undecided & ~fitted.T)
+    chances[causes, effects] = 0.45 * chances[effects, causes]
+    chances[effects, causes] *= 0.55
+    return chances
 
 
 def given(known: Constraints, chances: np.ndarray) -> np.ndarray:
     """Return the chances once the user's knowledge is taken as true."""
     d = len(chances)
     possible = known.allowed[:, :d, :d].any(axis=0) & ~np.eye(d, dtype=bool)
+    result = chances.clip(max=SURE) * possible
     # Ruling out one direction raises the odds of the other, which may be what made it look likely.
-    raised = chances / (chances + (1 - chances) * np.maximum(1 - chances.T, 1 - SURE))
-    chances = np.where(possible.T, chances, raised).clip(max=SURE) * possible
-    return np.where(known.required_pairs[:d, :d] & possible, 1.0, chances)
+    pairs = np.nonzero(possible & ~possible.T)
+    here, back = chances[pairs], chances.T[pairs]
+    result[pairs] = np.minimum(here / (here + (1 - here) * np.maximum(1 - back, 1 - SURE)), SURE)
+    result[known.required_pairs[:d, :d] & possible] = 1.0
+    return result
 
 
-def likely_pairs(chances: np.ndarray) -> np.ndarray:
-    """Return the pairs that give the highest F1 to be expected, which are those above half of it."""
+def likely_pairs(chances: np.ndarray, unrelated: np.ndarray | float = 0.0) -> np.ndarray:
+    """Return the pairs that give the highest F1 to be expected, which are those above half of it.
+
+    The F1 to be expected of an empty graph is the chance that the series are `unrelated`.
+    """
     ranked = -np.sort(-chances[chances > 0.01])
     best = (2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + chances.sum())).max(initial=0.0)
-    # Beside a direction that is more likely than not, the other stands only as a feedback in its own right.
-    return (chances > max(best / 2, LEAST)) & ((chances >= chances.T) | (chances.T < 0.5) | (chances > MUTUAL))
+    chosen = chances > np.maximum(unrelated / 2, max(best / 2, LEAST))
+    # Beside a direction that is more likely than not, the other stands only as a feedback, or in a near tie.
+    here, back = chances[pairs := np.nonzero(chosen)], chances.T[pairs]
+    chosen[pairs] = (here >= back) | (back < 0.5) | (here > np.clip(TIED * back, 0.5, MUTUAL))
+    return chosen
 
 
 def open_directions(chances: np.ndarray) -> np.ndarray:

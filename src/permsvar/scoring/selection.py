@@ -9,12 +9,12 @@ from permsvar.graph.estimate import Estimate, Finding
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.scoring.build import complete
-from permsvar.scoring.confidence import gather, least_squares
+from permsvar.scoring.confidence import gather, in_data_units, least_squares
 from permsvar.scoring.diagnostics import check_residuals
 from permsvar.scoring.options import SelectionOptions
 from permsvar.scoring.orient import orient
 from permsvar.scoring.pairs.features import Fit, PairFeatures
-from permsvar.scoring.pairs.groups import GROUP_WINDOWS, WHOLE, Odds, unscreened
+from permsvar.scoring.pairs.groups import GROUP_WINDOWS, WHOLE, Odds
 from permsvar.scoring.pairs.scorer import load_scorer
 from permsvar.scoring.probability import (
     exact_probabilities,
@@ -67,7 +67,7 @@ def select(
     features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
     learned = Odds(features, scorer, m)
     with problem.runtime.observer.stage("probability"):
-        right, linked = learned.of_whole()
+        right, linked = learned.of_whole(problem.runtime)
     likeness = resemblance(right, problem.n_drivers)
     # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
     if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
@@ -76,32 +76,32 @@ def select(
             findings = _checked(problem, task, found.parents)
     trust = trust_of(findings)[:m]
     if m > WHOLE and likeness == 1 and trust.mean() > SPARED:
-        trust[:], odds = 1.0, np.full((m, m), unscreened(m))  # a wide system whose fit stands is spared the scoring
+        trust[:], (judged, unrelated) = 1.0, np.zeros((2, 1, 1))  # a wide system whose fit stands is spared the scoring
     else:
-        odds = learned.of_pairs(problem.runtime)
-    weight = np.outer(trust, trust) * likeness
-    cyclic = problem.background is not None and problem.background.shares_a_cycle()
-    odds = sceptical(scorer.calibrated(odds), linked, features.fit.margin[:m, :m] / task.penalty, cyclic)
+        judged = expit(scorer.calibrated(learned.of_pairs(problem.runtime)))
+        judged, unrelated = sceptical(judged, linked, features.fit.margin[:m, :m] / task.penalty)
+    weight = np.outer(trust, likeness * trust)
     findings = (*findings, _resemblance_check(likeness, found.parents & (task.rules.role != FORCED), d))
     if options.sparsity != 1 and weight.any():
         task = replace(task, penalty=task.penalty * options.sparsity)
         found, undecided = _exact(task, sample, found, finder)
     fit, lagged = Fit.of(task, found.parents, problem.lags), unflatten(found.parents)[1:].any(axis=0)
     exact = exact_probabilities(fit, undecided & ~lagged)[:m, :m]
-    chances, steered = (
-        given(problem.constraints, weight * exact + (1 - weight) * expit(odds - shift))
-        for shift in (0.0, SPARSITY_POWER * np.log(options.sparsity))
-    )
+    chances = steered = given(problem.constraints, judged + weight * (exact - judged))
+    if options.sparsity != 1:
+        moved = judged / (judged + (1 - judged) * options.sparsity**SPARSITY_POWER)
+        steered = given(problem.constraints, moved + weight * (exact - moved))
     forced = np.any(unflatten(task.rules.role == FORCED), axis=0)
     pairs = np.eye(d, dtype=bool) | forced
-    pairs[:m, :m] |= likely_pairs(steered)
+    pairs[:m, :m] |= likely_pairs(steered, (1 - weight) * unrelated)
     pairs[:, m:] = unflatten(found.parents)[..., m:].any(axis=0)
     chances = np.where(forced[:m, :m], np.maximum(chances, exact), chances)
     if not np.array_equal(pairs, unflatten(found.parents).any(axis=0) | np.eye(d, dtype=bool)):
         task, found = _among(task, pairs, np.pad(chances, (0, d - m)), finder)
     open_ = np.tile(np.pad(open_directions(chances), (0, d - m)), len(problem.lags))
     open_[:, :d] |= undecided & np.pad(weight > 0.5, (0, d - m))
-    scores = 0.999 * np.pad(chances, (0, d - m)) + 0.0005 * (fit.overall + np.pad(expit(odds), (0, d - m)))
+    scores = 0.0005 * fit.overall
+    scores[:m, :m] += 0.999 * chances + 0.0005 * judged
     rivals = found.candidates & (task.rules.role != BARRED)
     return Selection(task, found.parents, rivals, open_, chances, scores, findings, float(weight.mean()))
 
@@ -126,12 +126,11 @@ def _resemblance_check(weight: float, parents: np.ndarray, d: int) -> Finding:
 
 
 def _checked(problem: Problem, task: Task, parents: np.ndarray) -> tuple[Finding, ...]:
-    scale = problem.moments.scale
     if problem.gaps.bridged or problem.fresh:  # filled rows would bias the weights, and that would pass for a fault
         fitted = least_squares(task, gather(problem, task, parents, np.zeros_like(parents)))
     else:
         fitted = task.weights(parents)
-    weights = unflatten(fitted) * scale[:, None] / scale
+    weights = in_data_units(fitted, parents, problem.moments.scale)
     estimate = Estimate(unflatten(parents), np.zeros(weights.shape[1:]), weights, np.arange(task.n_vars))
     with problem.runtime.observer.stage("checks"):
         return check_residuals(problem, *complete(problem, estimate, ""))

@@ -92,9 +92,6 @@ class Background:
             (term, np.any(part, axis=0)) for term, part in zip(self.terms, np.split(self.weights, ends), strict=False)
         ]
 
-    def shares_a_cycle(self) -> bool:
-        return any(isinstance(term, Cycle) and has.sum() > 1 for term, has in self.users())
-
     def at(self, ticks: np.ndarray, recordings: np.ndarray | int = -1) -> np.ndarray:
         """Return the background of rows, by default at the last recording's level."""
         return design(self.terms, ticks) @ self.weights + self.levels[recordings if len(self.levels) > 1 else 0]

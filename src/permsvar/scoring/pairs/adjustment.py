@@ -8,16 +8,17 @@ from scipy.special import expit, logit
 #: The calibration multiplies the odds by this at most. Every labelled set has links, and a user's file may have none.
 MOST_RAISED = 4.0
 #: The calibration that changes nothing.
-UNCALIBRATED = np.array([1.0, 0.0, 0.0, 0.0])
+UNCALIBRATED = np.array([1.0, 0.0, 0.0, 0.0, 0.0])
 
 
 def calibration_terms(raw: np.ndarray) -> Iterator[np.ndarray | float]:
     """Yield the terms of the calibrated (effect, cause) log-odds.
 
-    They are the raw ones, a constant, the number of variables, and the cause's other effects. In real data, what seems
-    to drive everything often just stands in for something that was not measured.
+    They are the raw ones, a constant, the number of variables, the raw ones above even, and the cause's other effects.
+    Real data hides many links, so a clear yes holds better than a clear no. And what seems to drive everything often
+    just stands in for something that was not measured.
     """
-    yield from (raw, 1.0, np.log(min(len(raw), 64) / 10))
+    yield from (raw, 1.0, np.log(min(len(raw), 64) / 10), np.maximum(raw, 0))
     chances = expit(raw)
     np.fill_diagonal(chances, 0.0)
     yield np.log1p(chances.sum(axis=0) - chances)

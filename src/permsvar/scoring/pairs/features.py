@@ -14,7 +14,7 @@ from permsvar.scoring.pairs.steadiness import steadiness
 from permsvar.scoring.regressions import Task
 from permsvar.series.windows import window_starts
 
-FORMAT, COUNT = 4, 187
+FORMAT, COUNT = 5, 187
 #: The feature that says whether the fit has an edge for the pair.
 FITTED = 162
 #: The statistics of the series without what they share, and those of ranked surprises and of coarse steps.

@@ -29,10 +29,12 @@ class Odds:
         self.d, self.ties = d, np.maximum(features.fit.overall, features.fit.overall.T)[:d, :d]
         self._of = cache(lambda group: scorer.raw(features.of(np.array(group))))
 
-    def of_whole(self) -> np.ndarray:
+    def of_whole(self, runtime: Runtime) -> np.ndarray:
         """Return those that the fit is right, and that there are links. A wide system is judged by two groups."""
-        groups = [tuple(range(self.d))] if self.d <= WHOLE else islice(_groups(self.ties), 2)
-        return np.mean([self._of(group)[1] for group in groups], axis=0)
+        if self.d <= WHOLE:
+            return self._of(tuple(range(self.d)))[1]
+        groups = list(islice(_groups(self.ties), 2))
+        return np.mean(spread(lambda k: self._of(groups[k])[1], len(groups), runtime, "probability/whole"), axis=0)
 
     def of_pairs(self, runtime: Runtime) -> np.ndarray:
         """Return those of each (effect, cause) link."""

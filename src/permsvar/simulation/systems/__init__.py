@@ -23,14 +23,14 @@ MECHANISMS = {
     flows.rivers: 11,
     markets: 3.5,
     feedback.loops: 6,
-    feedback.cascades: 4,
+    feedback.cascades: 5,
     feedback.controls: 4,
     feedback.advection: 1.5,
     feedback.relaxations: 2,
     feedback.populations: 1.5,
     feedback.textbook: 5.5,
     feedback.plain: 9,
-    clockwork: 12,
+    clockwork: 17,
 }
 MOST_VARIABLES = 44
 #: The share of systems in which some variables are recorded at another time, and of those in which all are.

@@ -4,12 +4,12 @@ import numpy as np
 
 from permsvar.simulation.systems.dice import Dice, System, delayed, smooth, unit
 
-RECORDS = ("level", "level", "walk", "amount", "gated", "count", "counter", "events", "events", "stairs", "state")
+RECORDS = (*2 * ("level", "amount", "count", "events"), "count", "walk", "gated", "counter", "stairs", "state")
 
 
 def _recorded(dice: Dice, kind: str, own: np.ndarray, shared: np.ndarray) -> np.ndarray:
     """Return a course as one kind of instrument gives it. Most multiply what is shared into it."""
-    amount = np.exp((dice.log(0.2, 1.4) * own + shared).clip(-8, 8))
+    amount = np.exp((dice.log(0.15, 1.4) * own + shared).clip(-8, 8))
     events = amount > np.quantile(amount, 1 - dice.log(min(4 / len(own), 0.05), 0.1))
     match kind:
         case "level":
@@ -32,15 +32,16 @@ def _recorded(dice: Dice, kind: str, own: np.ndarray, shared: np.ndarray) -> np.
 
 
 def clockwork(dice: Dice, d: int, n: int) -> System:
-    truth = dice.wiring(d) & (dice.random((d, d)) < dice.share(0.6, 0.2))
-    usual, variety, memory = dice.choice(RECORDS), dice.share(0.55, 0.15), dice.log(0.05, 20)
+    n = min(n, int(dice.log(150, 600))) if dice.chance(0.5) else n  # few turns are the hard case
+    truth = dice.wiring(d) & (dice.random((d, d)) < dice.share(0.65, 0.2))
+    usual, variety, memory = dice.choice(RECORDS), dice.share(0.65, 0.1), dice.log(0.1, 25)
     period, alike, time = dice.log(6, max(n / 3, 7)), dice.chance(0.6), np.linspace(0, 1, n) ** dice.log(0.5, 2)
     cycle, daily, growth = (
         dice.cycle(n, period),
-        dice.chance(0.7) * dice.log(0.2, 1.2),
+        dice.chance(0.75) * dice.log(0.25, 1.2),
         dice.chance(0.4) * dice.log(0.3, 3),
     )
-    rounded = dice.chance(0.2)
+    rounded = dice.chance(0.25)
     even, (own, x) = dice.share(0.45, 0.3), np.empty((2, n, d))
     for v in range(d):
         line = dice.standard_normal(n)

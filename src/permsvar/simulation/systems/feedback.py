@@ -85,11 +85,13 @@ def cascades(dice: Dice, d: int, n: int) -> System:
     """Counts of events that set off others, mostly within the step, in storms that come and go."""
     pace = int(dice.choice([1, 3, 6]))
     length, truth = (n + WARM_UP) * pace, _looped(dice, d) if dice.chance(0.2) else dice.wiring(d)
-    truth |= np.tril(dice.random((d, d)) < dice.choice([0, 0.15, 0.4]), -1)
+    truth |= np.tril(dice.random((d, d)) < dice.choice([0, 0.15, 0.3, 0.5]), -1)
     storms = unit(smooth(dice.standard_normal((length, d + 1)), pace * dice.log(2, 300)))
     rates = np.exp(storms[:, 1:] * dice.uniform(0, 1.5) + storms[:, :1] * dice.uniform(0, 1))
     rates *= dice.log(20 / n, 1.5) / pace * dice.lognormal(0, 0.9, d) / rates.mean(axis=0)
-    weights = _stable(dice, truth, dice.log(0.08, 0.8), 1.0) * 0.6 + np.diag(dice.uniform(0, 0.35, d))
+    weights = _stable(dice, truth, dice.log(0.08, 0.8), 1.0) * 0.6
+    weights *= dice.random((d, d)) ** dice.choice([0, 1, 2])  # many links are seldom taken
+    weights += np.diag(dice.uniform(0, 0.35, d))
     links = _links(weights > 0, (dice.random((weights > 0).sum()) * dice.log(0.5, 4)).astype(int))
     keep = np.exp(-1 / (dice.log(0.2, 4) * dice.lognormal(0, 0.5, d)))
     x = _run.machine_code(rates, np.full(d, EVENTS), keep, links, weights[weights > 0], 0.0, dice.integers(2**31))
@@ -155,7 +157,7 @@ def relaxations(dice: Dice, d: int, n: int) -> System:
     keep = np.exp(-1 / (rows * dice.log(0.08, 0.4) * dice.lognormal(0, 0.4, d)))
     weights = _stable(dice, truth, dice.log(0.5, 2), dice.choice([0.5, 0.7])) * (1 - keep[:, None])
     parts, noise, soft = [], dice.log(0.01, 0.15), dice.log(0.5, 2)
-    for _ in range(min(n, 1500) // rows):
+    for _ in range(max(min(n, 1500) // rows, 1)):
         inputs = noise * dice.standard_normal((rows + 1, d))
         inputs[1] = dice.standard_normal(d)
         parts.append(_run.machine_code(inputs, np.full(d, STORE), keep, _links(truth, 1), weights[truth], soft, 0)[1:])
