@@ -79,13 +79,11 @@ def lines(values: np.ndarray, weights: np.ndarray | None) -> list[float]:
     tapered = (values[1:] - memory * values[:-1]).T * taper
     # Twice as many frequencies, so that a line between two loses little.
     size = 2 * NEIGHBOURS * -(-n // NEIGHBOURS)
-    spectra = fft.rfft(tapered.astype(np.float32), size)
-    power = np.square(np.abs(spectra))
+    power = np.square(np.abs(fft.rfft(tapered.astype(np.float32), size)))
     bands = np.median(power[:, 1:].reshape(len(power), -1, NEIGHBOURS), axis=2)
     bands = np.pad(bands, ((0, 0), (1, 1)), mode="edge")
     usual = ((bands[:, :-2] + bands[:, 1:-1] + bands[:, 2:]) / 3).repeat(NEIGHBOURS, axis=1)
-    spectra = spectra[:, 1:] / np.sqrt(usual + 1e-6 * power.mean(axis=1, keepdims=True) + 1e-30)
-    ratios = np.square(np.abs(spectra))
+    ratios = power[:, 1:] / (usual + 1e-6 * power.mean(axis=1, keepdims=True) + 1e-30)
     ratios[:, :5] = 0.0  # under three turns is a trend
     height = ratios.max(axis=0) / LINE
     peaks = np.flatnonzero((height > 1) & (height >= np.roll(height, 1)) & (height >= np.roll(height, -1)))
