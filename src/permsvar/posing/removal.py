@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from permsvar.posing.needs import Fitted, needed_weights
 from permsvar.series.background import Background, Shift, Term, design
 from permsvar.series.clock import Clock
 from permsvar.series.derived import derive
@@ -97,26 +98,21 @@ def _weights(pieces: _Pieces, means: np.ndarray, groups: np.ndarray, recording: 
         links += z.T @ now, z.T @ before
         own += [np.einsum("tv,tv->v", *pair) for pair in ((now, now), (now, before), (before, before))]
         count += len(z) - absent.sum(axis=0)
-    owner = np.repeat(np.arange(-1, len(pieces.terms)), [1, *(term.size for term in pieces.terms)])
-    weights = np.zeros((k, d))
-    for v in range(d):
+
+    def fit(v: int) -> Fitted:
         z = (among - lost.get(v, 0.0)).reshape(2, k, 2, k)
         (x_now, x_before), (now, across, before) = links[..., v].reshape(2, 2, k), own[:, v]
         # The moments of x - m·x₋ on z - m·z₋ are polynomials in m. These are their coefficients.
         moments = np.array([z[0, :, 0], z[0, :, 1] + z[1, :, 0], z[1, :, 1]])
         targets = np.array([x_now[0], x_now[1] + x_before[0], x_before[1]])
-        weights[:, v] = _needed(moments, targets, np.array([now, 2 * across, before]), max(count[v], 2), owner)
-    return weights[1:]
+        return _with_memory(moments, targets, np.array([now, 2 * across, before]), max(count[v], 2))
+
+    return needed_weights(fit, d, [term.size for term in pieces.terms])
 
 
-def _needed(
-    moments: np.ndarray, targets: np.ndarray, squares: np.ndarray, count: float, owner: np.ndarray
-) -> np.ndarray:
-    """Fit one variable with AR(1) errors, and drop the terms that it has no sign of. `owner` is each column's term.
-
-    On levels alone, the wandering of a persistent variable would pass for part of each shift.
-    """
-    memory, ridge = 0.0, 1e-10 * count * np.eye(len(owner))
+def _with_memory(moments: np.ndarray, targets: np.ndarray, squares: np.ndarray, count: float) -> Fitted:
+    """Fit one variable with AR(1) errors. On levels alone, its wandering would pass for part of each shift."""
+    memory, ridge = 0.0, 1e-10 * count * np.eye(targets.shape[1])
     for round_ in range(3):
         powers = np.array([1 + (1 - memory**2) / count, -memory, memory**2])
         filtered, target = np.tensordot(powers, moments, 1) + ridge, powers @ targets
@@ -124,19 +120,8 @@ def _needed(
             weights = np.linalg.solve(filtered, target)
             left = squares - 2 * targets @ weights + moments @ weights @ weights
             if left[0] < 1e-9 * squares[0]:  # a variable of the clock alone has no departures to fit
-                return np.zeros(len(owner))
+                return Fitted(np.zeros(len(ridge)), ridge, 0.0)
             memory = float(np.clip(left[1] / (2 * left[2] + 1e-300), -0.99, 0.9999))
-    inverse, terms = np.linalg.inv(filtered), {term: np.flatnonzero(owner == term) for term in range(owner[-1] + 1)}
+    inverse = np.linalg.inv(filtered)
     weights = inverse @ target
-    variance = max((powers @ squares - weights @ target) / count, 1e-300)
-    while terms:
-        solved = {term: np.linalg.solve(inverse[at[:, None], at], weights[at]) for term, at in terms.items()}
-        worth = {
-            term: (weights[at] @ solved[term] / variance - len(at)) / np.sqrt(2 * len(at)) for term, at in terms.items()
-        }
-        if worth[weakest := min(worth, key=worth.__getitem__)] > 2.5:
-            break
-        at = terms.pop(weakest)
-        weights = weights - inverse[:, at] @ solved[weakest]
-        inverse = inverse - inverse[:, at] @ np.linalg.solve(inverse[at[:, None], at], inverse[at])
-    return weights * np.isin(owner, list(terms))
+    return Fitted(weights, inverse, max((powers @ squares - weights @ target) / count, 1e-300))

@@ -60,7 +60,8 @@ def complete(problem: Problem, estimate: Estimate, method: str) -> tuple[Model, 
     sample = Sample.of(problem, windows=int(np.clip(SAMPLE_VALUES // series.n_vars, FEWEST_WINDOWS, MOST_WINDOWS)))
     residuals = sample.rows[sample.ends] - _predict(sample, edges, estimate, problem.max_lag)
     known = sample.known(*edges[:3]).T
-    intercept = (residuals * known).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    counts = sample.roots**2
+    intercept = counts @ (residuals * known) / np.maximum(counts @ known, 1e-300)
     residuals = (residuals - intercept) * known
     model = Model(
         names=series.names,

@@ -66,7 +66,7 @@ def check_residuals(problem: Problem, model: Model, sample: Sample, residuals: n
         lambda: _stationarity(model, errors, sizes, levels, sample.ends, {change.effect for change in problem.changes}),
     ]
     if model.mechanism is None:
-        checks.append(lambda: _linearity(model, errors, levels, sample.ends))
+        checks.append(lambda: _linearity(model, errors, levels, sample))
     return tuple(
         spread(lambda k: checks[k](), len(checks), problem.runtime, "checks/each", heavy=model.n_vars > HEAVY_VARIABLES)
     )
@@ -83,6 +83,14 @@ def _standardise(values: np.ndarray, observed: np.ndarray | bool = True) -> np.n
     size = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
     values /= np.where(size > 1e-5, size, np.inf)[:, None]
     return values
+
+
+def _weighted(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Return the rows as a fit with these weights sees them."""
+    if weights is None:
+        return values
+    weights = (weights / weights.mean()).astype(values.dtype)
+    return (values - values @ weights[:, None] / len(weights)) * np.sqrt(weights)
 
 
 def _confirm(products: np.ndarray, comparisons: int) -> np.ndarray:
@@ -264,17 +272,18 @@ def _stability(model: Model) -> Diagnostic:
     )
 
 
-def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, ends: np.ndarray) -> Finding:
-    some, lags, matches = _effects(model), range(min(model.max_lag, 5) + 1), []
+def _linearity(model: Model, errors: np.ndarray, levels: np.ndarray, sample: Sample) -> Finding:
+    some, lags, matches, ends = _effects(model), range(min(model.max_lag, 5) + 1), [], sample.ends
     # Within a step, a variable's noise shows in its descendants in every shape, even in a linear system.
     same_step = model.edges.take(model.edges.lag == 0)
     paths = System(same_step._replace(weight=np.full(len(same_step.lag), 0.5 / model.n_vars)), model.n_vars)
     unrelated = paths.settle(np.eye(model.n_vars)[:, some]).T == 0
     targets = np.zeros((len(some), levels.shape[1]), np.float32)
     targets[:, ends] = errors[some] * np.float32(levels.shape[1] / len(ends))
+    lines = _standardise(_weighted(levels, sample.weights))
     for shape in (np.minimum(np.abs(levels), 3), np.tanh(2 * levels)):  # One even bend and one odd.
-        shape -= levels * (np.einsum("ij,ij->i", shape, levels) / levels.shape[1])[:, None]
-        bend = _standardise(shape)
+        shape = _weighted(shape, sample.weights)
+        bend = _standardise(shape - lines * (np.einsum("ij,ij->i", shape, lines) / lines.shape[1])[:, None])
         for lag in lags:
             before = bend[:, : bend.shape[1] - lag]
             found = _correlated(targets[:, lag:], before, NONLINEAR_FLOOR, 2 * len(lags), lag > 0 or unrelated)
