@@ -121,8 +121,10 @@ def run(
 
 def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
     """Take part in the fit as a rank other than 0."""
+    simulated = config.data.name == "synthetic" and not config.data.class_path
+    dataset = _dataset(config, runtime, load) if simulated else None
     checkpoints = runtime.team.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
-    dataset = _dataset(config, runtime, load)
+    dataset = dataset or _dataset(config, runtime, load)
     graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints))
     return Result(graph, {}, dataset, checkpoints.parent)
 
