@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -97,20 +98,23 @@ def flood(_):
 
 
 def ranks(folder):
-    """`smooth` with 8 restarts on a long and on a short simulated SVAR, each rank with one thread."""
-    flags = "--data.system svar --data.n_vars 666 --data.density 0.001 --model.resamples 0 --tracking.enabled false"
-    print_row("Rows", "Ranks", "Command", "Fit", "Training", header=True)
-    for rows in ("175000", "8000"):
-        taken, edges = [], []
-        for devices in ("1", "2"):
-            output, log = folder / f"{rows}-{devices}", []
-            words = (*flags.split(), "--data.n_rows", rows, "--trainer.devices", devices, "--output", output)
-            whole = command(folder, *PERMSVAR, "train", "--config", "synthetic", *words, log=log, OMP_NUM_THREADS="1")
-            training = float(re.search(r"train: done in ([\d.]+) s", log[0])[1])
-            taken.append([whole, json.loads((output / "metrics.json").read_text())["fit_seconds"], training])
-            edges.append(pd.read_csv(output / "edges.csv")[["cause", "effect", "lag"]])
-            print_row(rows, devices, *taken[-1])
-        print_row(rows, "the same edges" if edges[0].equals(edges[1]) else "OTHER EDGES", *np.divide(*taken))
+    """`smooth` with 8 restarts on a long simulated SVAR, each rank with one thread.
+
+    A busy host slows two ranks more than one, so each figure is the least of three runs, taken in turns.
+    """
+    flags = "--data.system svar --data.n_vars 666 --data.n_rows 175000 --data.density 0.001 --tracking.enabled false"
+    print_row("Ranks", "Command", "Fit", "Training", header=True)
+    taken, edges = {"1": [], "2": []}, []
+    for turn, devices in product(range(3), taken):
+        output, log = folder / f"{turn}-{devices}", []
+        words = (*flags.split(), "--trainer.devices", devices, "--output", output)
+        whole = command(folder, *PERMSVAR, "train", "--config", "synthetic", *words, log=log, OMP_NUM_THREADS="1")
+        training = float(re.search(r"train: done in ([\d.]+) s", log[0])[1])
+        taken[devices].append([whole, json.loads((output / "metrics.json").read_text())["fit_seconds"], training])
+        edges.append(pd.read_csv(output / "edges.csv")[["cause", "effect", "lag"]])
+        print_row(devices, *taken[devices][-1])
+    same = all(found.equals(edges[0]) for found in edges)
+    print_row("the same edges" if same else "OTHER EDGES", *np.min(taken["1"], axis=0) / np.min(taken["2"], axis=0))
 
 
 def rivers(folder):
