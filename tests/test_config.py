@@ -117,5 +117,6 @@ def test_a_written_config_is_the_same_config():
 
 
 def test_the_manual_lists_every_key():
-    page = (bundled_folder().parent / "docs" / "configuration.md").read_text(encoding="utf-8")
+    docs = bundled_folder().parent / "docs"
+    page = "".join((docs / name).read_text(encoding="utf-8") for name in ("configuration.md", "paper-method.md"))
     assert [key for key in KEYS if f"| `{key}` |" not in page and KEYS[key].description != PASSED] == []

@@ -1,4 +1,24 @@
-"""The graph file: a NumPy archive of plain arrays and one JSON header, with no pickle."""
+"""The graph file: a NumPy archive of plain arrays and one JSON header, with no pickle.
+
+With d variables and m edges, its members are these. Those marked ? are optional.
+
+header                    JSON as bytes: kind, format, written_by, names, method, max_lag, n_windows, step_seconds,
+                          scale, coordinates, notes, diagnostics, background
+effect, lag, cause        (m) the edges, in this order of sorting. Variables are positions in `names`.
+weight, undecided         (m)
+stability ?               (m)
+covariances ?             each effect's covariance matrix of its weights, flattened and joined
+scores, probabilities ?   (effect, cause)
+order                     (d) causes first
+intercept, noise, spread  (d) the constant, and the standard deviations of residual and variable, on the model's scale
+slope                     (d) data units per unit of the transformed variable, at its median
+history                   (rows, d) the last steps, in the data's units
+knots ?                   (quantiles, d) for ranks
+background.* ?            the weights of cycles, trends and levels
+drivers.* ?               the unmeasured drivers
+overview.*                each column's range, missing share and coarse course
+mechanism.* ?             for `method: nonlinear`
+"""
 
 import json
 import os
