@@ -61,7 +61,7 @@ def _calibration(chances, truth):
     for given, true, count in points:
         print_row(given, true, int(count))
         axes.annotate(f"{count:,.0f} pairs", (given, true), (7, -10), textcoords="offset points", fontsize=8)
-    axes.set(xlim=(0, 1.08), ylim=(-0.05, 1), xlabel="probability given", ylabel="share that is true")
+    axes.set(xlim=(0, 1.15), ylim=(-0.05, 1), xlabel="probability given", ylabel="share that is true")
     axes.set_title("24 labelled sets, each system left out", fontsize=10)
     figure.savefig(Path(__file__).parents[1] / "docs" / "calibration.png", dpi=100)
 
