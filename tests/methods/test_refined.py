@@ -129,7 +129,7 @@ def test_units_and_column_order_do_not_matter(seed, simulate):
 
 def test_sparsity_moves_between_fewer_and_more_edges():
     for series in (simulate_svar(n_rows=400).series, simulate_rivers(12, 2000).series):
-        more, usual, fewer = (len(pairs(fit(series.values, sparsity=value))) for value in (0.02, 1, 50))
+        more, usual, fewer = (len(pairs(fit(series.values, sparsity=value))) for value in (0.2, 1, 50))
         assert more > usual > fewer
 
 

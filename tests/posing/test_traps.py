@@ -60,7 +60,7 @@ def test_a_persistent_variable_keeps_the_terms_that_the_others_show():
 def test_a_variable_that_would_have_shown_a_common_term_goes_without():
     rows = np.random.default_rng(0).normal(size=(1000, 8))
     rows[:, 1:] += 3 * np.sin(np.arange(1000)[:, None] / 3) + 4 * (np.arange(1000)[:, None] > 600)
-    background = fit_background(Series(rows, tuple("abcdefgh")), [Cycle(6 * np.pi, (1,)), Shift(601.0)], False)
+    background = fit_background(Series(rows, tuple("abcdefgh")), [Cycle(6 * np.pi, (1,)), Shift(601.0)], None)
     assert background.weights.any(axis=0).tolist() == [False, *[True] * 7]
 
 

@@ -36,7 +36,7 @@ from permsvar import __version__
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
-from permsvar.series.background import Background, Cycle, Shift, Trend
+from permsvar.series.background import Background, Cycle, Shift, Swell, Term, Trend
 from permsvar.series.clock import Clock
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
@@ -62,11 +62,11 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "coordinates": dict(model.coordinates),
         **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
     }
-    parts: dict[str, np.ndarray] = {}
+    parts: dict[str, np.ndarray | None] = {}
     if background := model.background:
-        terms = [[type(term).__name__, asdict(term)] for term in background.terms]
+        terms = [_entry(term) for term in background.terms]
         header["background"] = {"clock": asdict(background.clock), "last": background.last, "terms": terms}
-        parts |= {"background.weights": background.weights, "background.levels": background.levels}
+        parts |= {f"background.{key}": getattr(background, key) for key in ("weights", "levels", "slopes")}
     if model.overview:
         parts |= {_OVERVIEW + key: value for key, value in vars(model.overview).items()}
     if model.drivers:
@@ -121,17 +121,27 @@ def _members(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndar
     return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 
+def _entry(term: Term) -> list[Any]:
+    values = [_entry(term.cycle), _entry(term.envelope)] if isinstance(term, Swell) else asdict(term)
+    return [type(term).__name__, values]
+
+
+def _term(kind: str, values: Any) -> Any:
+    return Swell(*(_term(*part) for part in values)) if kind == Swell.__name__ else _TERMS[kind](**values)
+
+
 def _background(entry: dict[str, Any] | None, arrays: Mapping[str, np.ndarray]) -> Background | None:
     if entry is None:
         return None
-    terms = tuple(_TERMS[kind](**values) for kind, values in entry["terms"])
-    weights, levels = arrays["background.weights"], arrays["background.levels"]
+    terms = tuple(_term(*term) for term in entry["terms"])
+    weights, levels, slopes = arrays["background.weights"], arrays["background.levels"], arrays.get("background.slopes")
     if (
         weights.shape != (sum(term.size for term in terms), len(arrays["noise"]))
         or levels.shape[1:] != weights.shape[1:]
+        or (slopes is not None and slopes.shape != levels.shape)
     ):
         raise ValueError("its background does not fit")
-    return Background(Clock(**entry["clock"]), terms, weights, levels, entry["last"])
+    return Background(Clock(**entry["clock"]), terms, weights, levels, entry["last"], slopes)
 
 
 def _drivers(arrays: Mapping[str, np.ndarray]) -> Drivers | None:

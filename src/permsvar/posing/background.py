@@ -9,37 +9,42 @@ import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import duration, listing
-from permsvar.posing.cycles import CALENDAR, lines, shaped, tuned
+from permsvar.posing.cycles import CALENDAR, growth, lines, shaped, swelling, tuned
 from permsvar.posing.options import SharedOptions
 from permsvar.posing.own_past import OwnPast, season_of
-from permsvar.posing.removal import fit_background, recording_of, without_background
+from permsvar.posing.removal import Own, fit_background, recording_of, without_background
 from permsvar.posing.shifts import best_trend, confirmed_shifts, cost_of, likely_shifts
-from permsvar.series.background import Background, Cycle, Shift, Term, Trend
+from permsvar.series.background import Background, Cycle, Shift, Swell, Term, Trend
 from permsvar.series.clock import Clock, spell_row
 from permsvar.series.series import Series
 
 FEWEST_ROWS, MOST_LINES = 40, 3
 #: The fewest columns whose sum can show that they only swing together.
 FEWEST_SWINGING = 4
+#: What each recording's own slope must gain. It is more than random walks offer by chance.
+SLOPE_COST = 4.0
 
 
-def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], bool, Series]:
-    """Return the terms that are called for, whether each recording has its own level, and what they leave."""
+def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], Own, Series]:
+    """Return the terms that are called for, what each recording has of its own, and what they leave."""
     wanted = {name: options.setting(name) for name in ("cycles", "trend", "shifts", "levels")}
     if set(wanted.values()) == {"none"} or probes.n_rows < FEWEST_ROWS:
-        return [], False, probes
+        return [], None, probes
     search = _Search(probes)
-    own_levels = search.levels(wanted["levels"])
+    search.levels(wanted["levels"])
     cycles, slow = search.cycles(wanted["cycles"]), search.slow(wanted["trend"], wanted["shifts"])
-    rest = without_background(search.probes, fit_background(search.probes, slow, own_levels)) if slow else search.probes
-    return [*cycles, *slow], own_levels, rest
+    rest = without_background(search.probes, fit_background(search.probes, slow, search.own)) if slow else search.probes
+    if search.own and wanted["trend"] == "auto" and search.slope_apart(rest):
+        return [*cycles, *slow], "line", without_background(rest, fit_background(rest, [], "line"))
+    return [*cycles, *slow], search.own, rest
 
 
 class _Search:
     """Looks for each part in turn, in what the parts before it leave of the probes."""
 
     def __init__(self, probes: Series) -> None:
-        self.probes, self.clock, self.own_levels = probes, Clock.of(probes), False
+        self.probes, self.clock = probes, Clock.of(probes)
+        self.own: Own = None
         self.ticks, self.recording = self.clock.ticks(probes), recording_of(probes)
         self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
         self.values = probes.read()
@@ -51,45 +56,57 @@ class _Search:
         self.season = season_of(self.values, len(self.probes.recordings))
         self.judge = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, self.season)
 
-    def _take_out(self, cycle: Cycle | None) -> None:
-        background = fit_background(self.probes, [cycle, self.line] if cycle else [], self.own_levels)
-        if cycle:
+    def _take_out(self, *cycles: Term) -> None:
+        background = fit_background(self.probes, [*cycles, self.line] if cycles else [], self.own)
+        if cycles:
             background.weights[-1] = 0.0  # the line only kept a trend from leaking into the cycle
         self.probes = without_background(self.probes, background)
         self.values = self.probes.read()
         self._judge_anew()
 
-    def levels(self, wanted: str) -> bool:
+    def levels(self, wanted: str) -> None:
         count = len(self.probes.breaks)
         if count and wanted != "none" and self.probes.n_rows >= 4 * (count + 1):
-            gain = (self.judge.losses() - self.judge.losses_with_levels()).max()
-            self.own_levels = wanted == "each" or gain > 2 * len(np.unique(self.judge.recording)) + 20
-        if self.own_levels:
-            self._take_out(None)
-        return self.own_levels
+            gain = (self.judge.losses() - self.judge.losses_apart()).max()
+            if wanted == "each" or gain > 2 * len(np.unique(self.judge.recording)) + 20:
+                self.own = "level"
+                self._take_out()
 
-    def cycles(self, wanted: str | Sequence[float | str]) -> list[Cycle]:
-        found: list[Cycle] = []
+    def slope_apart(self, rest: Series) -> bool:
+        """Say whether the recordings still rise or fall each in its own way, in two columns at least."""
+        judge = OwnPast(rest.read(), self.ticks, self.recording, rest.weights, self.season)
+        gains = np.sort(judge.losses_apart() - judge.losses_apart(slopes=True))
+        return bool(gains[-2] > SLOPE_COST * len(np.unique(judge.recording)) + 20)
+
+    def cycles(self, wanted: str | Sequence[float | str]) -> list[Term]:
         if wanted == "none":
-            return found
+            return []
+        found: list[Cycle] = []
+        terms: list[Term] = []
+        year = None if self.clock.origin is None else CALENDAR["yearly"] / self.clock.step_seconds
         given, span = [replace(self.line, size=3)], np.ptp(self.ticks) + 1
 
         def admit(periods: Sequence[float], always: bool = False) -> bool:
             offers = [shaped(self.judge, period, found, given) for period in periods]
+            if self.season and all(worth <= 0 for worth, _ in offers):  # a cycle that grows passes for a memory
+                offers += [shaped(self.judge, c.period, found, [*given, growth(c, self.line)]) for _, c in offers if c]
             worth, cycle = max(offers, key=lambda offer: offer[0], default=(0.0, None))
             if cycle is None or not (worth > 0 or always):
                 return False
+            plain = self.judge
             if self.season:  # now that the cycle is certain, a seasonal lag must not stand in for its finer shape
                 plain = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, 0)
                 cycle = max(cycle, shaped(plain, cycle.period, found, given)[1] or cycle, key=lambda one: one.size)
             found.append(cycle)
-            self._take_out(cycle)
+            swell = swelling(plain, cycle, year, given)
+            terms.extend(parts := [cycle, swell] if swell else [cycle])
+            self._take_out(*parts)
             return True
 
         if wanted != "auto":
             for period in sorted(_period(value, self.probes, span) for value in wanted):
                 admit([period], always=True)
-            return found
+            return terms
         for seconds in CALENDAR.values() if self.clock.origin is not None else ():
             if 2 <= seconds / self.clock.step_seconds <= span / 1.8:
                 admit([seconds / self.clock.step_seconds])
@@ -102,7 +119,7 @@ class _Search:
                 break
             if self.clock.origin is None and len(found) == 1 and 14 * found[0].period < span:
                 admit([7 * found[0].period])  # if that was a day, there may be a week
-        return found
+        return terms
 
     def slow(self, trend: str, shifts: str | Sequence[float | str]) -> list[Term]:
         """Return the trend and the shifts, each confirmed beside the other."""
@@ -165,10 +182,19 @@ def _tick(value: float | str, series: Series, clock: Clock) -> float:
     return float(tick)
 
 
+def _spelt(cycle: Cycle, step: float | None) -> str:
+    for name, seconds in CALENDAR.items():
+        if abs(cycle.period * (step or 0) / seconds - 1) < 1e-6:
+            return f"{name} cycle"
+    return f"cycle of {duration(cycle.period, step) if step else f'{cycle.period:.4g} rows'}"
+
+
 def describe(series: Series, background: Background) -> tuple[str, ...]:
     """Return a note for each part of the background."""
     notes, ticks, step = [], background.clock.ticks(series), series.step_seconds
-    if len(background.levels) > 1:
+    if background.slopes is not None:
+        notes.append("Set apart each recording's own level (model.levels) and linear trend (model.trend).")
+    elif len(background.levels) > 1:
         notes.append("Set apart each recording's own level (model.levels).")
     for term, has in background.users():
         names = [series.names[v] for v in np.flatnonzero(has)]
@@ -176,11 +202,10 @@ def describe(series: Series, background: Background) -> tuple[str, ...]:
         if not names:
             continue
         if isinstance(term, Cycle):
-            named = [name for name, seconds in CALENDAR.items() if abs(term.period * (step or 0) / seconds - 1) < 1e-6]
-            length = duration(term.period, step) if step else f"{term.period:.4g} rows"
-            notes.append(
-                f"Set apart a {f'{named[0]} cycle' if named else f'cycle of {length}'} in {who} (model.cycles)."
-            )
+            notes.append(f"Set apart a {_spelt(term, step)} in {who} (model.cycles).")
+        elif isinstance(term, Swell):
+            when = "with the seasons" if isinstance(term.envelope, Cycle) else "over time"
+            notes.append(f"Set apart how the {_spelt(term.cycle, step)} changes {when} in {who} (model.cycles).")
         elif isinstance(term, Trend):
             notes.append(f"Set apart a {'linear' if term.size == 1 else 'curved'} trend in {who} (model.trend).")
         else:

@@ -7,11 +7,13 @@ from scipy import fft
 from scipy.special import chdtrc
 
 from permsvar.posing.own_past import MOST_ROWS, OwnPast
-from permsvar.series.background import Cycle, Term, design
+from permsvar.series.background import Cycle, Swell, Term, Trend, design
 from permsvar.series.clock import DAY
 
 CALENDAR = {"daily": DAY, "weekly": 7 * DAY, "yearly": 365.2425 * DAY}
 HARMONICS = (1, 3, 8, 20, 50, 144)
+#: The harmonics whose size may change, the bends of that change, and the fewest turns for each bend.
+SWELLING, BENDS, TURNS = (3, 1, 6, 12), (1, 3, 6, 12), 4
 #: What a cycle must gain beyond chance.
 COST = 24.0
 #: It must explain this share of the noise too. Less cannot fake a link.
@@ -45,6 +47,32 @@ def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequenc
         if count >= max(HARMONICS[2], 1.25 * size + 1) and not clear:
             break
     return (total, found) if found or not new else (-1.0, Cycle(period, tuple(new[: HARMONICS[1]])))
+
+
+def growth(cycle: Cycle, line: Trend) -> Swell:
+    """Return a steady change in the size of a cycle of this period, whatever its rough shape."""
+    return Swell(Cycle(cycle.period, tuple(range(1, min(int(cycle.period / 2 + 0.01), HARMONICS[2]) + 1))), line)
+
+
+def swelling(judge: OwnPast, cycle: Cycle, year: float | None, given: Sequence[Term]) -> Swell | None:
+    """Return the change of a known cycle's shape that pays best, if any. Days, for one, are longer in summer."""
+    start, stop = float(judge.ticks.min()), float(judge.ticks.max())
+    envelopes: list[Cycle | Trend] = [Trend(start, stop, k) for k in BENDS if TURNS * k * cycle.period < stop - start]
+    if year and TURNS * cycle.period < year < stop - start:
+        envelopes += [Cycle(year, (1,)), Cycle(year, (1, 2)), Cycle(year, (1, 2, 3))]
+
+    def offers(count: int, envelopes: Sequence[Cycle | Trend]) -> list[tuple[float, Swell]]:
+        part = Cycle(cycle.period, cycle.harmonics[:count])
+        swells = [swell for slow in envelopes if 20 * (swell := Swell(part, slow)).size < len(judge.ticks)]
+        before = judge.losses([*given, part])
+        gains = [before - judge.losses([*given, part, swell]) for swell in swells]
+        return [(_worth(gain, one.size, judge.count, True), one) for gain, one in zip(gains, swells, strict=True)]
+
+    worth, best = max(offers(SWELLING[0], envelopes), key=lambda offer: offer[0], default=(0.0, None))
+    if best is None or worth <= 0:
+        return None
+    finer = [offer for count in SWELLING[1:] for offer in offers(count, envelopes[envelopes.index(best.envelope) :])]
+    return max([(worth, best), *finer], key=lambda offer: offer[0])[1]
 
 
 def _beside(harmonics: Sequence[int], period: float, span: float) -> list[Cycle]:

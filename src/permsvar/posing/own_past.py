@@ -75,13 +75,15 @@ class OwnPast:
         used = np.minimum(size / np.maximum(self.count, 1), 0.9)
         return self._losses(self._fit(terms)[2])[0] - self.count * (np.log1p(-used) + used)
 
-    def losses_with_levels(self) -> np.ndarray:
-        """Return each column's loss with a constant for each recording."""
-        firsts = np.flatnonzero(np.diff(self.recording, prepend=-1))
-        sums, counts = (
-            np.add.reduceat(a, firsts) for a in (self.windows * self.roots[..., None], ~self.absent * self.roots**2)
-        )
-        return self._losses(self.gram - np.einsum("rca,rcb->cab", sums / (counts[..., None] + 1e-300), sums))[0]
+    def losses_apart(self, slopes: bool = False) -> np.ndarray:
+        """Return each column's loss with a constant for each recording, and perhaps a slope."""
+        _, firsts, which = np.unique(self.recording, return_index=True, return_inverse=True)
+        ones, left = ~self.absent * self.roots, self.gram
+        middle = np.add.reduceat(ones**2 * self.ticks[:, None], firsts) / (np.add.reduceat(ones**2, firsts) + 1e-300)
+        for term in (ones, ones * (self.ticks[:, None] - middle[which]))[: 1 + slopes]:
+            sums, squares = (np.add.reduceat(a, firsts) for a in (self.windows * term[..., None], term**2))
+            left = left - np.einsum("rca,rcb->cab", sums / (squares[..., None] + 1e-9), sums)
+        return self._losses(left)[0]
 
     def loudness(self, ticks: Sequence[float]) -> np.ndarray:
         """Return (column, tick): the noise's variance near each tick over its mean, if that is more."""

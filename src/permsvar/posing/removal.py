@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from permsvar.series.series import CHUNK_VALUES, Series
 
 #: This many rows on each side of a shift are left out, as they may belong to the other side or to the change itself.
 UNSURE_ROWS = 3
+#: What each recording has of its own, if anything: a level, or a line.
+Own = Literal["level", "line"] | None
 
 
 def recording_of(series: Series) -> np.ndarray:
@@ -20,19 +23,22 @@ def recording_of(series: Series) -> np.ndarray:
     return np.searchsorted(np.array(series.breaks, int), np.arange(series.n_rows), side="right")
 
 
-def fit_background(series: Series, terms: Sequence[Term], own_levels: bool) -> Background:
+def fit_background(series: Series, terms: Sequence[Term], own: Own) -> Background:
     """Fit the terms by generalised least squares, and give each variable those that it needs."""
     clock = Clock.of(series)
     ticks, recording = clock.ticks(series), recording_of(series)
-    groups = recording if own_levels else np.zeros_like(recording)
+    groups = recording if own else np.zeros_like(recording)
     size = sum(term.size for term in terms)
     pieces = _Pieces(series, terms, ticks, max(CHUNK_VALUES // (series.n_vars + 4 * size), 2))
+    slopes = pieces.take_out_slopes(groups) if own == "line" else None
     means, later = pieces.means(groups)
     weights = _weights(pieces, means, groups, recording) if terms else np.zeros((0, series.n_vars))
     # A short recording's own mean holds some of its noise, and taking that out would bias every weight. The error of
     # the later half's mean has just the variance that makes up for it.
-    means = later if own_levels else means
-    return Background(clock, tuple(terms), weights, means[:, size:] - means[:, :size] @ weights, float(ticks[-1]))
+    means = later if own else means
+    levels = means[:, size:] - means[:, :size] @ weights
+    slopes = None if slopes is None else slopes[:, size:] - slopes[:, :size] @ weights
+    return Background(clock, tuple(terms), weights, levels, float(ticks[-1]), slopes)
 
 
 def without_background(series: Series, background: Background) -> Series:
@@ -55,22 +61,39 @@ class _Pieces:
 
     def __init__(self, series: Series, terms: Sequence[Term], ticks: np.ndarray, length: int) -> None:
         self.series, self.terms, self.ticks, self.length = series, terms, ticks, length
+        self.width = sum(term.size for term in terms) + series.n_vars
+        self.sloping: tuple[np.ndarray, np.ndarray] | None = None
 
     def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
         for start in range(0, self.series.n_rows, self.length):
             rows = slice(start, min(start + self.length, self.series.n_rows))
-            yield rows, np.hstack([design(self.terms, self.ticks[rows]), self.series.read(rows.start, rows.stop)])
+            table = np.hstack([design(self.terms, self.ticks[rows]), self.series.read(rows.start, rows.stop)])
+            if self.sloping:
+                slopes, groups = self.sloping
+                table -= slopes[groups[rows]] * self.ticks[rows, None]
+            yield rows, table
+
+    def _sums(self, groups: np.ndarray, count: int, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (group, column) sums of each row's factor times its values, and times 1 where it has one."""
+        sums, counts = np.zeros((2, count, self.width))
+        for rows, table in self:
+            firsts, seen = np.flatnonzero(np.diff(groups[rows], prepend=-1)), ~np.isnan(table)
+            sums[groups[rows][firsts]] += np.add.reduceat(np.where(seen, table, 0.0) * factors[rows, None], firsts)
+            counts[groups[rows][firsts]] += np.add.reduceat(seen * factors[rows, None], firsts)
+        return sums, counts
+
+    def take_out_slopes(self, groups: np.ndarray) -> np.ndarray:
+        """Return the (group, column) rise for each tick. Later passes are without it."""
+        time = self.ticks - (np.bincount(groups, self.ticks) / np.bincount(groups))[groups]
+        (x, n), (tx, t), (_, tt) = (self._sums(groups, groups[-1] + 1, time**power) for power in range(3))
+        self.sloping = (n * tx - t * x) / np.maximum(n * tt - t * t, 1e-3), groups
+        return self.sloping[0]
 
     def means(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the (group, column) means, over all of each group's rows and over the later half."""
         lengths = np.bincount(groups)
         half = 2 * groups + (np.arange(len(groups)) >= (np.cumsum(lengths) - (lengths + 1) // 2)[groups])
-        width = sum(term.size for term in self.terms) + self.series.n_vars
-        sums, counts = np.zeros((2, 2 * len(lengths), width))
-        for rows, table in self:
-            firsts, seen = np.flatnonzero(np.diff(half[rows], prepend=-1)), ~np.isnan(table)
-            sums[half[rows][firsts]] += np.add.reduceat(np.where(seen, table, 0.0), firsts)
-            counts[half[rows][firsts]] += np.add.reduceat(seen, firsts, dtype=int)
+        sums, counts = self._sums(half, 2 * len(lengths), np.ones(len(half)))
         whole = (sums[::2] + sums[1::2]) / np.maximum(counts[::2] + counts[1::2], 1)
         return whole, np.where(counts[1::2] > 0, sums[1::2] / np.maximum(counts[1::2], 1), whole)
 

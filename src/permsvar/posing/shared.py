@@ -58,11 +58,11 @@ def _weighted(probes: Series, shared: SharedOptions) -> Series:
 
 def _without_background(series: Series, probes: Series, shared: SharedOptions) -> tuple[Series, Background | None]:
     """Wild spells blur the background and the background hides calm ones, so the weights are found before and after."""
-    terms, own_levels, rest = find_terms(probes, shared)
-    if not terms and not own_levels:
+    terms, own, rest = find_terms(probes, shared)
+    if not terms and not own:
         return replace(series, weights=probes.weights), None
     series = replace(series, weights=_weighted(rest, shared).weights)
-    background = fit_background(series, terms, own_levels)
-    if not own_levels and not background.weights.any():
+    background = fit_background(series, terms, own)
+    if not own and not background.weights.any():
         return series, None
     return without_background(series, background), background

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from permsvar.graph.estimate import Finding
 from permsvar.problem.constraints import Constraints
@@ -19,6 +19,8 @@ HOPELESS = 0.25
 MOST_DOUBT = 10.0
 #: A link that gains this many edges' cost is clear. More shows nothing of the other pairs.
 CLEAR_LINK = 2.5
+#: Beside something that was set apart, a link must gain this many edges' cost to raise the scorer's odds e-fold.
+OVERRULING = 2.0
 #: However poor the best graph would be, a pair below this is no link.
 LEAST = 0.12
 #: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
@@ -64,6 +66,16 @@ def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:
     chances[causes, effects] = 0.45 * chances[effects, causes]
     chances[effects, causes] *= 0.55
     return chances
+
+
+def beside_remains(exact: np.ndarray, judged: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """Return the exact chances where a background or a driver was taken out. `margins` are counted in edges.
+
+    Those are only estimated, and what remains of them makes weak links significant. So a pair stands only as far as the
+    scorer sees a link in it, either way, or as its margin overrules the scorer.
+    """
+    linked = logit(np.clip(judged + judged.T, 1 - SURE, SURE))
+    return np.minimum(exact, expit(linked + np.maximum(margins, margins.T) / OVERRULING))
 
 
 def given(known: Constraints, chances: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from permsvar.scoring.pairs.features import Fit, PairFeatures
 from permsvar.scoring.pairs.groups import GROUP_WINDOWS, WHOLE, Odds
 from permsvar.scoring.pairs.scorer import load_scorer
 from permsvar.scoring.probability import (
+    beside_remains,
     exact_probabilities,
     given,
     likely_pairs,
@@ -75,7 +76,7 @@ def select(
         if not np.array_equal(found.parents, first.parents):
             findings = _checked(problem, task, found.parents)
     trust = trust_of(findings)[:m]
-    if m > WHOLE and likeness == 1 and trust.mean() > SPARED:
+    if spared := m > WHOLE and likeness == 1 and trust.mean() > SPARED:
         trust[:], (judged, unrelated) = 1.0, np.zeros((2, 1, 1))  # a wide system whose fit stands is spared the scoring
     else:
         judged = expit(scorer.calibrated(learned.of_pairs(problem.runtime)))
@@ -87,6 +88,8 @@ def select(
         found, undecided = _exact(task, sample, found, finder)
     fit, lagged = Fit.of(task, found.parents, problem.lags), unflatten(found.parents)[1:].any(axis=0)
     exact = exact_probabilities(fit, undecided & ~lagged)[:m, :m]
+    if (problem.background or problem.n_drivers) and not spared:
+        exact = beside_remains(exact, judged, fit.margin[:m, :m] / task.penalty)
     chances = steered = given(problem.constraints, judged + weight * (exact - judged))
     if options.sparsity != 1:
         moved = judged / (judged + (1 - judged) * options.sparsity**SPARSITY_POWER)

@@ -64,7 +64,27 @@ class Shift:
         return (ticks >= self.at)[:, None].astype(float)
 
 
-Term = Cycle | Trend | Shift
+@dataclass(frozen=True)
+class Swell:
+    """How a cycle's size and shape change: with the seasons, or along a curve. Outside the curve's span they hold."""
+
+    cycle: Cycle
+    envelope: Cycle | Trend
+
+    @property
+    def size(self) -> int:
+        return self.cycle.size * self.envelope.size
+
+    def columns(self, ticks: np.ndarray) -> np.ndarray:
+        if isinstance(curve := self.envelope, Trend):  # centred, so that the cycle itself keeps its mean shape
+            slow = curve.columns(ticks.clip(curve.start, curve.stop))
+            slow -= curve.columns(np.linspace(curve.start, curve.stop, 200)).mean(axis=0)
+        else:
+            slow = curve.columns(ticks)
+        return (self.cycle.columns(ticks)[:, :, None] * slow[:, None]).reshape(len(ticks), self.size)
+
+
+Term = Cycle | Swell | Trend | Shift
 
 
 def design(terms: Sequence[Term], ticks: np.ndarray) -> np.ndarray:
@@ -84,6 +104,8 @@ class Background:
     levels: np.ndarray
     #: The tick of the series' last row.
     last: float
+    #: (recording, variable): the rise for each tick, if the recordings have trends of their own.
+    slopes: np.ndarray | None = None
 
     def users(self) -> list[tuple[Term, np.ndarray]]:
         """Return each term, and which variables have it."""
@@ -94,4 +116,5 @@ class Background:
 
     def at(self, ticks: np.ndarray, recordings: np.ndarray | int = -1) -> np.ndarray:
         """Return the background of rows, by default at the last recording's level."""
-        return design(self.terms, ticks) @ self.weights + self.levels[recordings if len(self.levels) > 1 else 0]
+        values = design(self.terms, ticks) @ self.weights + self.levels[recordings if len(self.levels) > 1 else 0]
+        return values if self.slopes is None else values + self.slopes[recordings] * ticks[:, None]
