@@ -27,6 +27,16 @@ def office_hours(rng, x, hours):
     return x + np.outer((hours % 24 >= 8) & (hours % 24 < 18) & (hours // 24 % 7 < 5), sizes(rng, x.shape[1], 2, 6))
 
 
+def longer_days(rng, x, hours):
+    """Sunshine from winter to summer and back, in a year as long as the series."""
+    height = -np.cos(2 * np.pi * hours / 24) - 0.45 * np.cos(2 * np.pi * (hours / len(hours) + rng.random()))
+    return x + np.outer(np.maximum(height, 0), sizes(rng, x.shape[1], 2, 6))
+
+
+def growing_cycle(rng, x, hours):
+    return x + np.outer((1 + 5 * hours / len(hours)) * rng.normal(1, 1, 24)[hours % 24], sizes(rng, x.shape[1], 1, 2))
+
+
 def odd_period(rng, x, hours):
     phase = 2 * np.pi * np.arange(len(x))[:, None] / rng.uniform(9, 70) + rng.uniform(0, 2, x.shape[1])
     return x + sizes(rng, x.shape[1], 2, 6) * (np.sin(phase) + 0.4 * np.cos(2 * phase))
@@ -60,9 +70,11 @@ def rare_events(rng, shocks):
     return 1.0 * (rng.random(shocks.shape) < rng.uniform(0.004, 0.03))
 
 
-ADDED = {trap.__name__: trap for trap in (daily, office_hours, odd_period, trend, shifts, glitches)}
+CYCLES = (daily, office_hours, longer_days, growing_cycle, odd_period)
+ADDED = {trap.__name__: trap for trap in (*CYCLES, trend, shifts, glitches)}
 IN_THE_NOISE = {trap.__name__: trap for trap in (volatility, driver, rare_events)}
-TRAPS = ["clean", *ADDED, *IN_THE_NOISE, "panel", "seasonal_memory", "daily+trend+shifts+glitches+volatility"]
+TRAPS = ["clean", *ADDED, *IN_THE_NOISE, "panel", "panel_trends", "seasonal_memory"]
+TRAPS += ["daily+trend+shifts+glitches+volatility"]
 
 
 def simulate(traps, d, planted, seed):
@@ -84,6 +96,9 @@ def simulate(traps, d, planted, seed):
     if "panel" in traps:
         levels = sizes(rng, d, 1, 3)
         return [part + levels * (rng.normal() + rng.normal(0, 0.5, d)) for part in np.array_split(x, n // 40)], weights
+    if "panel_trends" in traps:
+        slopes, parts = sizes(rng, d, 1, 3), np.array_split(x, n // 150)
+        return [part + np.outer(np.linspace(*rng.normal(0, 2, 2), len(part)), slopes) for part in parts], weights
     dated = "odd_period" not in traps and (seed % 2 or "office_hours" in traps)
     index = pd.date_range("2024-01-01", periods=n, freq="h") if dated else None
     return pd.DataFrame(x, index, [f"x{i}" for i in range(d)]), weights

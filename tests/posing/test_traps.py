@@ -294,6 +294,43 @@ def test_forecasts_put_the_background_back(dated, tmp_path):
     assert held["change"][10:].mean() == pytest.approx(0.7 / 0.6, abs=0.4)
 
 
+def test_days_that_follow_the_seasons_are_forecast_so(tmp_path):
+    steps = np.arange(3300)
+    expected = (3 + 2 * np.cos(steps * 2 * np.pi / 1461)) * np.cos(steps * np.pi / 2)
+    frame = chain(3300).add(expected, axis=0).set_axis(pd.date_range("2020-01-01", periods=3300, freq="6h"))
+    fit(frame[:3000]).save(tmp_path / "graph.npz")
+    graph = CausalGraph.load(tmp_path / "graph.npz")
+    assert links(graph) == CHAIN
+    assert "how the daily cycle changes with the seasons in all" in " ".join(graph.notes)
+    np.testing.assert_allclose(graph.forecast(300).query("variable == 'rain'").value[6:], expected[3006:], atol=0.4)
+
+
+def test_a_cycle_that_grew_is_no_memory_and_is_forecast_at_its_last_size(tmp_path):
+    shape, months = np.random.default_rng(3).normal(0, 2, 12), np.arange(480)
+    frame = chain(480).add((1 + months / 60) * shape[months % 12], axis=0)
+    fit(frame.set_axis(pd.date_range("1980", periods=480, freq="MS"))).save(tmp_path / "graph.npz")
+    graph = CausalGraph.load(tmp_path / "graph.npz")
+    assert links(graph) == CHAIN
+    np.testing.assert_allclose(graph.forecast(120).query("variable == 'rain'").value[-12:], 9 * shape, atol=1.5)
+
+
+def test_recordings_keep_their_own_trends(tmp_path):
+    parts = [chain(200, seed=k).reset_index(drop=True) for k in range(6)]
+    parts = [part.add(np.linspace(0, 4 * k - 10, 200), axis=0) for k, part in enumerate(parts)]
+    parts[2].iloc[20:90, 0] = np.nan
+    fit(parts).save(tmp_path / "graph.npz")
+    graph = CausalGraph.load(tmp_path / "graph.npz")
+    assert links(graph) == CHAIN
+    assert graph.forecast(100).query("variable == 'rain'").value.iloc[-1] == pytest.approx(15, abs=1.5)
+    assert "trend" not in " ".join(fit(parts, trend="none").notes)
+
+
+def test_neither_one_trend_nor_random_walks_give_each_recording_its_own():
+    steps = np.random.default_rng(0).normal(size=(20, 80, 5))
+    for parts in (steps.cumsum(axis=1) + 100 * steps[:, :1], steps + np.arange(80)[:, None] / 10 + 5 * steps[:, :1]):
+        assert "own level (model.levels)." in " ".join(fit(list(parts), 1, levels="each").notes)
+
+
 def test_a_streamed_file_gives_the_graph_of_the_frame(tmp_path, monkeypatch):
     frame, _ = traps["simulate"]("daily+shifts+glitches+volatility", 6, True, 201)
     frame.reset_index().to_parquet(tmp_path / "plant.parquet")

@@ -228,6 +228,23 @@ def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
     assert other == pytest.approx(0.5 * 4 / (4 + 10**0.75))
 
 
+def test_beside_remains_only_a_clear_margin_overrules_the_scorer():
+    judged, margins = np.full((3, 3), 0.05), np.array([[0, 0, 0], [0.2, 0, 0], [30, 0, 0]])
+    found = probability.beside_remains(np.where(margins > 0, 0.999, 0.001), judged, margins)
+    assert found[1, 0] == pytest.approx(0.1, abs=0.02)  # about the chance of a link either way
+    assert found[[2, 0], [0, 2]] == pytest.approx([0.999, 0.001])
+    assert 0.02 < found[2, 1] < 0.05  # a link that the fit lacks is not ruled out
+
+
+def test_what_a_warm_up_leaves_makes_no_likely_link():
+    simulation, rng = simulate_svar(n_vars=8, n_rows=1500, density=0.06, seed=0), np.random.default_rng(0)
+    values = simulation.series.values
+    values = values + np.outer(10 * np.exp(-np.arange(1500) / 40), rng.uniform(0.7, 2.5, 8) * values.std(axis=0))
+    likely = PermSVAR(3, options={"resamples": 0}).fit(values).graph_.summary.query("probability >= 0.8")
+    assert set(zip(likely.cause, likely.effect, strict=True)) <= simulation.truth
+    assert len(likely) >= 0.8 * len(simulation.truth)
+
+
 def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
     chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])
     assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [6, 1, 0]

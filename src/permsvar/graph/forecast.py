@@ -109,7 +109,7 @@ def _last_tick(model: Model, background: Background, history: Any) -> float:
             with suppress(ValueError, TypeError):
                 if column.dtype.kind in "MO":
                     seconds = pd.to_datetime(column, format="ISO8601").max().timestamp()
-                    return (seconds - (clock.origin or 0.0)) / clock.step_seconds - (factor - 1) / factor
+                    return float(clock.at(seconds)) - (factor - 1) / factor
         count = int(index[-1]) + 1 if index.dtype.kind == "i" else count
     if np.allclose(_last_rows(model, history, factor).mean(axis=0), model.history[-1], rtol=1e-9, atol=0):
         return background.last

@@ -9,13 +9,13 @@ import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import duration, listing
-from permsvar.posing.cycles import CALENDAR, growth, lines, shaped, swelling, tuned
+from permsvar.posing.cycles import CALENDAR, lines, shaped, swelling, tuned, usual_swells
 from permsvar.posing.options import SharedOptions
 from permsvar.posing.own_past import OwnPast, season_of
 from permsvar.posing.removal import Own, fit_background, recording_of, without_background
 from permsvar.posing.shifts import best_trend, confirmed_shifts, cost_of, likely_shifts
 from permsvar.series.background import Background, Cycle, Shift, Swell, Term, Trend
-from permsvar.series.clock import Clock, spell_row
+from permsvar.series.clock import YEAR, Clock, spell_row
 from permsvar.series.series import Series
 
 FEWEST_ROWS, MOST_LINES = 40, 3
@@ -47,6 +47,7 @@ class _Search:
         self.own: Own = None
         self.ticks, self.recording = self.clock.ticks(probes), recording_of(probes)
         self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
+        self.year = None if self.clock.origin is None else YEAR / self.clock.step_seconds
         self.values = probes.read()
         #: Columns that move at most steps. The others are states, whose steps are events and not shifts.
         self.steady = (np.diff(self.values[:20_000], axis=0) == 0).mean(axis=0) < 0.5
@@ -83,28 +84,25 @@ class _Search:
             return []
         found: list[Cycle] = []
         terms: list[Term] = []
-        year = None if self.clock.origin is None else CALENDAR["yearly"] / self.clock.step_seconds
         given, span = [replace(self.line, size=3)], np.ptp(self.ticks) + 1
 
         def admit(periods: Sequence[float], always: bool = False) -> bool:
             offers = [shaped(self.judge, period, found, given) for period in periods]
-            if self.season and all(worth <= 0 for worth, _ in offers):  # a cycle that grows passes for a memory
-                offers += [shaped(self.judge, c.period, found, [*given, growth(c, self.line)]) for _, c in offers if c]
+            if max((worth for worth, _ in offers), default=-1) == 0:
+                swells = [swell for period in periods for swell in usual_swells(period, self.line, self.year)]
+                offers += [shaped(self.judge, swell.cycle.period, found, [*given, swell]) for swell in swells]
             worth, cycle = max(offers, key=lambda offer: offer[0], default=(0.0, None))
             if cycle is None or not (worth > 0 or always):
                 return False
-            plain = self.judge
-            if self.season:  # now that the cycle is certain, a seasonal lag must not stand in for its finer shape
-                plain = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, 0)
-                cycle = max(cycle, shaped(plain, cycle.period, found, given)[1] or cycle, key=lambda one: one.size)
+            cycle, swell = self._in_detail(cycle, found, given)
             found.append(cycle)
-            swell = swelling(plain, cycle, year, given)
-            terms.extend(parts := [cycle, swell] if swell else [cycle])
+            parts: list[Term] = [cycle, swell] if swell else [cycle]
+            terms.extend(parts)
             self._take_out(*parts)
             return True
 
         if wanted != "auto":
-            for period in sorted(_period(value, self.probes, span) for value in wanted):
+            for period in sorted(_period(value, self.probes, self.clock, span) for value in wanted):
                 admit([period], always=True)
             return terms
         for seconds in CALENDAR.values() if self.clock.origin is not None else ():
@@ -120,6 +118,14 @@ class _Search:
             if self.clock.origin is None and len(found) == 1 and 14 * found[0].period < span:
                 admit([7 * found[0].period])  # if that was a day, there may be a week
         return terms
+
+    def _in_detail(self, cycle: Cycle, known: list[Cycle], given: Sequence[Term]) -> tuple[Cycle, Swell | None]:
+        """Return a cycle that is certain with its finer shape, and its change. No seasonal lag stands in for those."""
+        judge = self.judge
+        if self.season:
+            judge = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, 0)
+            cycle = max(cycle, shaped(judge, cycle.period, known, given)[1] or cycle, key=lambda one: one.size)
+        return cycle, swelling(judge, cycle, self.line, self.year, given)
 
     def slow(self, trend: str, shifts: str | Sequence[float | str]) -> list[Term]:
         """Return the trend and the shifts, each confirmed beside the other."""
@@ -151,7 +157,7 @@ class _Search:
         return bool((judge.losses(fixed) - judge.losses([*fixed, *terms]))[0] < cost)
 
 
-def _period(value: float | str, series: Series, span: float) -> float:
+def _period(value: float | str, series: Series, clock: Clock, span: float) -> float:
     """Return a period that the user gave, in ticks."""
     try:
         period = float(value)
@@ -162,7 +168,7 @@ def _period(value: float | str, series: Series, span: float) -> float:
         if not seconds or not series.step_seconds:
             cure = "give a number of rows, or a duration such as 24h if the data has a time column"
             raise InputError(f"model.cycles cannot use {value!r}: {cure}.") from None
-        period = seconds / series.step_seconds
+        period = seconds / (series.step_seconds if clock.origin is None else clock.step_seconds)
     if not 2 <= period <= span:
         raise InputError(f"model.cycles has a period of {period:g} rows: give one from 2 to {span:g}, the data's span.")
     return period
@@ -175,7 +181,7 @@ def _tick(value: float | str, series: Series, clock: Clock) -> float:
         if str(value).replace(".", "").isdecimal():
             tick = ticks[int(float(value)) - 1]
         elif clock.origin is not None:
-            tick = (pd.Timestamp(value).timestamp() - clock.origin) / clock.step_seconds
+            tick = float(clock.at(pd.Timestamp(value).timestamp()))
     if not ticks.min() < tick <= ticks.max():
         dates = ", or a date within the data" * (clock.origin is not None)
         raise InputError(f"model.shifts cannot use {value!r}: give a row from 2 to {series.n_rows}{dates}.")
@@ -191,7 +197,8 @@ def _spelt(cycle: Cycle, step: float | None) -> str:
 
 def describe(series: Series, background: Background) -> tuple[str, ...]:
     """Return a note for each part of the background."""
-    notes, ticks, step = [], background.clock.ticks(series), series.step_seconds
+    notes, clock = [], background.clock
+    ticks, step = clock.ticks(series), clock.step_seconds if clock.months else series.step_seconds
     if background.slopes is not None:
         notes.append("Set apart each recording's own level (model.levels) and linear trend (model.trend).")
     elif len(background.levels) > 1:

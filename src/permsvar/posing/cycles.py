@@ -1,6 +1,7 @@
 """Finding cycles: those of the calendar, and any other that stands out of the spectrum as a line."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -8,9 +9,9 @@ from scipy.special import chdtrc
 
 from permsvar.posing.own_past import MOST_ROWS, OwnPast
 from permsvar.series.background import Cycle, Swell, Term, Trend, design
-from permsvar.series.clock import DAY
+from permsvar.series.clock import DAY, YEAR
 
-CALENDAR = {"daily": DAY, "weekly": 7 * DAY, "yearly": 365.2425 * DAY}
+CALENDAR = {"daily": DAY, "weekly": 7 * DAY, "yearly": YEAR}
 HARMONICS = (1, 3, 8, 20, 50, 144)
 #: The harmonics whose size may change, the bends of that change, and the fewest turns for each bend.
 SWELLING, BENDS, TURNS = (3, 1, 6, 12), (1, 3, 6, 12), 4
@@ -26,15 +27,19 @@ MOST_COMPONENTS, FALSE_LINES = 12, 0.03
 
 
 def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequence[Term]) -> tuple[float, Cycle | None]:
-    """Return the cycle of this period with as many harmonics as pay, and what it pays. That may be below zero."""
+    """Return the cycle of this period with as many harmonics as pay, and what it pays.
+
+    That is -1 for a cycle that gains nothing, and 0 for one that gains no more than the frequencies beside it do.
+    """
     taken = np.array([h / cycle.period for cycle in known for h in cycle.harmonics])
     most = min(int(period / 2 + 0.01), len(judge.ticks) // 8, HARMONICS[-1])
     new = [h for h in range(1, most + 1) if not np.isclose(h / period, taken, rtol=1e-9, atol=0).any()]
-    before, total, found, size = judge.losses(given), 0.0, None, 0
+    before, total, found, size = judge.losses(given), -1.0, None, 0
     for count in dict.fromkeys(min(count, len(new)) for count in HARMONICS if new):
         cycle = Cycle(period, tuple(new[:count]))
         losses, added = judge.losses([*given, cycle]), cycle.size - size
         if _worth(before - losses, added, judge.count, found is None) > 0:
+            total = max(total, 0.0)
             # Where the lags do not whiten a column, any frequency nearby gains too.
             decoys = _beside(cycle.harmonics[size // 2 :], period, float(np.ptp(judge.ticks)))
             chance = (losses - judge.losses([*given, cycle, *decoys])) / sum(decoy.size for decoy in decoys)
@@ -46,20 +51,25 @@ def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequenc
         clear = found is not None and _worth(before - losses, added, np.zeros(1), True) > 0
         if count >= max(HARMONICS[2], 1.25 * size + 1) and not clear:
             break
-    return (total, found) if found or not new else (-1.0, Cycle(period, tuple(new[: HARMONICS[1]])))
+    return (total, found) if found or not new else (total, Cycle(period, tuple(new[: HARMONICS[1]])))
 
 
-def growth(cycle: Cycle, line: Trend) -> Swell:
-    """Return a steady change in the size of a cycle of this period, whatever its rough shape."""
-    return Swell(Cycle(cycle.period, tuple(range(1, min(int(cycle.period / 2 + 0.01), HARMONICS[2]) + 1))), line)
+def usual_swells(period: float, line: Trend, year: float | None) -> list[Swell]:
+    """Return the steady growth of a cycle, and its change with the seasons. Either can make it seem a chance swing."""
+    rough = Cycle(period, tuple(range(1, min(int(period / 2 + 0.01), HARMONICS[2]) + 1)))
+    return [Swell(rough, line), *(Swell(rough, seasons) for seasons in _seasons(period, line, year)[:1])]
 
 
-def swelling(judge: OwnPast, cycle: Cycle, year: float | None, given: Sequence[Term]) -> Swell | None:
+def _seasons(period: float, line: Trend, year: float | None) -> list[Cycle]:
+    if year is None or not TURNS * period < year < line.stop - line.start:
+        return []
+    return [Cycle(year, tuple(range(1, count + 1))) for count in (1, 2, 3)]
+
+
+def swelling(judge: OwnPast, cycle: Cycle, line: Trend, year: float | None, given: Sequence[Term]) -> Swell | None:
     """Return the change of a known cycle's shape that pays best, if any. Days, for one, are longer in summer."""
-    start, stop = float(judge.ticks.min()), float(judge.ticks.max())
-    envelopes: list[Cycle | Trend] = [Trend(start, stop, k) for k in BENDS if TURNS * k * cycle.period < stop - start]
-    if year and TURNS * cycle.period < year < stop - start:
-        envelopes += [Cycle(year, (1,)), Cycle(year, (1, 2)), Cycle(year, (1, 2, 3))]
+    curves = [replace(line, size=size) for size in BENDS if TURNS * size * cycle.period < line.stop - line.start]
+    envelopes: list[Cycle | Trend] = [*curves, *_seasons(cycle.period, line, year)]
 
     def offers(count: int, envelopes: Sequence[Cycle | Trend]) -> list[tuple[float, Swell]]:
         part = Cycle(cycle.period, cycle.harmonics[:count])

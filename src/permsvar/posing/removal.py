@@ -73,13 +73,14 @@ class _Pieces:
                 table -= slopes[groups[rows]] * self.ticks[rows, None]
             yield rows, table
 
-    def _sums(self, groups: np.ndarray, count: int, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _sums(self, groups: np.ndarray, count: int, factors: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the (group, column) sums of each row's factor times its values, and times 1 where it has one."""
         sums, counts = np.zeros((2, count, self.width))
         for rows, table in self:
             firsts, seen = np.flatnonzero(np.diff(groups[rows], prepend=-1)), ~np.isnan(table)
-            sums[groups[rows][firsts]] += np.add.reduceat(np.where(seen, table, 0.0) * factors[rows, None], firsts)
-            counts[groups[rows][firsts]] += np.add.reduceat(seen * factors[rows, None], firsts)
+            for total, part in ((sums, np.where(seen, table, 0.0)), (counts, seen)):
+                weighted = part if factors is None else part * factors[rows, None]
+                total[groups[rows][firsts]] += np.add.reduceat(weighted, firsts, dtype=float)
         return sums, counts
 
     def take_out_slopes(self, groups: np.ndarray) -> np.ndarray:
@@ -93,7 +94,7 @@ class _Pieces:
         """Return the (group, column) means, over all of each group's rows and over the later half."""
         lengths = np.bincount(groups)
         half = 2 * groups + (np.arange(len(groups)) >= (np.cumsum(lengths) - (lengths + 1) // 2)[groups])
-        sums, counts = self._sums(half, 2 * len(lengths), np.ones(len(half)))
+        sums, counts = self._sums(half, 2 * len(lengths))
         whole = (sums[::2] + sums[1::2]) / np.maximum(counts[::2] + counts[1::2], 1)
         return whole, np.where(counts[1::2] > 0, sums[1::2] / np.maximum(counts[1::2], 1), whole)
 

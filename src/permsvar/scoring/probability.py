@@ -52,8 +52,8 @@ def sceptical(chances: np.ndarray, linked: float, margins: np.ndarray) -> tuple[
     """
     d, evidence = len(chances), np.minimum(margins / CLEAR_LINK, 1.0)
     related = np.clip(CLEAR_LINK * evidence.sum() / d - 0.25, 0, 1)
-    # The more pairs there are, the more of them look linked by chance.
-    doubt = min(d * d, MOST_DOUBT) ** (1 - np.maximum(evidence, evidence.T).clip(min=related)) if related < 1 else 1.0
+    most = min((d - 1) ** 2, MOST_DOUBT)  # the more pairs there are, the more of them look linked by chance
+    doubt = most ** (1 - np.maximum(evidence, evidence.T).clip(min=related)) if related < 1 else 1.0
     total = expit(linked) + doubt * expit(-linked)
     return chances / total, doubt * expit(-linked) / total
 
@@ -71,11 +71,13 @@ def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:
 def beside_remains(exact: np.ndarray, judged: np.ndarray, margins: np.ndarray) -> np.ndarray:
     """Return the exact chances where a background or a driver was taken out. `margins` are counted in edges.
 
-    Those are only estimated, and what remains of them makes weak links significant. So a pair stands only as far as the
-    scorer sees a link in it, either way, or as its margin overrules the scorer.
+    What remains of those makes weak links significant, and a true link's signal may have gone with them. So the fit
+    only moves the scorer's odds: up by a pair's margin, and down by one edge for a pair that it lacks.
     """
-    linked = logit(np.clip(judged + judged.T, 1 - SURE, SURE))
-    return np.minimum(exact, expit(linked + np.maximum(margins, margins.T) / OVERRULING))
+    margins = np.maximum(margins, margins.T)
+    linked = logit(np.clip(np.where(margins > 0, judged + judged.T, judged), 1 - SURE, SURE))
+    moved = expit(linked + np.where(margins > 0, margins, -1) / OVERRULING)
+    return np.where(margins > 0, np.minimum(exact, moved), moved)
 
 
 def given(known: Constraints, chances: np.ndarray) -> np.ndarray:

@@ -88,15 +88,17 @@ def select(
         found, undecided = _exact(task, sample, found, finder)
     fit, lagged = Fit.of(task, found.parents, problem.lags), unflatten(found.parents)[1:].any(axis=0)
     exact = exact_probabilities(fit, undecided & ~lagged)[:m, :m]
+    settled = weight
     if (problem.background or problem.n_drivers) and not spared:
-        exact = beside_remains(exact, judged, fit.margin[:m, :m] / task.penalty)
+        margins = fit.margin[:m, :m] / task.penalty
+        exact, settled = beside_remains(exact, judged, margins), weight * (margins + margins.T > 0)
     chances = steered = given(problem.constraints, judged + weight * (exact - judged))
     if options.sparsity != 1:
         moved = judged / (judged + (1 - judged) * options.sparsity**SPARSITY_POWER)
         steered = given(problem.constraints, moved + weight * (exact - moved))
     forced = np.any(unflatten(task.rules.role == FORCED), axis=0)
     pairs = np.eye(d, dtype=bool) | forced
-    pairs[:m, :m] |= likely_pairs(steered, (1 - weight) * unrelated)
+    pairs[:m, :m] |= likely_pairs(steered, (1 - settled) * unrelated)
     pairs[:, m:] = unflatten(found.parents)[..., m:].any(axis=0)
     chances = np.where(forced[:m, :m], np.maximum(chances, exact), chances)
     if not np.array_equal(pairs, unflatten(found.parents).any(axis=0) | np.eye(d, dtype=bool)):

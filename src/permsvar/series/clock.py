@@ -8,6 +8,8 @@ import pandas as pd
 from permsvar.series.series import Series
 
 DAY = 86400.0
+YEAR = 365.2425 * DAY
+MONTH = YEAR / 12
 
 
 @dataclass(frozen=True)
@@ -18,19 +20,29 @@ class Clock:
     step_seconds: float = 1.0
     #: Whether Monday follows Friday.
     weekdays: bool = False
+    #: Whether steps are whole months. All months then count as equally long, so that a year is exactly 12.
+    months: bool = False
 
     @classmethod
     def of(cls, series: Series) -> "Clock":
         if series.times is None or not series.step_seconds:
             return cls()
+        origin, months = float(series.times.min()), (series.times - series.times.min()) / MONTH
+        if series.step_seconds > 0.9 * MONTH and np.abs(months - months.round()).max() < 0.15:
+            return cls(origin, round(series.step_seconds / MONTH) * MONTH, months=True)
         daily = abs(series.step_seconds / DAY - 1) < 0.05 and series.n_rows >= 14
         weekdays = daily and bool(np.is_busday(_days(series.times)).all())
-        return cls(float(series.times.min()), float(series.step_seconds), weekdays)
+        return cls(origin, float(series.step_seconds), weekdays)
 
     def ticks(self, series: Series) -> np.ndarray:
         if self.origin is None or series.times is None:
             return np.concatenate([np.arange(stop - start, dtype=float) for start, stop in series.recordings])
-        return (series.times - self.origin) / self.step_seconds
+        return self.at(series.times)
+
+    def at(self, seconds: np.ndarray | float) -> np.ndarray:
+        """Return the ticks of times in seconds from 1970."""
+        since = np.asarray(seconds) - self.origin
+        return (MONTH * np.round(since / MONTH) if self.months else since) / self.step_seconds
 
     def moved(self, tick: float, steps: np.ndarray) -> np.ndarray:
         """Return the ticks of the rows that lie `steps` after the one at `tick`."""
