@@ -140,6 +140,28 @@ def test_a_long_delay_is_found_but_a_given_lag_stands():
     assert any("at lag 45, beyond max_lag" in note for note in graph.notes)
 
 
+@pytest.mark.parametrize("delays", [(12,), (190,), (40, 43)])
+def test_a_late_link_is_likely_with_no_prompt_one_beside_it(delays):
+    rows = lfilter([1], [1, -0.4], np.random.default_rng(0).normal(size=(2000, 6)), axis=0)
+    for effect, delay in enumerate(delays, 1):
+        rows[delay:, effect] += lfilter([0.7], [1, -0.4], rows[:-delay, 0])
+    graph = fit(rows)
+    assert links(graph) == {("x0", f"x{effect}", delay) for effect, delay in enumerate(delays, 1)}
+    assert graph.summary.query("selected").probability.min() > 0.9
+
+
+def test_the_lag_reaches_an_effect_that_turns_round():
+    rows = np.random.default_rng(0).normal(size=(1500, 4))
+    rows[3:, 1] += 0.7 * rows[:-3, 0] * np.sign(np.arange(1497) - 750)
+    assert "x0 on x1 at lag 3 changes sign near row 7" in warnings_of(fit(rows))
+
+
+def test_a_link_that_turns_round_within_the_step_is_reported_once():
+    rows = np.random.default_rng(0).normal(size=(1500, 4))
+    rows[:, 1] += 0.7 * rows[:, 0] * np.sign(np.arange(1500) - 750)
+    assert warnings_of(fit(rows)).count("or the reverse, changes sign") == 1
+
+
 @pytest.mark.parametrize("period", [7, 12, 15, 24])
 def test_a_seasonal_memory_is_kept_beside_quick_links(period):
     a, b = np.random.default_rng(0).normal(size=(2, 1500))

@@ -12,7 +12,7 @@ from permsvar.posing.options import MaxLag, ProblemSettings, SharedOptions
 from permsvar.posing.pose import pose
 from permsvar.problem.sample import Sample
 from permsvar.scoring.conclusion import coarse, task_of
-from permsvar.scoring.pairs.features import Fit, PairFeatures
+from permsvar.scoring.pairs.features import PairFeatures
 from permsvar.scoring.spurious import without_flukes
 from permsvar.search.rounds import OrderSearch
 from permsvar.series.series import Series
@@ -29,7 +29,7 @@ def features_of(series: Series, max_lag: MaxLag) -> PairFeatures:
     )
     task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
     found = without_flukes(task, sample, finder.find(coarse(task)))
-    return PairFeatures(problem, sample, Fit.of(task, found.parents, problem.lags))
+    return PairFeatures(problem, sample, task, found.parents)
 
 
 def write_examples(path: Path, seeds: range) -> None:

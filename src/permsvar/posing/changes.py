@@ -13,14 +13,20 @@ from permsvar.problem.sample import Sample
 from permsvar.scoring.regressions import Task, ridged_inverse
 
 BLOCKS, MOST_LAGS, MOST_CHANGES, MOST_VARIABLES = 12, 6, 12, 1000
+WINDOWS = 4000
 #: The least change of a correlation that counts. A reversal needs half of that on each side.
 MATERIAL = 0.3
 #: A correlation also changes with the cause's size, so the weight itself must change by this share.
 LEAST_CHANGE = 0.25
 
 
-def find_changes(problem: Problem, task: Task, parents: np.ndarray, sample: Sample) -> tuple[Change, ...]:
+def find_changes(
+    problem: Problem,
+    task: Task,
+    parents: np.ndarray,
+) -> tuple[Change, ...]:
     """Return the pairs whose link differs most clearly before and after some time, one entry for each."""
+    sample = Sample.of(problem, problem.moments, WINDOWS)
     d, n = task.n_vars, len(sample.ends)
     if n < 15 * BLOCKS or d > MOST_VARIABLES:
         return ()
@@ -35,7 +41,7 @@ def find_changes(problem: Problem, task: Task, parents: np.ndarray, sample: Samp
     for place, statistic in enumerate(spread(at, n_lags, problem.runtime, "changes/lags", heavy=d > HEAVY_VARIABLES)):
         statistic *= problem.constraints.allowed[place] & ~np.eye(d, dtype=bool)
         places[statistic > best], best = place, np.maximum(best, statistic)
-    best[(places == 0) & (places.T == 0) & (best < best.T)] = 0.0
+    best[(places == 0) & (places.T == 0) & ((best < best.T) | ((best == best.T) & np.tri(d, dtype=bool).T))] = 0.0
     pairs = np.argwhere(best > 2 * np.log(d * d * MOST_LAGS * BLOCKS) + 10)
     changes = []
     for effect, cause in pairs[np.argsort(-best[tuple(pairs.T)], kind="stable")][:MOST_CHANGES].tolist():

@@ -4,6 +4,7 @@ import numpy as np
 
 from permsvar.core.limits import MIN_WINDOWS, check_memory
 from permsvar.core.runtime import Runtime
+from permsvar.posing.changes import MOST_LAGS, find_changes
 from permsvar.posing.far_lags import far_candidates
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
@@ -21,6 +22,8 @@ ALONE = 0.8
 #: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
 MAX_COLUMNS = 6000
 MOST_FAR = 24
+#: Among up to this many variables, the lag also reaches to effects that change their sign.
+WATCHED = 100
 
 
 def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple[int, ...]]:
@@ -48,6 +51,9 @@ def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple
         later = gains[max(lag, 1) + 1 :].clip(0)
         if later.max(initial=0) > max(task.penalty, ALONE * later.sum()):
             lone = (max(lag, 1) + 1 + int(later.argmax()), *lone)
+    if far and lag + 1 < MOST_LAGS and series.n_vars <= WATCHED:  # an effect that turns round gains nothing overall
+        turning = [change.lag for change in find_changes(problem, task, parents) if change.reverses]
+        lag = max([lag, *(at for at in turning if at <= near)])
     return max(lag, 1), lone
 
 

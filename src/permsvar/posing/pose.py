@@ -8,7 +8,6 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.words import listing
 from permsvar.posing.options import DRIVER_LAGS, ProblemSettings, SharedOptions
 from permsvar.problem import Problem
-from permsvar.problem.sample import Sample
 from permsvar.series.series import Series
 from permsvar.series.transform import rescale
 
@@ -80,7 +79,7 @@ def _watched(problem: Problem, lag_is_given: bool) -> Problem:
 
     with problem.runtime.observer.stage("changes"):
         task, parents = sparse_var(problem)
-        changes = find_changes(problem, task, parents, Sample.of(problem, problem.moments, windows=4000))
+        changes = find_changes(problem, task, parents)
         narrow = problem.series.n_vars <= FAR_HINTS
         far = far_candidates(problem, task, parents, problem.max_lag) if lag_is_given and narrow else []
     known = problem.constraints

@@ -138,7 +138,8 @@ def _changes(problem: Problem, model: Model) -> str:
     for effect, cause, lag, row, before, after, reverses in problem.changes:
         if reverses or (effect, cause) in linked:
             sentences.append(
-                f"The effect of {model.names[cause]} on {model.names[effect]} at lag {lag} changes "
+                f"The effect of {model.names[cause]} on {model.names[effect]} at lag {lag}"
+                f"{', or the reverse,' * (not lag and (effect, cause) not in linked)} changes "
                 f"{'sign ' * reverses}near {spell_row(problem.series, row)}, from {before:+.3g} to {after:+.3g}."
             )
     cure = " One weight stands for both periods: fit the rows before and after apart."

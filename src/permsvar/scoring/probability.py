@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from permsvar.graph.estimate import Finding
 from permsvar.problem.constraints import Constraints
 from permsvar.scoring.pairs.features import Fit
+from permsvar.scoring.regressions import CLEAR_LINK
 
 #: Nothing is certain, unless the user says so.
 SURE = 0.999
@@ -17,8 +18,6 @@ UNLIKE, LIKE = 0.25, 0.4
 HOPELESS = 0.25
 #: The prior odds that the series are unrelated are at most this many times those that the scorer learned.
 MOST_DOUBT = 10.0
-#: A link that gains this many edges' cost is clear. More shows nothing of the other pairs.
-CLEAR_LINK = 2.5
 #: Beside something that was set apart, a link must gain this many edges' cost to raise the scorer's odds e-fold.
 OVERRULING = 2.0
 #: However poor the best graph would be, a pair below this is no link.

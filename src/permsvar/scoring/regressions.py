@@ -14,6 +14,8 @@ from permsvar.scoring.stepwise import BARRED, TINY, choose_parents
 
 #: With up to this many variables, a fit is over before the kernels could be loaded.
 INTERPRETED = 10
+#: A link that gains this many edges' cost is clear.
+CLEAR_LINK = 2.5
 
 
 def edge_penalty(count: int, n_columns: int) -> float:

@@ -65,7 +65,7 @@ def select(
     found, undecided, findings = first, np.zeros((d, d), bool), _checked(problem, task, first.parents)
     scorer = load_scorer(options.scorer)
     seen = sample if m <= WHOLE else Sample.of(problem, problem.moments, GROUP_WINDOWS)
-    features = PairFeatures(problem, seen, Fit.of(task, first.parents, problem.lags))
+    features = PairFeatures(problem, seen, task, first.parents)
     learned = Odds(features, scorer, m)
     with problem.runtime.observer.stage("probability"):
         right, linked = learned.of_whole(problem.runtime)

@@ -6,6 +6,7 @@ import numpy as np
 
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample, normal_scores
+from permsvar.scoring.pairs.delays import hastened
 from permsvar.scoring.pairs.linear import NEAR, RIDGES, Lagged, unit
 from permsvar.scoring.pairs.scales import bands, curves
 from permsvar.scoring.pairs.shapes import asymmetries, bursts, portraits, triggers
@@ -61,8 +62,10 @@ class Fit:
 class PairFeatures:
     """Features of the pairs within any group of a problem's variables, from a bounded sample."""
 
-    def __init__(self, problem: Problem, sample: Sample, fit: Fit) -> None:
-        self.fit, self.rows, self.count = fit, sample.rows, problem.n_windows
+    def __init__(self, problem: Problem, sample: Sample, task: Task, parents: np.ndarray) -> None:
+        sample, hurried = hastened(task, parents, sample, problem.background)
+        self.fit, self.rows, self.count = Fit.of(task, parents, problem.lags), sample.rows, problem.n_windows
+        self.fit.delay[hurried] = self.fit.delay[hurried].clip(max=1)
         self.drivers = np.arange(problem.series.n_vars - problem.n_drivers, problem.series.n_vars)
         self.flags = [float(sample.weights is not None), np.log1p(problem.max_lag) / 3]
         self.ends = window_starts(sample.runs, NEAR) + NEAR

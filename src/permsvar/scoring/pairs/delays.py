@@ -1,0 +1,62 @@
+"""The scorer's statistics reach back a few steps. So it is shown the rows as if late links were prompt."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from permsvar.problem.sample import Sample
+from permsvar.scoring.pairs.linear import MIDDLE
+from permsvar.scoring.regressions import CLEAR_LINK, Task
+from permsvar.scoring.rules import unflatten
+from permsvar.series.background import Background, Cycle
+from permsvar.simulation.svar import run_svar
+
+#: The share of the effect's noise that a late link must explain. Weak ones are as likely the model's faults.
+MATERIAL = 0.01
+CROWD = 8
+#: Shorter delays can make a loop explode. The rows are left alone if one moves by this many standard deviations.
+RUNAWAY = 100.0
+
+
+def hastened(
+    task: Task, parents: np.ndarray, sample: Sample, background: Background | None
+) -> tuple[Sample, np.ndarray]:
+    """Rerun the fitted system with its clear late links starting at lag 1. Return that, and those (effect, cause)."""
+    d, lags = task.n_vars, np.repeat(sample.lags, task.n_vars)
+    late = parents & np.repeat((sample.lags > MIDDLE) & ~_echoes(parents, sample.lags, background), d)
+    moves = [move for v in np.flatnonzero(late.any(axis=1)) for move in _moves(task, v, parents[v], late[v], lags)]
+    pairs = np.zeros((d, d), bool)
+    if not moves:
+        return sample, pairs
+    fitted, near = unflatten(task.weights(parents)), sample.lags <= MIDDLE
+    weights, pushes = np.zeros((MIDDLE + 1, d, d)), np.zeros(sample.rows.shape)
+    weights[sample.lags[near]] = fitted[near]
+    for effect, column, lag in moves:
+        place, cause = divmod(column, d)
+        line, weight = sample.values[cause], fitted[place, effect, cause]
+        weights[lag, effect, cause] += weight
+        pushes[sample.ends, effect] += weight * (line[sample.ends - lag] - line[sample.ends - lags[column]])
+        pairs[effect, cause] = True
+    with np.errstate(all="ignore"):
+        change = run_svar(weights, pushes)
+    if not np.abs(change).max() < RUNAWAY:
+        return sample, np.zeros_like(pairs)
+    return replace(sample, rows=sample.rows + change * sample.scale), pairs
+
+
+def _echoes(parents: np.ndarray, lags: np.ndarray, background: Background | None) -> np.ndarray:
+    """Return which lags are whole turns of a cycle and crowded with edges. Those are what remains of the cycle."""
+    periods = np.array([term.period for term in (background.terms if background else ()) if isinstance(term, Cycle)])
+    whole = (np.abs((lags[:, None] + periods / 2) % periods - periods / 2) < 1).any(axis=1)
+    return whole & (unflatten(parents).sum(axis=(1, 2)) > CROWD)
+
+
+def _moves(task: Task, v: int, parents: np.ndarray, late: np.ndarray, lags: np.ndarray) -> list[tuple[int, int, int]]:
+    """Return (effect, column, new lag) for each of v's `late` parents that belongs to a clear link."""
+    causes, left, moves = np.arange(len(lags)) % task.n_vars, task.regress(v, np.flatnonzero(parents))[1], []
+    for cause in np.setdiff1d(causes[late], [v]):
+        columns = np.flatnonzero(mine := late & (causes == cause))
+        gain = np.log(task.regress(v, np.flatnonzero(parents & ~mine))[1] / left)
+        if gain > max(MATERIAL, (len(columns) + CLEAR_LINK) * task.penalty / task.count):
+            moves += [(v, column, min(lags[column] - lags[columns[0]] + 1, MIDDLE)) for column in columns]
+    return moves
