@@ -70,8 +70,8 @@ def select(
     with problem.runtime.observer.stage("probability"):
         right, linked = learned.of_whole(problem.runtime)
     likeness = resemblance(right, problem.n_drivers)
-    # Edges that are missing or reversed leave dependent residuals too. If that is all, mend them and look again.
-    if likeness and trust_of([finding for finding in findings if finding.check != "dependence"]).any():
+    # Missing or reversed edges leave dependent and curved residuals too. If that is all, mend them and look again.
+    if likeness and trust_of([one for one in findings if one.check not in ("dependence", "linearity")]).any():
         found, undecided = _exact(task, sample, first, finder)
         if not np.array_equal(found.parents, first.parents):
             findings = _checked(problem, task, found.parents)

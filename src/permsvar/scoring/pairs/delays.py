@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from permsvar.problem.sample import Sample
-from permsvar.scoring.pairs.linear import MIDDLE
+from permsvar.scoring.pairs.linear import MIDDLE, NEAR
 from permsvar.scoring.regressions import CLEAR_LINK, Task
 from permsvar.scoring.rules import unflatten
 from permsvar.series.background import Background, Cycle
 from permsvar.simulation.svar import run_svar
 
 #: The share of the effect's noise that a late link must explain. Weak ones are as likely the model's faults.
-MATERIAL = 0.01
+MATERIAL = 0.003
 CROWD = 8
 #: Shorter delays can make a loop explode. The rows are left alone if one moves by this many standard deviations.
 RUNAWAY = 100.0
@@ -23,7 +23,8 @@ def hastened(
 ) -> tuple[Sample, np.ndarray]:
     """Rerun the fitted system with its clear late links starting at lag 1. Return that, and those (effect, cause)."""
     d, lags = task.n_vars, np.repeat(sample.lags, task.n_vars)
-    late = parents & np.repeat((sample.lags > MIDDLE) & ~_echoes(parents, sample.lags, background), d)
+    seen = np.tile(unflatten(parents)[sample.lags <= NEAR + 1].any(axis=0), len(sample.lags)) & (lags <= MIDDLE)
+    late = parents & ~seen & ~np.repeat(_echoes(parents, sample.lags, background), d)
     moves = [move for v in np.flatnonzero(late.any(axis=1)) for move in _moves(task, v, parents[v], late[v], lags)]
     pairs = np.zeros((d, d), bool)
     if not moves:
@@ -35,6 +36,8 @@ def hastened(
         place, cause = divmod(column, d)
         line, weight = sample.values[cause], fitted[place, effect, cause]
         weights[lag, effect, cause] += weight
+        if lags[column] <= MIDDLE:
+            weights[lags[column], effect, cause] -= weight
         pushes[sample.ends, effect] += weight * (line[sample.ends - lag] - line[sample.ends - lags[column]])
         pairs[effect, cause] = True
     with np.errstate(all="ignore"):
