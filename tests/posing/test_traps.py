@@ -132,6 +132,17 @@ def test_a_wide_system_s_hubs_are_no_driver_and_what_moves_a_tenth_of_it_is():
     assert with_drivers(Problem.of(replace(dense, values=moved), 2), None)[0].n_vars == 201
 
 
+@pytest.mark.parametrize("delays", [(1, 2, 3), (5,), (20, 31)])
+def test_a_measured_cause_of_many_is_no_driver_however_late_it_acts(delays):
+    rows = np.random.default_rng(0).normal(size=(1500, 16))
+    edges = {("x0", f"x{v}", delays[v % len(delays)]) for v in range(1, 16)}
+    for _, effect, delay in edges:
+        rows[delay:, int(effect[1:])] += 0.8 * rows[:-delay, 0]
+    graph = fit(rows)
+    assert "not measured" not in " ".join(graph.notes)
+    assert links(graph) == edges
+
+
 def test_a_long_delay_is_found_but_a_given_lag_stands():
     frame = chain(delay=45)
     assert fit(frame).max_lag == 45

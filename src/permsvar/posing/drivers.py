@@ -11,10 +11,12 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from permsvar.core.runtime import Runtime, Team
+from permsvar.posing.far_lags import FURTHEST
 from permsvar.problem import Problem
+from permsvar.problem.constraints import Constraints
 from permsvar.problem.orders import precedence
 from permsvar.problem.redraws import Redraws
-from permsvar.problem.sample import Sample
+from permsvar.problem.sample import Sample, standardised
 from permsvar.scoring.regressions import Task, edge_penalty, ridged_inverse
 from permsvar.scoring.rules import Rules
 from permsvar.scoring.stepwise import BARRED, FORCED, FREE, choose_parents
@@ -32,11 +34,16 @@ HUB_EVERY, ENOUGH_MOVED = 12, 20
 WIDEST = 1000
 #: Rounds of stochastic EM. More variables than MANY pin a driver down, so that half as many will do.
 ROUNDS, MANY = 24, 100
+#: A variable's past is tried in a driver's place at this many lags at most, where their correlation has this size.
+MOST_LATE, LEADING = 8, 0.15
 NAME = "unmeasured driver {}"
 
 
-def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws | None]:
-    """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows."""
+def with_drivers(problem: Problem, count: int | None, reach: int = FURTHEST) -> tuple[Series, Redraws | None]:
+    """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows.
+
+    `reach` is the longest lag that the fit may have.
+    """
     sample, d = Sample.of(problem, windows=WINDOWS), problem.series.n_vars
     rng, values, model = np.random.default_rng([problem.seed, 1]), sample.values.T, None
     regressions = _Regressions(sample, problem.runtime.team)
@@ -44,6 +51,8 @@ def with_drivers(problem: Problem, count: int | None) -> tuple[Series, Redraws |
         task = regressions(values[:, d:])
         loadings = _loadings(task, d)
         if count is None and not _moves_enough(task, loadings):
+            break
+        if count is None and model is None and _is_measured(problem, sample, loadings, reach):
             break
         guess = values @ loadings
         guess *= np.copysign(1, np.sum(guess**3))  # so that the draws do not depend on the variables' signs
@@ -143,6 +152,25 @@ def _moves_enough(task: Task, loadings: np.ndarray) -> bool:
         if moved >= enough:
             return True
     return False
+
+
+def _is_measured(problem: Problem, sample: Sample, loadings: np.ndarray, reach: int) -> bool:
+    """Say whether the seeming driver is a measured variable that acts later than the problem's lags go."""
+    start, stop = max(problem.runs, key=lambda run: run[1] - run[0])
+    rows = (problem.filled.read(start, min(stop, start + WINDOWS)) - sample.center) / sample.scale
+    tried = np.arange(problem.max_lag + 1, min(reach, len(rows) // 10) + 1)
+    if len(loadings) > MANY or not len(tried):
+        return False
+    lines = standardised(np.vstack([rows @ loadings, rows.T]))
+    lines = standardised(lines[:, 1:] - (lines[:, 1:] * lines[:, :-1]).mean(axis=1, keepdims=True) * lines[:, :-1])
+    sizes = np.abs([lines[1:, :-lag] @ lines[0, lag:] for lag in tried]) / len(rows)
+    sizes = sizes[:, sizes.max(axis=0).argmax()]
+    best = np.argsort(-sizes, kind="stable")[:MOST_LATE]
+    if not len(lone := np.sort(tried[best[sizes[best] > max(LEADING, 5 / np.sqrt(len(rows)))]]).tolist()):
+        return False
+    free = Constraints.free(len(loadings), problem.max_lag + len(lone))
+    longer = Sample.of(Problem(problem.series, lone[-1], free, lone_lags=tuple(lone)), windows=WINDOWS)
+    return not _moves_enough(_Regressions(longer, problem.runtime.team)(longer.rows[:, :0]), loadings)
 
 
 def _estimate(

@@ -7,6 +7,7 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.posing import drivers
 from permsvar.posing.background import describe, find_terms
+from permsvar.posing.far_lags import FURTHEST
 from permsvar.posing.options import DRIVER_LAGS, ProblemSettings, SharedOptions
 from permsvar.posing.outliers import rare_events, without_glitches, without_outliers
 from permsvar.posing.probes import probes_of
@@ -44,11 +45,12 @@ def set_apart(
             series = replace(series, weights=in_steps(series.weights)) if series.n_vars > STEPPED else series
         count = shared.setting("drivers")
         if count not in ("none", 0) and (count != "auto" or drivers.FEWEST_MOVED <= series.n_vars <= drivers.WIDEST):
-            lag = min(DRIVER_LAGS, settings.max_lag) if isinstance(settings.max_lag, int) else DRIVER_LAGS
+            reach = settings.max_lag if isinstance(settings.max_lag, int) else FURTHEST
+            lag = min(DRIVER_LAGS, reach)
             problem = Problem(series, lag, Constraints.free(series.n_vars, lag), settings.seed, runtime)
             if problem.n_windows >= 5 * MIN_WINDOWS:
                 with plain_blas():
-                    series, redraws = drivers.with_drivers(problem, None if count == "auto" else count)
+                    series, redraws = drivers.with_drivers(problem, None if count == "auto" else count, reach)
     return series, background, redraws, notes
 
 
