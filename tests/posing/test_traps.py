@@ -161,6 +161,12 @@ def test_a_late_link_is_likely_with_no_prompt_one_beside_it(delays):
     assert graph.summary.query("selected").probability.min() > 0.9
 
 
+def test_a_long_delay_that_is_spread_out_is_found():
+    rows = np.random.default_rng(0).normal(size=(8000, 4))
+    rows[:, 1] += np.convolve(rows[:, 0], np.append(np.zeros(60), 0.08 * np.hanning(21)))[:8000]
+    assert {(cause, effect, lag // 20) for cause, effect, lag in links(fit(rows))} == {("x0", "x1", 3)}
+
+
 def test_the_lag_reaches_an_effect_that_turns_round():
     rows = np.random.default_rng(0).normal(size=(1500, 4))
     rows[3:, 1] += 0.7 * rows[:-3, 0] * np.sign(np.arange(1497) - 750)

@@ -11,8 +11,9 @@ from permsvar.scoring.regressions import Task
 FURTHEST = 400
 #: The most variables that are searched, as the cost grows with their square, and the values that are read for it.
 MOST_VARIABLES, VALUES = 1000, 500_000
-#: A peak must be a correlation of this size, and this many times the usual one at the pair's other lags.
+#: A peak and its neighbours must make a correlation of this size, and it this many times the pair's usual one.
 MATERIAL, SHARP = 0.1, 4.0
+SPREAD = 5
 
 
 def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: int) -> list[int]:
@@ -39,11 +40,12 @@ def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: in
         peaks, places = sizes.max(axis=2), sizes.argmax(axis=2)
         usual = np.maximum(1.25 * (sizes.sum(axis=2) - peaks) / len(tried), np.sqrt(known))
         needed = np.sqrt(2 * np.log(d * d * len(tried)) + 6)
-        for e, c in np.argwhere((peaks > MATERIAL * known) & (peaks > max(needed, SHARP) * usual)):
+        for e, c in np.argwhere(peaks > max(needed, SHARP) * usual):
             # A delay that is spread over some steps needs its neighbours too.
-            near = np.arange(max(places[e, c] - 2, 0), min(places[e, c] + 3, len(tried)))
+            near = np.arange(max(places[e, c] - SPREAD, 0), min(places[e, c] + SPREAD + 1, len(tried)))
             near = near[sizes[e, c, near] > np.maximum(needed * usual[e, c], 0.4 * peaks[e, c])]
-            strengths[near] = np.maximum(strengths[near], sizes[e, c, near] / known[e, c])
+            if np.linalg.norm(correlations := sizes[e, c, near] / known[e, c]) > MATERIAL:
+                strengths[near] = np.maximum(strengths[near], correlations)
     return tried[np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]].tolist()
 
 
