@@ -108,7 +108,7 @@ def _sharpest(values: np.ndarray, weights: np.ndarray) -> int:
     """Return the row at which a step best explains the weighted columns."""
     n, before = len(values), np.arange(1, len(values))
     centred = values - values.mean(axis=0)
-    gains = np.square(centred.cumsum(axis=0)[:-1]) @ (weights / (np.square(centred).sum(axis=0) + 1e-300))
+    gains = np.square(centred.cumsum(axis=0)[:-1]) @ (weights / (np.square(centred).sum(axis=0) + 1e-12))
     rough = int((gains / (before * (n - before))).argmax()) + 1
     # With noise that persists, the exact row shows in the jump more than in the means.
     noise = np.vstack([part - part.mean(axis=0) for part in np.split(values, [rough])])

@@ -69,7 +69,7 @@ class PairFeatures:
         self.drivers = np.arange(problem.series.n_vars - problem.n_drivers, problem.series.n_vars)
         self.flags = [float(sample.weights is not None), np.log1p(problem.max_lag) / 3]
         self.ends = window_starts(sample.runs, NEAR) + NEAR
-        if len(self.ends) < len(self.rows) / 3:  # recordings too short for the lags are taken as one
+        if len(self.ends) < max(len(self.rows) / 3, 2 * NEAR):  # recordings too short for the lags are taken as one
             self.ends = np.arange(NEAR, len(self.rows))
         #: The rows with their background put back. Where a cycle is all that moves a cause, it shows only here.
         self.raw = self.rows
