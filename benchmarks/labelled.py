@@ -86,14 +86,19 @@ def rivers(scorers):
 
 
 def apart(scorers):
-    """False links in real series: each column is moved in time by its own amount, which leaves no link."""
+    """False links in real series: each column is moved in time by its own amount, which leaves no prompt link.
+
+    A link at about the delay that the move made is true, and is not counted.
+    """
     print_row("Set", "Variables", "Links as recorded", "Moved apart", header=True)
     for name in ALL_SETS:
         series, counts = load(name).series, []
         moved = [np.roll(line, v * series.n_rows // series.n_vars) for v, line in enumerate(series.read().T)]
         for one in (series, replace(series, values=np.column_stack(moved))):
             graph = fit_graph(one, FitSettings(model=ModelOptions(scorer=scorers[name], resamples=0)))
-            counts.append(int(graph.summary.selected.sum()))
+            edges = graph.edges.query("cause != effect")
+            edges = edges if one is series else edges[2 * edges.lag < series.n_rows // series.n_vars]
+            counts.append(len(edges.drop_duplicates(["cause", "effect"])))
         print_row(name, series.n_vars, *counts)
 
 

@@ -13,7 +13,7 @@ from permsvar.series.clock import DAY, YEAR
 
 CALENDAR = {"daily": DAY, "weekly": 7 * DAY, "yearly": YEAR}
 HARMONICS = (1, 3, 8, 20, 50, 144)
-#: The harmonics whose size may change, the bends of that change, and the fewest turns for each bend.
+#: How many harmonics may change in size, as they are tried; the bends of that change; the fewest turns for a bend.
 SWELLING, BENDS, TURNS = (3, 1, 6, 12), (1, 3, 6, 12), 4
 #: What a cycle must gain beyond chance.
 COST = 24.0

@@ -13,6 +13,7 @@ FURTHEST = 400
 MOST_VARIABLES, VALUES = 1000, 500_000
 #: A peak and its neighbours must make a correlation of this size, and it this many times the pair's usual one.
 MATERIAL, SHARP = 0.1, 4.0
+#: The steps to each side of its peak over which a link's delay may be spread.
 SPREAD = 5
 
 
@@ -41,10 +42,12 @@ def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: in
         usual = np.maximum(1.25 * (sizes.sum(axis=2) - peaks) / len(tried), np.sqrt(known))
         needed = np.sqrt(2 * np.log(d * d * len(tried)) + 6)
         for e, c in np.argwhere(peaks > max(needed, SHARP) * usual):
-            # A delay that is spread over some steps needs its neighbours too.
-            near = np.arange(max(places[e, c] - SPREAD, 0), min(places[e, c] + SPREAD + 1, len(tried)))
+            # A delay that is spread over some steps needs its neighbours too. A season is sharp.
+            own = group[e] == c
+            near = np.flatnonzero(np.abs(tried - tried[places[e, c]]) <= (2 if own else SPREAD))
             near = near[sizes[e, c, near] > np.maximum(needed * usual[e, c], 0.4 * peaks[e, c])]
-            if np.linalg.norm(correlations := sizes[e, c, near] / known[e, c]) > MATERIAL:
+            correlations = sizes[e, c, near] / known[e, c]
+            if (correlations.max() if own else np.linalg.norm(correlations)) > MATERIAL:
                 strengths[near] = np.maximum(strengths[near], correlations)
     return tried[np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]].tolist()
 

@@ -68,7 +68,7 @@ def exact_probabilities(fit: Fit, undecided: np.ndarray) -> np.ndarray:
 
 
 def beside_remains(exact: np.ndarray, judged: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    """Return the exact chances where a background or a driver was taken out. `margins` are counted in edges.
+    """Return the exact chances where a cycle, curve, shift or driver was taken out. `margins` are counted in edges.
 
     What remains of those makes weak links significant, and a true link's signal may have gone with them. So the fit
     only moves the scorer's odds: up by a pair's margin, and down by one edge for a pair that it lacks.

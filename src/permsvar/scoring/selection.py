@@ -89,7 +89,7 @@ def select(
     fit, lagged = Fit.of(task, found.parents, problem.lags), unflatten(found.parents)[1:].any(axis=0)
     exact = exact_probabilities(fit, undecided & ~lagged)[:m, :m]
     settled = weight
-    if (problem.background or problem.n_drivers) and not spared:
+    if not spared and (problem.n_drivers or (problem.background and problem.background.has_shape)):
         margins = fit.margin[:m, :m] / task.penalty
         exact, settled = beside_remains(exact, judged, margins), weight * (margins + margins.T > 0)
     chances = steered = given(problem.constraints, judged + weight * (exact - judged))

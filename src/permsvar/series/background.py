@@ -107,6 +107,11 @@ class Background:
     #: (recording, variable): the rise for each tick, if the recordings have trends of their own.
     slopes: np.ndarray | None = None
 
+    @property
+    def has_shape(self) -> bool:
+        """Whether it is more than levels and a line, and so may be a little off in its shape."""
+        return any(not isinstance(term, Trend) or term.size > 1 for term in self.terms)
+
     def users(self) -> list[tuple[Term, np.ndarray]]:
         """Return each term, and which variables have it."""
         ends = np.cumsum([term.size for term in self.terms])

@@ -13,6 +13,7 @@ from permsvar.simulation.svar import run_svar
 
 #: The share of the effect's noise that a late link must explain. Weak ones are as likely the model's faults.
 MATERIAL = 0.003
+#: More edges than this at one lag are a crowd.
 CROWD = 8
 #: Shorter delays can make a loop explode. The rows are left alone if one moves by this many standard deviations.
 RUNAWAY = 100.0
@@ -23,6 +24,7 @@ def hastened(
 ) -> tuple[Sample, np.ndarray]:
     """Rerun the fitted system with its clear late links starting at lag 1. Return that, and those (effect, cause)."""
     d, lags = task.n_vars, np.repeat(sample.lags, task.n_vars)
+    # The scorer sees a pair well that has an edge in its first lags, and follows that up to MIDDLE.
     seen = np.tile(unflatten(parents)[sample.lags <= NEAR + 1].any(axis=0), len(sample.lags)) & (lags <= MIDDLE)
     late = parents & ~seen & ~np.repeat(_echoes(parents, sample.lags, background), d)
     moves = [move for v in np.flatnonzero(late.any(axis=1)) for move in _moves(task, v, parents[v], late[v], lags)]
