@@ -7,7 +7,7 @@ as that holds some of every variable's own noise, and regressing on it would tie
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from permsvar.core.runtime import Runtime, Team
@@ -163,8 +163,9 @@ def _is_measured(problem: Problem, sample: Sample, loadings: np.ndarray, reach: 
         return False
     lines = standardised(np.vstack([rows @ loadings, rows.T]))
     lines = standardised(lines[:, 1:] - (lines[:, 1:] * lines[:, :-1]).mean(axis=1, keepdims=True) * lines[:, :-1])
-    sizes = np.abs([lines[1:, :-lag] @ lines[0, lag:] for lag in tried]) / len(rows)
-    sizes = sizes[:, sizes.max(axis=0).argmax()]
+    spectra = fft.rfft(lines.astype(np.float32), 2 * fft.next_fast_len((len(rows) + tried[-1]) // 2 + 1, real=True))
+    sizes = np.abs(fft.irfft(spectra[0] * spectra[1:].conj())[:, tried]) / len(rows)
+    sizes = sizes[sizes.max(axis=1).argmax()]
     best = np.argsort(-sizes, kind="stable")[:MOST_LATE]
     if not len(lone := np.sort(tried[best[sizes[best] > max(LEADING, 5 / np.sqrt(len(rows)))]]).tolist()):
         return False
