@@ -18,7 +18,7 @@ PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("doc
 SHRINK = {
     "scorer.yaml": "--scorer.systems 20 --scorer.epochs 1 --scorer.networks 1 --data.root nowhere",
     "--subgraphs": "--samples 2 --methods var",
-    "benchmark --data": "--seeds 0 --methods pcgce",
+    "benchmark --data": "--seeds 0 --methods var",
     "method paper": "--trainer.max_steps 20",
     "train --config synthetic": "--data.n_vars 4 --data.n_rows 300 --tracking.enabled false",
     "sweep --config synthetic": "--data.n_vars 4 --data.n_rows 300 --trainer.max_steps 20",

@@ -45,7 +45,7 @@ def test_a_run_resumes_after_sigterm_and_sigkill_to_the_unbroken_result(cli, sta
 
 def test_eight_runs_at_once_on_a_new_store(start, table, tmp_path, monkeypatch, runs):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
-    processes = [start(f"discover plant.csv --max-lag 1 --method var --seed {seed}") for seed in range(8)]
+    processes = [start(f"discover plant.csv --max-lag 1 --method pcgce --seed {seed}") for seed in range(8)]
     assert [process.finish()[::2] for process in processes] == [(0, "")] * 8
     assert [run.info.status for run in runs(store.connect(store.tracking_uri()))] == ["FINISHED"] * 8
 
