@@ -163,7 +163,7 @@ def test_a_late_link_is_likely_with_no_prompt_one_beside_it(delays):
 
 def test_a_long_delay_that_is_spread_out_is_found():
     rows = np.random.default_rng(0).normal(size=(8000, 4))
-    rows[:, 1] += np.convolve(rows[:, 0], np.append(np.zeros(60), 0.08 * np.hanning(21)))[:8000]
+    rows[:, 1] += np.convolve(rows[:, 0], np.append(np.zeros(60), 0.07 * np.hanning(21)))[:8000]
     assert {(cause, effect, lag // 20) for cause, effect, lag in links(fit(rows))} == {("x0", "x1", 3)}
 
 
