@@ -20,15 +20,12 @@ MATERIAL = 0.3
 LEAST_CHANGE = 0.25
 
 
-def find_changes(
-    problem: Problem,
-    task: Task,
-    parents: np.ndarray,
-) -> tuple[Change, ...]:
+def find_changes(problem: Problem, task: Task, parents: np.ndarray) -> tuple[Change, ...]:
     """Return the pairs whose link differs most clearly before and after some time, one entry for each."""
+    if (d := task.n_vars) > MOST_VARIABLES:
+        return ()
     sample = Sample.of(problem, problem.moments, WINDOWS)
-    d, n = task.n_vars, len(sample.ends)
-    if n < 15 * BLOCKS or d > MOST_VARIABLES:
+    if (n := len(sample.ends)) < 15 * BLOCKS:
         return ()
     effects, causes = surprises(task, parents, np.where(sample.observed, sample.values, np.nan), sample.lags)
     effects, best, places = effects[:, sample.ends], np.zeros((d, d)), np.zeros((d, d), int)

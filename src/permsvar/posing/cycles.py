@@ -51,7 +51,7 @@ def shaped(judge: OwnPast, period: float, known: Sequence[Cycle], given: Sequenc
         clear = found is not None and _worth(before - losses, added, np.zeros(1), True) > 0
         if count >= max(HARMONICS[2], 1.25 * size + 1) and not clear:
             break
-    return (total, found) if found or not new else (total, Cycle(period, tuple(new[: HARMONICS[1]])))
+    return total, found if found or not new else Cycle(period, tuple(new[: HARMONICS[1]]))
 
 
 def usual_swells(period: float, line: Trend, year: float | None) -> list[Swell]:

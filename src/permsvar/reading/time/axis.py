@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from permsvar.reading.tables.table import UNNAMED
-from permsvar.reading.time.calendar import DAY
+from permsvar.series.clock import DAY
 
 
 @dataclass(frozen=True, eq=False)

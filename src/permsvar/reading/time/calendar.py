@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-DAY = 86400.0
-YEAR = 365.2425 * DAY
+from permsvar.series.clock import DAY
+
 #: The least and greatest value of each field. `count` numbers days, and `slot` the equal parts of a day.
 RANGES: dict[str, tuple[float, float]] = {
     "year": (1800, 2200),

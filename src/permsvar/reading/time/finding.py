@@ -13,9 +13,10 @@ from permsvar.reading.tables.clocks import ZONES
 from permsvar.reading.tables.naming import is_sure_time_name, is_time_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
 from permsvar.reading.time.axis import Axis, axis_of, dated_axis
-from permsvar.reading.time.calendar import DAY, seconds_of_years, unwrap
+from permsvar.reading.time.calendar import seconds_of_years, unwrap
 from permsvar.reading.time.numeric import counters, numeric_axis, runs_like_time, unix_columns, unix_unit
 from permsvar.reading.time.parts import read_parts, spare_parts
+from permsvar.series.clock import DAY
 
 #: An axis, and the columns that it was made of.
 Found = tuple[Axis, list[str]]

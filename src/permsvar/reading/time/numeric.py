@@ -5,7 +5,8 @@ import numpy as np
 from permsvar.reading.tables.naming import is_sure_time_name, is_time_name, part_hints, plain
 from permsvar.reading.tables.table import Table
 from permsvar.reading.time.axis import Axis, dated_axis
-from permsvar.reading.time.calendar import DAY, seconds_of_years
+from permsvar.reading.time.calendar import seconds_of_years
+from permsvar.series.clock import DAY
 
 #: Rows on which a column is tried as a counter before all of it is read.
 PROBE_ROWS = 64

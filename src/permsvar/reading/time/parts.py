@@ -14,7 +14,8 @@ from permsvar.reading.rows import load, pick_columns
 from permsvar.reading.tables.dates import MONTHS
 from permsvar.reading.tables.naming import is_key_name, is_time_name, part_hints
 from permsvar.reading.tables.table import Table
-from permsvar.reading.time.calendar import DAY, RANGES, YEAR, Fields, fields_of, seconds_of, unwrap
+from permsvar.reading.time.calendar import RANGES, Fields, fields_of, seconds_of, unwrap
+from permsvar.series.clock import DAY, YEAR
 
 _IN_A_DAY = ("hour", "slot")
 #: The fields that may follow each field.

@@ -6,7 +6,7 @@ import pandas as pd
 from permsvar.core.errors import InputError
 from permsvar.core.words import hint
 from permsvar.reading.time.axis import Axis
-from permsvar.reading.time.calendar import DAY
+from permsvar.series.clock import DAY
 
 #: Rows whose distance is within this share of a step from a whole number of steps lie on the grid.
 JITTER = 0.25

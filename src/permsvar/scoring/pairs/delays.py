@@ -24,11 +24,13 @@ def hastened(
 ) -> tuple[Sample, np.ndarray]:
     """Rerun the fitted system with its clear late links starting at lag 1. Return that, and those (effect, cause)."""
     d, lags = task.n_vars, np.repeat(sample.lags, task.n_vars)
+    pairs = np.zeros((d, d), bool)
+    if sample.lags[-1] <= NEAR + 1:
+        return sample, pairs
     # The scorer sees a pair well that has an edge in its first lags, and follows that up to MIDDLE.
     seen = np.tile(unflatten(parents)[sample.lags <= NEAR + 1].any(axis=0), len(sample.lags)) & (lags <= MIDDLE)
     late = parents & ~seen & ~np.repeat(_echoes(parents, sample.lags, background), d)
     moves = [move for v in np.flatnonzero(late.any(axis=1)) for move in _moves(task, v, parents[v], late[v], lags)]
-    pairs = np.zeros((d, d), bool)
     if not moves:
         return sample, pairs
     fitted, near = unflatten(task.weights(parents)), sample.lags <= MIDDLE
