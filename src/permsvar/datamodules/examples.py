@@ -22,11 +22,12 @@ from permsvar.simulation.systems import draw_system
 LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 
 
-def features_of(series: Series, max_lag: MaxLag) -> PairFeatures:
-    problem, finder = (
-        pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions()),
-        OrderSearch(0, 0),
-    )
+def features_of(series: Series, max_lag: MaxLag, far: bool = True) -> PairFeatures:
+    """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
+    problem = pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions())
+    if not far and problem.max_lag >= len(problem.lags):
+        return features_of(series, int(np.count_nonzero(problem.lags == np.arange(len(problem.lags)))) - 1)
+    finder = OrderSearch(0, 0)
     task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
     found = without_flukes(task, sample, finder.find(coarse(task)))
     return PairFeatures(problem, sample, task, found.parents)
@@ -37,9 +38,9 @@ def write_examples(path: Path, seeds: range) -> None:
     arrays: dict[str, np.ndarray] = {}
     with threadpool_limits(1):
         for seed in seeds:
-            series, truth, _ = draw_system(seed)
+            series, truth, _, has_strangers = draw_system(seed)
             try:
-                features = features_of(series, LAGS[seed % len(LAGS)]).of(np.arange(series.n_vars))
+                features = features_of(series, LAGS[seed % len(LAGS)], not has_strangers).of(np.arange(series.n_vars))
             except InputError:
                 continue
             arrays[str(seed)] = np.dstack([features, truth]).astype(np.float16)
