@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from permsvar.simulation.systems import MECHANISMS, draw_system
 from permsvar.simulation.systems.dice import Dice
 from permsvar.simulation.systems.feedback import populations
 from permsvar.simulation.systems.markets import markets
-from permsvar.simulation.systems.timing import held_up, in_parts
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS, ids=lambda mechanism: mechanism.__name__)
@@ -45,26 +42,3 @@ def test_some_systems_have_no_link_and_most_have_some():
 def test_a_mechanism_can_give_the_shortest_system(mechanism):
     with np.errstate(all="ignore"):
         assert all(len(mechanism(Dice(np.random.PCG64(seed)), 2, 40)[0]) >= 10 for seed in range(30))
-
-
-@given(st.integers(0, 10**6), st.integers(2, 9))
-def test_holding_up_a_part_makes_some_link_longer_and_none_shorter(seed, d):
-    dice = Dice(np.random.PCG64(seed))
-    truth = dice.wiring(d)
-    truth[1, 0] = True
-    clocks = held_up(dice, np.arange(300)[:, None].repeat(d, axis=1), truth)
-    effects, causes = np.nonzero(truth)
-    added = clocks[:, causes] - clocks[:, effects]
-    assert (np.diff(clocks, axis=0) == 1).all()
-    assert added.min() >= 0
-    assert added.max() >= 3
-
-
-@given(st.integers(0, 10**6), st.integers(40, 900))
-def test_recordings_hold_every_row_and_jump_only_at_their_breaks(seed, n):
-    cubic = np.linspace(0, 1, n)[:, None] ** 3
-    values, breaks = in_parts(Dice(np.random.PCG64(seed)), cubic)
-    # A level and a slope leave third differences as they are, and a cubic's are all the same.
-    thirds = np.vstack([np.diff(part, 3, axis=0) for part in np.split(values, breaks)])
-    assert len(values) == n > len(thirds) + 3
-    np.testing.assert_allclose(thirds, 6 / (n - 1) ** 3 / cubic.std(), rtol=1e-4)

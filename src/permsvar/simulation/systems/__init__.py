@@ -10,7 +10,6 @@ from permsvar.simulation.systems.clockwork import clockwork
 from permsvar.simulation.systems.dice import Dice
 from permsvar.simulation.systems.markets import markets
 from permsvar.simulation.systems.measurement import measure
-from permsvar.simulation.systems.timing import held_up, in_parts, strangers
 
 #: Each mechanism, and how often it is drawn. `plain` is the model itself, from which the scorer learns when a fit can
 #: be taken at its word.
@@ -36,8 +35,8 @@ MECHANISMS = {
     clockwork: 17,
 }
 MOST_VARIABLES = 44
-#: The share of systems in which some links take long, and of those that are recorded in several parts.
-LATE, IN_PARTS = 0.1, 0.1
+#: The share of systems in which some variables are recorded at another time, and of those in which all are.
+SOME_STRANGERS, ALL_STRANGERS = 0.15, 0.08
 
 
 class Drawn(NamedTuple):
@@ -63,19 +62,32 @@ def draw_system(seed: int) -> Drawn:
         )
         with np.errstate(all="ignore"):
             values, truth, care = mechanism(dice, d + hidden, n)
-            values = measure(dice, held_up(dice, values, truth) if dice.chance(LATE) else values, care)
+            values = measure(dice, values, care)
         # A path through a variable that is not measured is a direct link between those that are.
         seen = dice.permutation(len(truth))
         usable = np.isfinite(values).all(axis=0) & ((np.diff(values, axis=0) != 0).sum(axis=0) >= 3)
         seen = seen[usable[seen]][:d]
         if len(seen) < 2:
             continue
-        moved = strangers(dice, values, seen) if mechanism not in (feedback.plain, clockwork) else []
+        moved = _strangers(dice, values, seen) if mechanism not in (feedback.plain, clockwork) else []
         for lost in np.setdiff1d(np.arange(len(truth)), np.setdiff1d(seen, moved)):
             truth = truth | np.outer(truth[:, lost], truth[lost])
         truth[moved] = truth[:, moved] = False
         if np.abs(np.corrcoef(values[:, seen].T) - np.eye(len(seen))).max() < 1 - 1e-9:
             names = tuple(f"x{index}" for index in range(len(seen)))
             truth = truth[np.ix_(seen, seen)] & ~np.eye(len(seen), dtype=bool)
-            values, breaks = in_parts(dice, values[:, seen]) if dice.chance(IN_PARTS) else (values[:, seen], ())
-            return Drawn(Series(np.ascontiguousarray(values), names, breaks), truth, mechanism.__name__, bool(moved))
+            return Drawn(Series(np.ascontiguousarray(values[:, seen]), names), truth, mechanism.__name__, bool(moved))
+
+
+def _strangers(dice: Dice, values: np.ndarray, seen: np.ndarray) -> list[int]:
+    """Move some of the `seen` columns in time, in place, and return them.
+
+    They look like the rest and are linked to nothing. Without them, the scorer would judge by looks.
+    """
+    share = dice.choice(
+        [1.0, dice.uniform(0.1, 0.5), 0.0], p=[ALL_STRANGERS, SOME_STRANGERS, 1 - ALL_STRANGERS - SOME_STRANGERS]
+    )
+    moved = seen[dice.random(len(seen)) < share].tolist()
+    for place, v in enumerate(moved):
+        values[:, v] = np.roll(values[:, v], int((place + dice.uniform(0.7, 1.3)) * len(values) / (len(moved) + 1)))
+    return moved

@@ -115,22 +115,14 @@ class Dice(np.random.Generator):
         return line
 
     def cycle(self, n: int, period: float) -> np.ndarray:
-        """Return a wave or a working day. Its strength may change from turn to turn, at weekends, or slowly."""
+        """Return a wave or a working day, whose strength may change from turn to turn."""
         phase = np.arange(n) / period + self.random()
-        slow = np.sin(2 * np.pi * (np.arange(n) / (n * self.log(0.2, 4)) + self.random()))
-        phase += self.chance(0.1) * self.log(0.02, 0.15) * (1 + slow)  # it comes earlier in some seasons
-        line: np.ndarray
         if self.chance(0.6):
-            line = np.sum(
-                [self.normal() / h**1.5 * np.sin(2 * np.pi * h * (phase + self.random())) for h in (1, 2, 3)], 0
-            )
+            line = sum(self.normal() / h**1.5 * np.sin(2 * np.pi * h * (phase + self.random())) for h in (1, 2, 3))
         else:
             line = smooth(1.0 * (phase % 1 < self.uniform(0.1, 0.6)), period * self.log(0.003, 0.1))
-        turns = self.lognormal(0, self.choice([0, 0.1, 0.4]), int(phase.max()) + 1)
-        if self.chance(0.12):
-            line = line - line.min()
-            turns[np.arange(len(turns)) % 7 < 2] *= self.uniform(0, 0.8)
-        return unit(line * turns[phase.astype(int)] * np.exp(self.chance(0.25) * self.log(0.2, 1) * slow))
+        turns = self.lognormal(0, self.choice([0, 0.1, 0.4]), int(phase[-1]) + 1)
+        return unit(line * turns[phase.astype(int)])
 
     def influence(self, n: int, pace: float, kind: str) -> np.ndarray:
         """Return something that many variables may feel: a cycle, or a slow or a fast signal."""

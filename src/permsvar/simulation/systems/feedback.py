@@ -202,10 +202,6 @@ def textbook(dice: Dice, d: int, n: int) -> System:
         x += dice.cycle(n, dice.log(5, 200))[:, None] * dice.normal(1, 1, d) * dice.log(0.3, 3)
     if dice.chance(0.25):
         x += (rows / n) ** dice.log(0.5, 3) * dice.normal(1, 1, d) * dice.log(1, 20)
-    if dice.chance(0.08):  # everything warms up
-        x += np.exp(-rows / (n * dice.log(0.01, 0.2))) * dice.normal(1, 0.7, d) * dice.log(2, 20)
-    if dice.chance(0.08):  # holidays and month ends
-        x += dice.jobs(n, dice.log(0.1, 0.6))[:, None] * dice.normal(1, 0.5, d) * dice.log(1, 6)
     for row in dice.integers(n, size=dice.choice([0, 0, 0, 1, 3])):
         x += (rows >= row) * dice.normal(1, 1, d) * dice.log(0.5, 5)
     for row in dice.integers(n, size=dice.choice([0, 0, 0, 1, 4])):
