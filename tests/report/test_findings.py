@@ -26,6 +26,14 @@ def test_a_sentence_names_the_main_delay(planted, by_lag, words):
     assert f"{finding.verb} {finding.when}" == words
 
 
+@pytest.mark.parametrize(("weight", "doubted"), [(0.01, True), (-0.01, True), (0.03, False), (-0.03, False)])
+def test_a_sentence_owns_up_to_an_interval_that_includes_zero(planted, weight, doubted):
+    weights = np.zeros((2, 2, 2))
+    weights[1, 1, 0] = weight  # its interval reaches 0.02 to each side
+    model = planted(weights, "ab")._model
+    assert ("includes zero" in describe(model, strongest_pairs(model, None)[0]).detail) == doubted
+
+
 def test_a_weight_on_logarithms_is_read_in_per_cent(plant):
     model = replace(plant._model, scale=Scale("log"))
     assert "A rise of 1% goes with a change of +0.9%" in describe(model, strongest_pairs(model, None)[0]).detail

@@ -29,6 +29,13 @@ def test_findings_are_plain_sentences(show, plant):
     assert not page.locator("#truth").count()
 
 
+def test_the_table_of_weights_has_only_lags_with_an_edge(show, planted):
+    weights = np.zeros((31, 3, 3))
+    weights[30, 2, 1], weights[4, 1, 0] = 0.7, 0.5
+    page = show(render_report(planted(weights, "abc")._model))
+    assert texts(page, "#lags thead th")[1:-1] == ["Lag 4", "Lag 30"]
+
+
 def test_the_slider_and_a_click_filter_graph_table_and_charts(show, plant):
     page = show(render_report(plant._model))
 

@@ -68,6 +68,8 @@ def describe(model: Model, pair: Pair) -> Finding:
         verb = "drives" if not linear else "raises" if edge.weight > 0 else "lowers"
     when = f"after {duration(edge.lag, model.step_seconds)}" if edge.lag else "within the same step"
     sentences = [_amount(model, edge) if linear else "The learned response is plotted below."]
+    if linear and edge.low is not None and edge.high is not None and edge.low < 0 < edge.high:
+        sentences.append("That includes zero, so the sign and the delay are uncertain.")
     if edge.undecided:
         where = " within a step" if pair.directed else ""
         sentences.append(f"The data does not decide which of the two drives the other{where}.")

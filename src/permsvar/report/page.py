@@ -71,7 +71,6 @@ def _page_data(model: Model, pairs: list[Pair], comparison: Comparison | None) -
         "points": layout.points.round(5).tolist(),
         "angles": layout.label_angles.round(2).tolist(),
         "kilometres": layout.kilometres,
-        "lags": sorted({*range(min(model.max_lag, 6) + 1), *(edge.lag for pair in pairs for edge in pair.edges)}),
         "linear": model.mechanism is None,
         "standing": _standing(model),
         "bands": BANDS,

@@ -46,9 +46,10 @@ function weightCell(edge) {
 }
 
 function drawWeights(pairs) {
-  const { lags } = data;
+  const shown = pairs.slice(0, state.rows);
+  const lags = [...new Set(shown.flatMap((pair) => pair.edges.map((edge) => edge.lag)))].sort((a, b) => a - b);
   const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), data.standing];
-  const rows = pairs.slice(0, state.rows).map((pair) => {
+  const rows = shown.map((pair) => {
     const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
     return html("tr", { "data-pair": pair.index }, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, (pair.probability ? chance : percent)(pair.standing)));
   });
