@@ -57,7 +57,7 @@ def test_training_and_applying_compute_the_same_whatever_the_order_of_the_variab
 def test_probabilities_hold_on_fresh_simulated_systems():
     chances, hits = [], []
     for seed in range(10**9, 10**9 + 40):
-        series, truth, *_ = draw_system(seed)
+        series, truth, _ = draw_system(seed)
         if series.n_vars <= 16 and len((graph := PermSVAR(options=QUICK).fit(series.values).graph_).names) == len(
             truth
         ):

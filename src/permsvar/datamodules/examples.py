@@ -25,8 +25,8 @@ LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 def features_of(series: Series, max_lag: MaxLag, far: bool = True) -> PairFeatures:
     """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
     problem = pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions())
-    if not far and problem.max_lag >= len(problem.lags):
-        return features_of(series, int(np.count_nonzero(problem.lags == np.arange(len(problem.lags)))) - 1)
+    if not far and problem.lone_lags:
+        return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1)
     finder = OrderSearch(0, 0)
     task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
     found = without_flukes(task, sample, finder.find(coarse(task)))
@@ -38,7 +38,7 @@ def write_examples(path: Path, seeds: range) -> None:
     arrays: dict[str, np.ndarray] = {}
     with threadpool_limits(1):
         for seed in seeds:
-            series, truth, _, has_strangers = draw_system(seed)
+            series, truth, has_strangers = draw_system(seed)
             try:
                 features = features_of(series, LAGS[seed % len(LAGS)], not has_strangers).of(np.arange(series.n_vars))
             except InputError:

@@ -43,7 +43,6 @@ class Drawn(NamedTuple):
     series: Series
     #: (effect, cause)
     truth: np.ndarray
-    mechanism: str
     #: Whether variables were moved in time. Such a one is still tied to the rest, at the delay of its move.
     has_strangers: bool
 
@@ -76,7 +75,7 @@ def draw_system(seed: int) -> Drawn:
         if np.abs(np.corrcoef(values[:, seen].T) - np.eye(len(seen))).max() < 1 - 1e-9:
             names = tuple(f"x{index}" for index in range(len(seen)))
             truth = truth[np.ix_(seen, seen)] & ~np.eye(len(seen), dtype=bool)
-            return Drawn(Series(np.ascontiguousarray(values[:, seen]), names), truth, mechanism.__name__, bool(moved))
+            return Drawn(Series(np.ascontiguousarray(values[:, seen]), names), truth, bool(moved))
 
 
 def _strangers(dice: Dice, values: np.ndarray, seen: np.ndarray) -> list[int]:
