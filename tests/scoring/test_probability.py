@@ -50,7 +50,7 @@ def test_the_shipped_weights_are_small_and_need_no_torch():
 def test_training_and_applying_compute_the_same_whatever_the_order_of_the_variables():
     module, features = ScorerModule({"networks": 3}).half().float().eval(), torch.randn(1, 6, 6, COUNT)
     order = np.random.default_rng(0).permutation(6)
-    expected = module(features)[0].mean(dim=0)[0].detach().numpy()[np.ix_(order, order)]
+    expected = module(features)[0][0].detach().numpy()[np.ix_(order, order)]
     np.testing.assert_allclose(module.scorer().raw(features[0].numpy()[np.ix_(order, order)])[0], expected, atol=1e-4)
 
 
@@ -151,12 +151,21 @@ def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
     assert not likely_pairs(chances / 10).any()
 
 
-def test_both_directions_stand_if_each_is_clear_or_neither_is():
-    assert likely_pairs(np.array([[0, 0.35], [0.4, 0]])).sum() == 2
-    assert likely_pairs(np.array([[0, 0.6], [0.8, 0]])).sum() == 1
-    assert likely_pairs(np.array([[0, 0.6], [0.62, 0]])).sum() == 2
-    assert likely_pairs(np.array([[0, 0.45], [0.55, 0]])).sum() == 1
-    assert likely_pairs(np.array([[0, 0.75], [0.8, 0]])).sum() == 2
+@given(st.floats(0.01, 0.99))
+def test_of_one_link_the_directions_stand_that_give_the_best_expected_f1(forward):
+    expected = {(True, False): forward, (False, True): 1 - forward, (True, True): 2 / 3}
+    chosen = likely_pairs(np.array([[0, 1 - forward], [forward, 0]]))
+    assert expected[chosen[1, 0], chosen[0, 1]] == pytest.approx(max(expected.values()))
+
+
+@pytest.mark.parametrize(
+    ("forward", "back", "exact", "count"),
+    [(0.4, 0.35, False, 2), (0.4, 0.19, False, 1), (0.55, 0.45, True, 1), (0.4, 0.35, True, 1), (0.8, 0.75, True, 2)],
+)
+def test_an_open_direction_stands_both_ways_unless_the_model_holds(forward, back, exact, count):
+    chosen = likely_pairs(np.array([[0, back], [forward, 0]]), exact=exact)
+    assert chosen[1, 0]
+    assert chosen.sum() == count
 
 
 def test_a_curve_shows_its_cause_and_a_chain_its_direct_links():

@@ -52,7 +52,7 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
         ) as tracker:
             observer = Recorder(runtime.observer, tracker, None)
             runtime = replace(runtime, observer=observer, trainer=config.trainer, checkpoint_dir=folder.checkpoints)
-            data = SystemsDataModule(path / "systems", config.scorer.systems, seed, observer)
+            data = SystemsDataModule(path / "systems", config.scorer.systems, config.scorer.networks, seed, observer)
             with writing_to(path):
                 data.prepare_data()
             data.setup()

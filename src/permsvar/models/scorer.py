@@ -27,7 +27,8 @@ HIDDEN = (slice(0), CLEANED, DERIVED)
 class ScorerModule(LightningModule):
     """Trains several networks side by side, by cross-entropy.
 
-    A batch holds systems of one size, as (system, effect, cause, feature) with the truth as the last feature.
+    A batch holds systems of one size, as (system, effect, cause, feature) with the truth as the last feature. In
+    training each network has a batch of its own, so that their mean evens out the luck of the order too.
     """
 
     center: Tensor
@@ -68,29 +69,29 @@ class ScorerModule(LightningModule):
         self.scale.copy_(scale)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Return what `log_odds` does, with the networks along a new first axis."""
-        table, mask = (features - self.center) / self.scale, 1 - torch.eye(features.shape[1]).to(features)[..., None]
-        if self.training:
-            rng, shape = np.random.default_rng([self.seed, self.global_step]), (len(table), 1, 1, COUNT)
-            kept, moved = rng.random(shape) > DROPPED, rng.normal(0, JITTER, shape)
-            table = torch.addcmul(torch.tensor(moved).to(table), table, torch.tensor(kept).to(table))
-        results = [log_odds(weights, table, mask, TORCH) for weights in self._weights()]
-        return torch.stack([links for links, _ in results]), torch.stack([verdicts for _, verdicts in results])
+        """Return the networks' mean of what `log_odds` does."""
+        table = (features - self.center) / self.scale
+        links, verdicts = zip(*(_judged(weights, table) for weights in self._weights()), strict=True)
+        return torch.stack(links).mean(dim=0), torch.stack(verdicts).mean(dim=0)
 
     def _loss(self, links: Tensor, verdicts: Tensor, batch: Tensor) -> Tensor:
         """Return the cross-entropy for each variable, so that a wide system counts in proportion to its links."""
         d, truth, entropy = batch.shape[1], batch[..., -1], functional.binary_cross_entropy_with_logits
-        losses = entropy(links.float(), truth.expand_as(links), reduction="none") * (1 - torch.eye(d).to(truth))
-        right = torch.stack([_fit_is_right(batch), truth.amax(dim=(1, 2))], dim=1).expand_as(verdicts)
+        losses = entropy(links.float(), truth, reduction="none") * (1 - torch.eye(d).to(truth))
+        right = torch.stack([_fit_is_right(batch), truth.amax(dim=(1, 2))], dim=1)
         return losses.sum(dim=(-2, -1)).mean() / d + entropy(verdicts.float(), right)
 
-    def training_step(self, batch: Tensor, batch_idx: int) -> Tensor:
-        links, verdicts = self(batch[..., :-1])
-        return self._loss(links, verdicts, batch)
+    def training_step(self, batches: list[Tensor], batch_idx: int) -> Tensor:
+        rng, losses = np.random.default_rng([self.seed, self.global_step]), []
+        for weights, batch in zip(self._weights(), batches, strict=True):
+            shape = (len(batch), 1, 1, COUNT)
+            gain = torch.tensor(rng.random(shape) > DROPPED).to(batch) / self.scale
+            shift = torch.tensor(rng.normal(0, JITTER, shape)).to(batch) - self.center * gain
+            losses.append(self._loss(*_judged(weights, torch.addcmul(shift, batch[..., :-1], gain)), batch))
+        return torch.stack(losses).mean()
 
     def validation_step(self, batch: Tensor, batch_idx: int) -> None:
-        links, verdicts = self(batch[..., :-1])
-        self.log("val/loss", self._loss(links.mean(dim=0), verdicts.mean(dim=0), batch), batch_size=len(batch))
+        self.log("val/loss", self._loss(*self(batch[..., :-1]), batch), batch_size=len(batch))
 
     def configure_optimizers(self) -> Any:
         """Muon reaches a lower held-out loss than AdamW does in as many steps."""
@@ -108,6 +109,10 @@ class ScorerModule(LightningModule):
             for weights in self._weights()
         ]
         return Scorer(networks, self.center.cpu().float().numpy(), self.scale.cpu().float().numpy(), UNCALIBRATED)
+
+
+def _judged(weights: Mapping[str, Tensor], table: Tensor) -> tuple[Tensor, Tensor]:
+    return log_odds(weights, table, 1 - torch.eye(table.shape[1]).to(table)[..., None], TORCH)
 
 
 def _fit_is_right(batch: Tensor) -> Tensor:

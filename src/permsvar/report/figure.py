@@ -154,7 +154,7 @@ def _scale_bar(axes: Axes, kilometres: float) -> None:
 
 def _caption(figure: Figure, model: Model, drawn: int, comparison: Comparison | None) -> None:
     found, height = int(selected_pairs(model).sum()), figure.get_figheight()
-    parts = [f"method {model.method}", f"lags 0–{model.max_lag}"]
+    parts = [f"method {model.method}", f"lags up to {model.max_lag}"]
     if drawn < found:
         parts.append(f"the strongest {drawn:,} are drawn")
     if comparison:

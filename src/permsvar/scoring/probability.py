@@ -24,8 +24,6 @@ OVERRULING = 2.0
 LEAST = 0.12
 #: Two directions that are each likelier than this are a feedback. Below it, they may be two readings of one link.
 MUTUAL = 2 / 3
-#: A direction with this share of the other's probability is as good as tied with it.
-TIED = 0.9
 
 
 def trust_of(findings: Sequence[Finding]) -> np.ndarray:
@@ -92,18 +90,18 @@ def given(known: Constraints, chances: np.ndarray) -> np.ndarray:
     return result
 
 
-def likely_pairs(chances: np.ndarray, unrelated: np.ndarray | float = 0.0) -> np.ndarray:
+def likely_pairs(
+    chances: np.ndarray, unrelated: np.ndarray | float = 0.0, exact: np.ndarray | bool = False
+) -> np.ndarray:
     """Return the pairs that give the highest F1 to be expected, which are those above half of it.
 
-    The F1 to be expected of an empty graph is the chance that the series are `unrelated`.
+    The F1 to be expected of an empty graph is the chance that the series are `unrelated`. A direction gives way to one
+    that is twice as likely. Where the model is `exact`, either one explains the data, so only a feedback has both.
     """
     ranked = -np.sort(-chances[chances > 0.01])
     best = (2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + chances.sum())).max(initial=0.0)
-    chosen = chances > np.maximum(unrelated / 2, max(best / 2, LEAST))
-    # Beside a direction that is more likely than not, the other stands only as a feedback, or in a near tie.
-    here, back = chances[pairs := np.nonzero(chosen)], chances.T[pairs]
-    chosen[pairs] = (here >= back) | (back < 0.5) | (here > np.clip(TIED * back, 0.5, MUTUAL))
-    return chosen
+    stands = np.where(exact, (chances >= chances.T) | (chances > MUTUAL), 2 * chances > chances.T)
+    return stands & (chances > np.maximum(unrelated / 2, max(best / 2, LEAST)))
 
 
 def open_directions(chances: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ def select(
         steered = given(problem.constraints, moved + weight * (exact - moved))
     forced = np.any(unflatten(task.rules.role == FORCED), axis=0)
     pairs = np.eye(d, dtype=bool) | forced
-    pairs[:m, :m] |= likely_pairs(steered, (1 - settled) * unrelated)
+    pairs[:m, :m] |= likely_pairs(steered, (1 - settled) * unrelated, weight > 0.5)
     pairs[:, m:] = unflatten(found.parents)[..., m:].any(axis=0)
     chances = np.where(forced[:m, :m], np.maximum(chances, exact), chances)
     if not np.array_equal(pairs, unflatten(found.parents).any(axis=0) | np.eye(d, dtype=bool)):
