@@ -1,4 +1,4 @@
-"""False links and planted graphs under what series merely share. Usage: python benchmarks/traps.py [METHOD] [FIRST-LAST]
+"""False links and planted graphs under what series merely share. Usage: python benchmarks/traps.py [METHOD] [SEEDS]
 
 Every trap draws its own sizes, periods and strengths from the seed.
 """
