@@ -91,7 +91,8 @@ class ScorerModule(LightningModule):
         return torch.stack(losses).mean()
 
     def validation_step(self, batch: Tensor, batch_idx: int) -> None:
-        self.log("val/loss", self._loss(*self(batch[..., :-1]), batch), batch_size=len(batch))
+        links, verdicts = self(batch[..., :-1])
+        self.log("val/loss", self._loss(links, verdicts, batch), batch_size=len(batch))
 
     def configure_optimizers(self) -> Any:
         """Muon reaches a lower held-out loss than AdamW does in as many steps."""
