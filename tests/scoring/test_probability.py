@@ -256,8 +256,8 @@ def test_what_a_warm_up_leaves_makes_no_likely_link():
 
 
 def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
-    chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])
-    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [6, 1, 0]
+    chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])  # the 0.45 rules out its reverse
+    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [5, 1, 0]
 
 
 def test_calibration_undoes_overconfidence():
