@@ -100,8 +100,11 @@ def likely_pairs(
     """
     ranked = -np.sort(-chances[chances > 0.01])
     best = (2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + chances.sum())).max(initial=0.0)
-    stands = np.where(exact, (chances >= chances.T) | (chances > MUTUAL), 2 * chances > chances.T)
-    return stands & (chances > np.maximum(unrelated / 2, max(best / 2, LEAST)))
+    chosen = chances > np.maximum(unrelated / 2, max(best / 2, LEAST))
+    pairs = np.nonzero(chosen)
+    here, back, holds = chances[pairs], chances.T[pairs], np.broadcast_to(exact, chances.shape)[pairs]
+    chosen[pairs] = np.where(holds, (here >= back) | (here > MUTUAL), 2 * here > back)
+    return chosen
 
 
 def open_directions(chances: np.ndarray) -> np.ndarray:
