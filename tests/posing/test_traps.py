@@ -364,6 +364,18 @@ def test_recordings_keep_their_own_trends(tmp_path):
     assert "trend" not in " ".join(fit(parts, trend="none").notes)
 
 
+@pytest.mark.parametrize("course", [np.arange(365) / 100, *np.sin(2 * np.pi * np.arange(365) / [[365], [60]])])
+def test_recordings_levels_are_found_beneath_a_trend_or_a_cycle(course):
+    rng = np.random.default_rng(0)
+    shared, levels = np.outer(course, rng.uniform(2, 6, 6)), rng.normal(0, 0.8, (3, 1, 6))
+    parts = shared + lfilter([0.7], [1, -0.7], rng.normal(size=(3, 365, 6)), axis=1)
+    graph = fit(list(parts + levels))
+    assert "own level" in " ".join(graph.notes)
+    assert not links(graph)
+    assert "own level" not in " ".join(fit(list(parts)).notes)
+    assert "own level" not in " ".join(fit(list(parts + levels), levels="none").notes)
+
+
 def test_neither_one_trend_nor_random_walks_give_each_recording_its_own():
     steps = np.random.default_rng(0).normal(size=(20, 80, 5))
     for parts in (steps.cumsum(axis=1) + 100 * steps[:, :1], steps + np.arange(80)[:, None] / 10 + 5 * steps[:, :1]):

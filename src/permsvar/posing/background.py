@@ -34,6 +34,9 @@ def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], Own,
     search.levels(wanted["levels"])
     cycles, slow = search.cycles(wanted["cycles"]), search.slow(wanted["trend"], wanted["shifts"])
     rest = without_background(search.probes, fit_background(search.probes, slow, search.own)) if slow else search.probes
+    if not search.own and wanted["levels"] == "auto" and (cycles or slow) and search.levels_apart(rest):
+        # A cycle or a trend makes a column so persistent that its own past stood in for the levels.
+        return find_terms(probes, options.model_copy(update={"levels": "each"}))
     if search.own and wanted["trend"] == "auto" and search.slope_apart(rest):
         return [*cycles, *slow], "line", without_background(rest, fit_background(rest, [], "line"))
     return [*cycles, *slow], search.own, rest
@@ -48,6 +51,8 @@ class _Search:
         self.ticks, self.recording = self.clock.ticks(probes), recording_of(probes)
         self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
         self.year = None if self.clock.origin is None else YEAR / self.clock.step_seconds
+        #: Whether there are recordings, and long enough for a level each.
+        self.several = 1 < len(probes.recordings) <= probes.n_rows / 4
         self.values = probes.read()
         #: Columns that move at most steps. The others are states, whose steps are events and not shifts.
         self.steady = (np.diff(self.values[:20_000], axis=0) == 0).mean(axis=0) < 0.5
@@ -56,6 +61,11 @@ class _Search:
     def _judge_anew(self) -> None:
         self.season = season_of(self.values, len(self.probes.recordings))
         self.judge = OwnPast(self.values, self.ticks, self.recording, self.probes.weights, self.season)
+
+    def _judge_of(self, rest: Series) -> OwnPast:
+        if rest is self.probes:
+            return self.judge
+        return OwnPast(rest.read(), self.ticks, self.recording, rest.weights, self.season)
 
     def _take_out(self, *cycles: Term) -> None:
         background = fit_background(self.probes, [*cycles, self.line] if cycles else [], self.own)
@@ -66,16 +76,20 @@ class _Search:
         self._judge_anew()
 
     def levels(self, wanted: str) -> None:
-        count = len(self.probes.breaks)
-        if count and wanted != "none" and self.probes.n_rows >= 4 * (count + 1):
-            gain = (self.judge.losses() - self.judge.losses_apart()).max()
-            if wanted == "each" or gain > 2 * len(np.unique(self.judge.recording)) + 20:
-                self.own = "level"
-                self._take_out()
+        if self.several and (wanted == "each" or (wanted == "auto" and self.levels_apart(self.probes))):
+            self.own = "level"
+            self._take_out()
+
+    def levels_apart(self, rest: Series) -> bool:
+        """Say whether the recordings lie at different levels."""
+        if not self.several:
+            return False
+        judge = self._judge_of(rest)
+        return bool((judge.losses() - judge.losses_apart()).max() > 2 * len(np.unique(judge.recording)) + 20)
 
     def slope_apart(self, rest: Series) -> bool:
         """Say whether the recordings still rise or fall each in its own way, in two columns at least."""
-        judge = OwnPast(rest.read(), self.ticks, self.recording, rest.weights, self.season)
+        judge = self._judge_of(rest)
         gains = np.sort(judge.losses_apart() - judge.losses_apart(slopes=True))
         return bool(gains[-2] > SLOPE_COST * len(np.unique(judge.recording)) + 20)
 
