@@ -167,6 +167,24 @@ def test_a_long_delay_that_is_spread_out_is_found():
     assert {(cause, effect, lag // 20) for cause, effect, lag in links(fit(rows))} == {("x0", "x1", 3)}
 
 
+@pytest.mark.parametrize("spread", [1, 24])
+def test_noise_that_is_loud_at_set_times_is_no_long_delay(spread):
+    rng = np.random.default_rng(1)
+    loud = (np.arange(2000)[:, None] + rng.integers(spread, size=12)) % 24 == 0
+    values = lfilter([1], [1, -0.6], rng.normal(size=(2000, 12)) * (1 + 8 * loud), axis=0)
+    graph = fit(values)
+    assert graph.max_lag <= 15
+    assert not links(graph)
+
+
+def test_a_long_delay_between_bursts_is_found():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(2000, 3))
+    values[rng.choice(1900, 20, replace=False), 0] += 30
+    values[50:, 1] += 0.8 * values[:-50, 0]
+    assert links(fit(pd.DataFrame(values, columns=["a", "b", "c"]))) == {("a", "b", 50)}
+
+
 def test_the_lag_reaches_an_effect_that_turns_round():
     rows = np.random.default_rng(0).normal(size=(1500, 4))
     rows[3:, 1] += 0.7 * rows[:-3, 0] * np.sign(np.arange(1497) - 750)
@@ -374,6 +392,20 @@ def test_recordings_levels_are_found_beneath_a_trend_or_a_cycle(course):
     assert not links(graph)
     assert "own level" not in " ".join(fit(list(parts)).notes)
     assert "own level" not in " ".join(fit(list(parts + levels), levels="none").notes)
+
+
+def test_recordings_that_differ_in_slope_alone_keep_their_own_lines():
+    parts = [chain(200, seed=k).reset_index(drop=True) for k in range(6)]
+    graph = fit([part.add(np.linspace(-1, 1, 200) * (2 * k - 5), axis=0) for k, part in enumerate(parts)])
+    assert "and linear trend (model.trend)" in " ".join(graph.notes)
+    assert links(graph) == CHAIN
+
+
+def test_a_cycle_is_found_beneath_large_shifts():
+    rows = np.arange(1500)
+    graph = fit(chain(1500).add(np.sin(2 * np.pi * rows / 50) + 60 * (rows // 300 % 2), axis=0))
+    assert "a cycle of 50 hours" in " ".join(graph.notes)
+    assert links(graph) == CHAIN
 
 
 def test_neither_one_trend_nor_random_walks_give_each_recording_its_own():

@@ -34,11 +34,16 @@ def find_terms(probes: Series, options: SharedOptions) -> tuple[list[Term], Own,
     search.levels(wanted["levels"])
     cycles, slow = search.cycles(wanted["cycles"]), search.slow(wanted["trend"], wanted["shifts"])
     rest = without_background(search.probes, fit_background(search.probes, slow, search.own)) if slow else search.probes
-    if not search.own and wanted["levels"] == "auto" and (cycles or slow) and search.levels_apart(rest):
-        # A cycle or a trend makes a column so persistent that its own past stood in for the levels.
-        return find_terms(probes, options.model_copy(update={"levels": "each"}))
-    if search.own and wanted["trend"] == "auto" and search.slope_apart(rest):
-        return [*cycles, *slow], "line", without_background(rest, fit_background(rest, [], "line"))
+    # A part can hide those that were looked for before it: jumps drown a cycle, and slow changes mask the levels.
+    if not cycles and wanted["cycles"] == "auto" and any(isinstance(term, Shift) for term in slow):
+        again = _Search(rest)
+        cycles, rest = again.cycles("auto"), again.probes
+    if search.several and wanted["levels"] != "none":
+        sloping = wanted["trend"] == "auto" and search.slope_apart(rest)
+        if not search.own and (sloping or search.levels_apart(rest)):
+            return find_terms(probes, options.model_copy(update={"levels": "each"}))
+        if sloping:
+            return [*cycles, *slow], "line", without_background(rest, fit_background(rest, [], "line"))
     return [*cycles, *slow], search.own, rest
 
 
@@ -82,8 +87,6 @@ class _Search:
 
     def levels_apart(self, rest: Series) -> bool:
         """Say whether the recordings lie at different levels."""
-        if not self.several:
-            return False
         judge = self._judge_of(rest)
         return bool((judge.losses() - judge.losses_apart()).max() > 2 * len(np.unique(judge.recording)) + 20)
 

@@ -42,6 +42,8 @@ def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: in
         usual = np.maximum(1.25 * (sizes.sum(axis=2) - peaks) / len(tried), np.sqrt(known))
         needed = np.sqrt(2 * np.log(d * d * len(tried)) + 6)
         for e, c in np.argwhere(peaks > max(needed, SHARP) * usual):
+            if peaks[e, c] <= needed * _clocked_noise(effects[group[e]], causes[c], tried[places[e, c]]):
+                continue
             # A delay that is spread over some steps needs its neighbours too. A season is sharp.
             own = group[e] == c
             near = np.flatnonzero(np.abs(tried - tried[places[e, c]]) <= (2 if own else SPREAD))
@@ -50,6 +52,17 @@ def far_candidates(problem: Problem, task: Task, parents: np.ndarray, beyond: in
             if (correlations.max() if own else np.linalg.norm(correlations)) > MATERIAL:
                 strengths[near] = np.maximum(strengths[near], correlations)
     return tried[np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]].tolist()
+
+
+def _clocked_noise(effect: np.ndarray, cause: np.ndarray, lag: int) -> float:
+    """Return the spread of the sum of products at this lag, as far as another lag has it too.
+
+    Noise that is loud at set times, as with nightly jobs, meets again after every turn. A link's bursts meet only once.
+    """
+    size = fft.next_fast_len(2 * len(effect), real=True)
+    variances = fft.irfft(fft.rfft(effect**2, size) * fft.rfft(cause**2, size).conj(), size)
+    elsewhere = np.delete(variances, np.add.outer([0, lag], np.arange(-SPREAD, SPREAD + 1)).ravel())
+    return float(np.sqrt(np.clip(variances[lag], 0, elsewhere.max())))
 
 
 def _spectra(effects: np.ndarray, causes: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
