@@ -33,8 +33,6 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
     """Do the run, or resume it. Return the scorer's file, and the labelled sets that it was calibrated on."""
     if runtime.team.size > 1:
         raise InputError("The scorer trains in one process, which uses every core: set trainer.devices to 1.")
-    if not hasattr(torch.optim, "Muon"):
-        raise InputError("Training the scorer needs the Muon optimiser, which this PyTorch lacks: upgrade torch.")
     settings = config.model_dump(mode="json", include={"seed_everything", "scorer", "trainer"})
     key, seed = identity.digest([FORMAT, settings]), config.seed_everything
     path = Path(config.output or Path("outputs", f"scorer-{key[:6]}")).absolute()

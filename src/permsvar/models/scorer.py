@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from permsvar.core.options import validate
+from permsvar.models.muon import Muon
 from permsvar.models.options import ScorerOptions
 from permsvar.scoring.pairs.adjustment import UNCALIBRATED
 from permsvar.scoring.pairs.features import CLEANED, COUNT, DERIVED, FITTED
@@ -97,7 +98,7 @@ class ScorerModule(LightningModule):
     def configure_optimizers(self) -> Any:
         """Muon reaches a lower held-out loss than AdamW does in as many steps."""
         rate, steps = self.options.learning_rate, max(int(self.trainer.estimated_stepping_batches), 40)
-        muon = torch.optim.Muon(self.parameters(), rate, weight_decay=0.1, adjust_lr_fn="match_rms_adamw")
+        muon = Muon(self.parameters(), rate, weight_decay=0.1)
         schedule = torch.optim.lr_scheduler.OneCycleLR(
             muon, rate, steps, pct_start=0.05, anneal_strategy="linear", cycle_momentum=False
         )
