@@ -1,4 +1,4 @@
-"""What the pair scorer learns from: a system's features, made just as a fit makes them, and its truth."""
+"""What the pair scorer learns from: a simulated system's features, and its truth."""
 
 from pathlib import Path
 
@@ -22,15 +22,15 @@ from permsvar.simulation.systems import draw_system
 LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 
 
-def features_of(series: Series, max_lag: MaxLag, far: bool = True) -> PairFeatures:
+def features_of(series: Series, max_lag: MaxLag, far: bool = True, hasten: bool = True) -> PairFeatures:
     """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
     problem = pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions())
     if not far and problem.lone_lags:
-        return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1)
+        return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1, hasten=hasten)
     finder = OrderSearch(0, 0)
     task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
     found = without_flukes(task, sample, finder.find(coarse(task)))
-    return PairFeatures(problem, sample, task, found.parents)
+    return PairFeatures(problem, sample, task, found.parents, hasten)
 
 
 def write_examples(path: Path, seeds: range) -> None:
@@ -40,7 +40,9 @@ def write_examples(path: Path, seeds: range) -> None:
         for seed in seeds:
             series, truth, has_strangers = draw_system(seed)
             try:
-                features = features_of(series, LAGS[seed % len(LAGS)], not has_strangers).of(np.arange(series.n_vars))
+                # Most late edges in these systems are false. Hastened, they would teach doubt of a prompt link.
+                source = features_of(series, LAGS[seed % len(LAGS)], far=not has_strangers, hasten=False)
+                features = source.of(np.arange(series.n_vars))
             except InputError:
                 continue
             arrays[str(seed)] = np.dstack([features, truth]).astype(np.float16)

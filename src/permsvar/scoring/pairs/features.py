@@ -62,10 +62,12 @@ class Fit:
 class PairFeatures:
     """Features of the pairs within any group of a problem's variables, from a bounded sample."""
 
-    def __init__(self, problem: Problem, sample: Sample, task: Task, parents: np.ndarray) -> None:
-        sample, hurried = hastened(task, parents, sample, problem.background)
-        self.fit, self.rows, self.count = Fit.of(task, parents, problem.lags), sample.rows, problem.n_windows
-        self.fit.delay[hurried] = self.fit.delay[hurried].clip(max=1)
+    def __init__(self, problem: Problem, sample: Sample, task: Task, parents: np.ndarray, hasten: bool = True) -> None:
+        self.fit = Fit.of(task, parents, problem.lags)
+        if hasten:
+            sample, hurried = hastened(task, parents, sample, problem.background)
+            self.fit.delay[hurried] = self.fit.delay[hurried].clip(max=1)
+        self.rows, self.count = sample.rows, problem.n_windows
         self.drivers = np.arange(problem.series.n_vars - problem.n_drivers, problem.series.n_vars)
         self.flags = [float(sample.weights is not None), np.log1p(problem.max_lag) / 3]
         self.ends = window_starts(sample.runs, NEAR) + NEAR

@@ -211,8 +211,10 @@ def textbook(dice: Dice, d: int, n: int) -> System:
 
 def plain(dice: Dice, d: int, n: int) -> System:
     """The model itself and nothing else: from empty to dense, at short lags or long, with any signs and memory."""
-    lag = int(dice.choice([0, 1, 1, 2, 3, 3, 5, 10]))
-    weights = random_weights(d, lag, dice.chance(0.85) * min(dice.log(0.4, 32) / (d * (lag + 1)), 0.3), dice)
+    lag = int(dice.choice([0, 1, 1, 2, 3, 3, 5, 7, 9, 12]))
+    # In half of the systems every lag adds causes of its own, so that a long one makes a dense graph.
+    causes = dice.log(0.2, 1.5) if dice.chance(0.5) else dice.log(0.4, 32) / (lag + 1)
+    weights = random_weights(d, lag, dice.chance(0.85) * min(causes / d, 0.3), dice)
     if lag and dice.chance(0.5):
         weights = np.abs(weights) if dice.chance(0.5) else weights
         weights *= dice.log(0.7, 2) * np.tri(d, k=-1)  # with no loop, it is stable at any size
