@@ -90,7 +90,7 @@ def apart(scorers):
 
     A link at about the delay that the move made is true, and is not counted.
     """
-    print_row("Set", "Variables", "Links as recorded", "Moved apart", header=True)
+    print_row("Set", "Variables", "Links as recorded", "Moved apart", "Of those, given 0.5 or more", header=True)
     for name in ALL_SETS:
         series, counts = load(name).series, []
         moved = [np.roll(line, v * series.n_rows // series.n_vars) for v, line in enumerate(series.read().T)]
@@ -98,8 +98,9 @@ def apart(scorers):
             graph = fit_graph(one, FitSettings(model=ModelOptions(scorer=scorers[name], resamples=0)))
             edges = graph.edges.query("cause != effect")
             edges = edges if one is series else edges[2 * edges.lag < series.n_rows // series.n_vars]
-            counts.append(len(edges.drop_duplicates(["cause", "effect"])))
-        print_row(name, series.n_vars, *counts)
+            links = edges.drop_duplicates(["cause", "effect"])
+            counts.append(len(links))
+        print_row(name, series.n_vars, *counts, int((links.probability >= 0.5).sum()))
 
 
 if __name__ == "__main__":
