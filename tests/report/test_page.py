@@ -114,6 +114,16 @@ def test_a_phone_needs_no_sideways_scrolling(show, plant, truth):
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
+def test_a_phone_cuts_no_name_off(show, planted):
+    names = [f"connections_to_database_{i}" for i in range(10)]
+    page = show(render_report(planted(np.stack([np.zeros((10, 10)), 0.5 * np.eye(10, k=-1)]), names)._model))
+    page.set_viewport_size({"width": 380, "height": 700})
+    page.reload()
+    frame, boxes = page.locator("#graph").evaluate_all(BOXES)[0], page.locator("#graph .label").evaluate_all(BOXES)
+    assert len(boxes) == 10
+    assert all(frame["left"] <= box["left"] and box["right"] <= frame["right"] for box in boxes)
+
+
 def test_a_method_without_intervals_or_stability_says_so(show, plant):
     page = show(render_report(replace(plant._model, covariances=None, stability=None)))
     assert "gives no intervals" in page.inner_text("#weights")

@@ -2,13 +2,13 @@
 const canvas = byId("graph");
 const view = { zoom: 1, x: 0, y: 0 };
 const extent = [0, 1].map((axis) => Math.max(...data.points.map((point) => point[axis]), 1e-6));
-const fontSize = names.length <= 20 ? 14 : 11.5;
+const fontSize = names.length <= 20 && innerWidth > 600 ? 14 : 11.5;
 const pen = document.createElement("canvas").getContext("2d");
 pen.font = `${fontSize}px ${getComputedStyle(document.body).fontFamily}`;
 const labels = names.map((name) => (name.length <= 32 ? name : `${name.slice(0, 15)}…${name.slice(-16)}`));
 const labelWidths = labels.map((label) => pen.measureText(label).width);
 // Where a label is tried, in radians from its best direction.
-const TURNS = [0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, Math.PI, 0];
+const TURNS = [0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, Math.PI];
 const KINDS = {
   raises: "raises",
   lowers: "lowers",
@@ -43,27 +43,30 @@ function arrow([x0, y0], [x1, y1], radius, width, directed) {
   ];
 }
 
-// Busy variables get their labels first; one that finds no room waits until the reader zooms in.
+// Busy variables get their labels first. One that finds no room covers as little as it can, or among many waits for a zoom.
 function placeLabels(points, degree, radius, frame) {
   const inView = ([x, y]) => x > 0 && y > 0 && x < frame.width && y < frame.height;
   const waiting = [...names.keys()].filter((i) => inView(points[i]) && (degree[i] || state.focus === null));
   const crowded = waiting.length > 150;
   const taken = crowded ? [] : waiting.map((i) => points[i]).map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
-  const free = (a) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);
+  const shared = (a, b, k) => Math.max(Math.min(a[k + 2], b[k + 2]) - Math.max(a[k], b[k]), 0);
+  const covered = (a) => taken.reduce((area, b) => area + shared(a, b, 0) * shared(a, b, 1), 0);
   return waiting.sort((a, b) => degree[b] - degree[a]).slice(0, crowded ? 60 : 150).flatMap((i) => {
-    for (const [attempt, turn] of TURNS.entries()) {
+    const [halfWidth, halfHeight] = [labelWidths[i] / 2 + 1, fontSize / 2 + 1];
+    let best = { area: Infinity };
+    for (const turn of TURNS) {
       const [dx, dy] = [Math.cos(data.angles[i] + turn), -Math.sin(data.angles[i] + turn)];
-      const [halfWidth, halfHeight] = [labelWidths[i] / 2 + 1, fontSize / 2 + 1];
-      const x = points[i][0] + clamp(2 * dx, -1, 1) * (halfWidth + radius + 2);
-      const y = points[i][1] + clamp(2 * dy, -1, 1) * (halfHeight + radius + 1);
+      const x = clamp(points[i][0] + clamp(2 * dx, -1, 1) * (halfWidth + radius + 2), halfWidth, frame.width - halfWidth);
+      const y = clamp(points[i][1] + clamp(2 * dy, -1, 1) * (halfHeight + radius + 1), halfHeight, frame.height - halfHeight);
       const box = [x - halfWidth, y - halfHeight, x + halfWidth, y + halfHeight];
-      const lastResort = attempt === TURNS.length - 1 && waiting.length <= 15;
-      if (!lastResort && !(free(box) && inView(box) && inView(box.slice(2)))) continue;
-      taken.push(crowded ? box.map((side, k) => side + (k < 2 ? -36 : 36)) : box);
-      const place = { x, y, dy: "0.35em", "text-anchor": "middle", "font-size": fontSize };
-      return [svg("text", { class: "label", ...place }, labels[i])];
+      const area = covered(box);
+      if (area < best.area) best = { x, y, box, area };
+      if (!area) break;
     }
-    return [];
+    if (best.area && waiting.length > 15) return [];
+    taken.push(crowded ? best.box.map((side, k) => side + (k < 2 ? -36 : 36)) : best.box);
+    const place = { x: best.x, y: best.y, dy: "0.35em", "text-anchor": "middle", "font-size": fontSize };
+    return [svg("text", { class: "label", ...place }, labels[i])];
   });
 }
 
