@@ -1,6 +1,8 @@
 """Freeze what a release stores and documents, as `<version>.zip` and `<version>.yaml` beside this file.
 
 PYTHONPATH=CHECKOUT/src python tests/released/freeze.py CHECKOUT
+
+It suits the latest release. An earlier one was frozen by this file as it stood then.
 """
 
 import getpass
@@ -21,21 +23,27 @@ import numpy as np
 import pandas as pd
 import yaml
 from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
 
 from permsvar import PermSVAR, __version__
 from permsvar.cli.main import main
-from permsvar.datamodules import SyntheticDataModule
+from permsvar.datamodules import SyntheticDataModule, TableDataModule
 from permsvar.experiments import identity
-from permsvar.models.linear import SVARModule
+from permsvar.models import SmoothSVARModule, SVARModule
 
 TABLE = "discover plant.csv --truth truth.csv --max-lag 2"
 #: Each is stopped after 20 steps in its default folder, and also run to its end.
 STOPPED = {
+    "smooth": f"{TABLE} --method smooth --trainer.max_steps 150",
     "paper": f"{TABLE} --method paper --trainer.max_steps 60",
     "nonlinear": f"{TABLE} --method nonlinear --trainer.max_steps 60 --model.batch_size 4 --model.hidden_units 4",
 }
 SWEEP = "sweep --config synthetic --data.n_vars 4 --data.n_rows 300 --model.polish_steps 0 --grid data.max_lag=1,2"
 BENCHMARK = "benchmark --table plant.csv truth.csv --lags 2 --methods pcgce --no-tracking --output benchmark"
+SCORER = (
+    "train --config configs/scorer.yaml --scorer.systems 20 --scorer.epochs 5 --scorer.networks 1 --scorer.width 4 "
+    "--scorer.blocks 1 --data.root nowhere --tracking.enabled false"
+)
 
 
 def write_table():
@@ -56,11 +64,46 @@ def write_runs():
         assert main(f"{TABLE} --output refined".split()) == 0
         for name, command in STOPPED.items():
             assert main(f"{command} --output {name} --no-tracking".split()) == 0
-            with patch.object(LightningModule, "on_train_batch_start", stop_after_20):
+            with patch.object(LightningModule, "on_before_backward", stop_after_20):
                 assert main(command.split()) == 143
     assert main(f"{SWEEP} --tracking.enabled false".split()) == 0
     assert main(BENCHMARK.split()) == 0
-    Path("commands.yaml").write_text(yaml.safe_dump(STOPPED | {"sweep": SWEEP, "benchmark": BENCHMARK}))
+    Path("commands.yaml").write_text(
+        yaml.safe_dump(STOPPED | {"sweep": SWEEP, "benchmark": BENCHMARK, "scorer": SCORER})
+    )
+
+
+def write_scorer():
+    """Train a scorer to its end and use it, and stop another. The simulated systems are large, and are made again."""
+    assert main(f"{SCORER} --output scorer".split()) == 0
+    with patch.object(LightningModule, "on_before_backward", stop_after_20):
+        assert main(f"{SCORER} --output stopped-scorer".split()) == 143
+    for folder in ("scorer", "stopped-scorer"):
+        shutil.rmtree(Path(folder, "systems"))
+    graph = PermSVAR(2, options={"scorer": "scorer/scorer.npz"}).fit("plant.csv").graph_
+    graph.summary.to_csv("scorer/summary.csv", index=False)
+
+
+def write_nuisance():
+    """Store a graph with a cycle that grows, a trend, a shift and an unmeasured driver."""
+    rng, hours = np.random.default_rng(0), np.arange(1200)[:, None]
+    values = rng.normal(size=(1200, 6)) + rng.normal(size=(1200, 1))
+    values[1:, 1] += 0.7 * values[:-1, 0]
+    values += (1 + hours / 200) * np.sin(hours * np.pi / 12) + hours / 100 + 6 * (hours > 700)
+    frame = pd.DataFrame(values, pd.date_range("2024-01-01", periods=1200, freq="h"), list("abcdef"))
+    graph = PermSVAR(2).fit(frame).graph_
+    Path("nuisance").mkdir()
+    Path("nuisance/graph.pickle").write_bytes(pickle.dumps(graph))
+    graph.save("nuisance/graph.npz")
+    graph.forecast(30).to_csv("nuisance/forecast.csv", index=False)
+    print(*graph.notes, sep="\n")
+
+
+def write_smooth_checkpoints():
+    module, keep = SmoothSVARModule({"restarts": 2}, seed=3), ModelCheckpoint("stock", "{step}", save_top_k=-1)
+    Trainer(max_steps=50, callbacks=[keep], logger=False).fit(module, TableDataModule(path="plant.csv", max_lag=2))
+    module.graph().edges.to_csv("stock/edges.csv", index=False)
+    np.savez("stock/module.npz", weights=module.model.weights())
 
 
 def write_objects():
@@ -116,5 +159,9 @@ if __name__ == "__main__":
         write_table()
         write_runs()
         write_objects()
+        write_scorer()
+        write_nuisance()
+        with patch("os.path.abspath", lambda path: path if path == "plant.csv" else str(Path(path).absolute())):
+            write_smooth_checkpoints()
         move_store_elsewhere()
         shutil.make_archive(str(target), "zip")

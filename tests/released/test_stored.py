@@ -1,4 +1,4 @@
-"""Whatever release 0.1.0 stored opens whole."""
+"""Whatever a release stored opens whole."""
 
 import json
 import pickle
@@ -11,18 +11,21 @@ import yaml
 from lightning.pytorch import Trainer
 from sklearn.base import clone
 
-from permsvar import CausalGraph
+from permsvar import CausalGraph, PermSVAR
 from permsvar.cli.main import main
 from permsvar.config.config import flatten, load_config
-from permsvar.datamodules import SyntheticDataModule
+from permsvar.datamodules import SyntheticDataModule, TableDataModule
 from permsvar.experiments import identity, store
 from permsvar.experiments.observers import Progress
 from permsvar.experiments.output import FILES, claim, read_metrics
 from permsvar.experiments.study import load_study
+from permsvar.models import SmoothSVARModule
 from permsvar.models.linear import SVARModule
 
 #: The number of cells in each study.
 CELLS = {"density": 36, "lag_mismatch": 18, "noise": 24, "penalties": 36, "per_lag": 2, "seeds": 24, "threshold": 50}
+
+since_second = pytest.mark.parametrize("release", ["0.2.0"])
 
 
 def command(name):
@@ -37,10 +40,10 @@ def assert_holds(table, path, **tolerance):
 
 def test_configs_and_studies_keep_every_value():
     written = sorted(Path().glob("*/config.yaml"))
-    assert len(written) == 3
+    assert len(written) >= 3
     for path in [*written, *Path("configs").glob("*.yaml")]:
         values = yaml.safe_load(path.read_text())
-        by_method = values.pop("by_method", {}).get("refined", {})
+        by_method = values.pop("by_method", {}).get(values.get("model", {}).get("method", "refined"), {})
         loaded = flatten(load_config(path).model_dump(mode="json"))
         assert loaded.items() >= (flatten(values) | flatten(by_method)).items()
     assert {path.stem: len(load_study(path).cells({})) for path in Path("configs/studies").iterdir()} == CELLS
@@ -115,8 +118,67 @@ def test_a_benchmarks_cells_stay_in_its_tables(monkeypatch):
 def test_the_mlflow_store_has_its_runs_and_artifacts_in_another_folder():
     client = store.connect(store.tracking_uri())
     finished, *stopped = client.search_runs([store.experiment_id(client, "permsvar")], order_by=["start_time"])
-    assert [run.info.status for run in (finished, *stopped)] == ["FINISHED", "KILLED", "KILLED"]
+    assert finished.info.status == "FINISHED"
+    assert [run.info.status for run in stopped] == ["KILLED"] * len(list(Path("outputs").glob("plant-*")))
     assert finished.data.params["model.method"] == "refined"
     assert finished.data.metrics["f1"] == read_metrics(Path("refined"))["f1"]
     assert client.get_metric_history(stopped[0].info.run_id, "train/loss")
     assert {file.path for file in client.list_artifacts(finished.info.run_id)} == set(FILES)
+
+
+@since_second
+def test_a_graph_keeps_its_deterministic_terms_and_latent_factor():
+    for graph in (CausalGraph.load("nuisance/graph.npz"), pickle.loads(Path("nuisance/graph.pickle").read_bytes())):
+        assert_holds(graph.forecast(30), "nuisance/forecast.csv")
+        graph.save("again.npz")
+        assert_holds(CausalGraph.load("again.npz").forecast(30), "nuisance/forecast.csv")
+
+
+@since_second
+def test_a_scorer_of_ones_own_gives_the_probabilities_that_it_gave():
+    summary = PermSVAR(2, options={"scorer": "scorer/scorer.npz"}).fit("plant.csv").graph_.summary
+    stored = pd.read_csv("scorer/summary.csv").merge(summary, on=["cause", "effect"])
+    np.testing.assert_allclose(stored["probability_y"], stored["probability_x"], atol=1e-3)
+
+
+@since_second
+def test_the_scorers_training_resumes_from_its_checkpoint(monkeypatch):
+    steps = []
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(Progress, "log", lambda _, metrics, step=0: "train/loss" in metrics and steps.append(step))
+    assert main([*command("scorer"), "--output", "stopped-scorer"]) == 0
+    assert min(steps) >= 20
+    with np.load("scorer/scorer.npz") as whole, np.load("stopped-scorer/scorer.npz") as resumed:
+        for name in whole:
+            np.testing.assert_allclose(resumed[name], whole[name], atol=0.02)
+
+
+@since_second
+def test_smooths_last_checkpoint_has_its_graph_and_weights():
+    module = SmoothSVARModule.load_from_checkpoint("stock/step=50.ckpt")
+    assert_holds(module.graph().edges, "stock/edges.csv")
+    np.testing.assert_allclose(module.model.weights(), np.load("stock/module.npz")["weights"], atol=1e-5)
+
+
+@since_second
+def test_smooths_earlier_checkpoint_gives_a_graph_and_trains_on():
+    def links(graph):
+        return set(graph.summary.query("selected")[["cause", "effect"]].itertuples(index=False, name=None))
+
+    true = {("rain", "river"), ("river", "power")}
+    assert links(SmoothSVARModule.load_from_checkpoint("stock/step=25.ckpt").graph()) >= true
+    module, trainer = SmoothSVARModule({"restarts": 2}, 3), Trainer(max_steps=150, logger=False)
+    trainer.fit(module, TableDataModule(path="plant.csv", max_lag=2), ckpt_path="stock/step=25.ckpt")
+    assert {int(state["step"]) for state in trainer.optimizers[0].state.values()} == {150}
+    assert links(module.graph()) == true
+
+
+@since_second
+def test_an_unfinished_run_of_smooth_resumes_from_its_checkpoint(monkeypatch):
+    (folder,), steps = Path("outputs").glob("plant-smooth-*"), []
+    monkeypatch.setattr(identity, "portable", lambda config: config)  # as when the run was frozen
+    monkeypatch.setattr(Progress, "log", lambda _, metrics, step=0: "train/loss" in metrics and steps.append(step))
+    assert main(command("smooth")) == 0
+    assert min(steps) >= 20
+    found, stored = (pd.read_csv(path / "summary.csv").query("selected") for path in (folder, Path("smooth")))
+    assert len(found.merge(stored, on=["cause", "effect"])) == len(stored) == len(found)
