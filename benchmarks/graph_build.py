@@ -10,8 +10,8 @@ from typing import get_args
 import numpy as np
 
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.problem import Problem
-from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
 from permsvar.simulation.svar import Noise, simulate_svar
 

@@ -16,8 +16,8 @@ from permsvar.experiments.calibration import calibrate, system_of
 from permsvar.experiments.metrics import score_graph
 from permsvar.experiments.scorer_run import raw_odds
 from permsvar.fitting import fit_graph
+from permsvar.links.scorer import load_scorer
 from permsvar.methods.settings import FitSettings, ModelOptions
-from permsvar.scoring.pairs.scorer import load_scorer
 from permsvar.series.transform import ScaleOptions
 
 IT_SETS = PAPER_SETS[:-1]

@@ -17,7 +17,8 @@ from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.problem import Problem
 from permsvar.series.series import Series
 from permsvar.simulation.nonlinear import simulate_nonlinear
-from permsvar.simulation.svar import Noise, run_svar, simulate_svar
+from permsvar.simulation.svar import Noise, simulate_svar
+from permsvar.stats.svar import run_svar
 
 SEEDS = range(5)
 PCMCI_LIMIT = 30

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from permsvar import PermSVAR
-from permsvar.simulation.svar import random_weights, run_svar
+from permsvar.simulation.svar import random_weights
+from permsvar.stats.svar import run_svar
 
 ROWS, VARIABLES = 175_000, 666
 

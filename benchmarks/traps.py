@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from permsvar import PermSVAR
-from permsvar.simulation.svar import random_weights, run_svar
+from permsvar.simulation.svar import random_weights
+from permsvar.stats.svar import run_svar
 
 
 def sizes(rng, d, low, high):

@@ -23,7 +23,7 @@ from permsvar.core.files import atomic_path
 from permsvar.datasets.downloads import data_root
 from permsvar.reading import read_truth
 from permsvar.simulation.rivers import simulate_rivers
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 STATIONS = {"east_germany": 666, "bavaria": 494}
 RIVER_ROWS, SWAT_ROWS = 175_000, 495_000

@@ -9,8 +9,13 @@ from types import ModuleType
 MOVED = {
     "permsvar.errors": "permsvar.core.errors",
     "permsvar.graph.graph": "permsvar.result",
+    "permsvar.models.linear": "permsvar.models.paper.module",
+    "permsvar.models.losses": "permsvar.models.paper.losses",
+    "permsvar.series.background": "permsvar.series.deterministic",
     "permsvar.series.simulate_nonlinear": "permsvar.simulation.nonlinear",
 }
+#: Former names in those modules, and what each is called now.
+RENAMED = {"permsvar.series.background": {"Background": "DeterministicTerms", "Swell": "ModulatedSeasonality"}}
 
 
 class _Forwarder:
@@ -25,6 +30,7 @@ class _Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         names = vars(import_module(MOVED[module.__name__]))
         vars(module).update({name: value for name, value in names.items() if not name.startswith("_")})
+        vars(module).update({former: names[name] for former, name in RENAMED.get(module.__name__, {}).items()})
 
 
 def install() -> None:

@@ -9,11 +9,11 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.core.words import listing
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.methods.settings import FitSettings, ModelOptions
-from permsvar.posing.pose import pose
+from permsvar.preprocessing.pipeline import preprocess
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
-from permsvar.scoring.build import build_graph
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 
@@ -31,7 +31,7 @@ def fit_graph(series: Series, settings: FitSettings, runtime: Runtime | None = N
 
 def _fit(series: Series, settings: FitSettings, runtime: Runtime) -> CausalGraph:
     shared = settings.model if settings.model.method in SHARING else None
-    problem = pose(series, settings, runtime, settings.model.non_negative, shared)
+    problem = preprocess(series, settings, runtime, settings.model.non_negative, shared)
     estimate = _estimate(problem, settings.model)
     if (
         settings.model.method == "refined"

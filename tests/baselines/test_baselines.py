@@ -17,7 +17,8 @@ from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.simulation.svar import draw_noise, run_svar
+from permsvar.simulation.svar import draw_noise
+from permsvar.stats.svar import run_svar
 from permsvar.training.devices import PRECISIONS
 
 NAMES = tuple("abcde")

@@ -18,7 +18,8 @@ from permsvar.datasets.sources import load_dataset
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.simulation.svar import run_svar, simulate_svar
+from permsvar.simulation.svar import simulate_svar
+from permsvar.stats.svar import run_svar
 
 
 def extra(package):

@@ -9,7 +9,7 @@ from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
-from permsvar.models.linear import SVARModule
+from permsvar.models.paper.module import SVARModule
 from permsvar.training.trainer import train
 
 

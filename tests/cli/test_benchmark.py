@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from permsvar.benchmark import runner
+from permsvar.evaluation import runner
 from permsvar.experiments.signals import Terminated
 from permsvar.result import CausalGraph
 

@@ -3,15 +3,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from permsvar.models.scorer import ScorerModule
-from permsvar.training import preserve
+from permsvar.models.scorer.module import ScorerModule
+from permsvar.training import preemption
 
 SMALL = "--scorer.systems 24 --scorer.epochs 3 --scorer.networks 1 --scorer.width 8 --data.root nowhere"
 
 
 def test_the_scorer_trains_resumes_and_is_used(cli, table, client, runs, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(preserve, "SAVE_EVERY", 10)
+    monkeypatch.setattr(preemption, "SAVE_EVERY", 10)
     assert "not calibrated" in cli(f"train --config scorer {SMALL} --output whole").out
     losses = [point.value for point in client.get_metric_history(runs()[0].info.run_id, "val/loss")]
     assert losses[0] > losses[-1]

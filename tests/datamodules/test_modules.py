@@ -6,7 +6,7 @@ from lightning.pytorch import Trainer
 
 from permsvar.datamodules import SyntheticDataModule, TableDataModule, make_datamodule
 from permsvar.datasets.options import SourceOptions
-from permsvar.models.linear import SVARModule
+from permsvar.models.paper.module import SVARModule
 from permsvar.reading.formats import binary
 
 

@@ -3,7 +3,7 @@ import pytest
 from permsvar.baselines import BASELINES
 from permsvar.config.config import make_config
 from permsvar.core.runtime import Runtime
-from permsvar.datasets import benchmarks
+from permsvar.datasets import published
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments.parameters import METHOD_KEYS, StepLimits, used_settings
 from permsvar.fitting import fit_graph
@@ -65,8 +65,8 @@ def test_reading_parameters_are_those_that_the_reader_got(data, monkeypatch):
         raise InterruptedError(options.model_dump(mode="json"))
 
     for name in ("fetch", "fetch_members", "read_networks"):
-        monkeypatch.setattr(benchmarks, name, lambda *_: [None])
-    monkeypatch.setattr(benchmarks, "read_series", read)
+        monkeypatch.setattr(published, name, lambda *_: [None])
+    monkeypatch.setattr(published, "read_series", read)
     with pytest.raises(InterruptedError) as stop:
         load_dataset(make_config({"data": data}).data)
     got, shown = stop.value.args[0], used({"data": data}, "data")

@@ -3,12 +3,12 @@ import pytest
 import statsmodels.api as sm
 
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.problem import Problem
-from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
 from permsvar.series.transform import ScaleOptions, rescale
 from permsvar.series.windows import lagged_view
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 
 def _pose(values, max_lag, names=None, **scale):
@@ -18,7 +18,7 @@ def _pose(values, max_lag, names=None, **scale):
 
 
 @pytest.fixture(scope="session")
-def pose():
+def preprocess():
     return _pose
 
 

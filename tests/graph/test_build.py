@@ -8,8 +8,8 @@ import statsmodels.api as sm
 
 from permsvar.core.errors import InputError
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.problem import Problem
-from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
 
 
@@ -49,35 +49,35 @@ def test_a_wide_summary_keeps_only_scored_or_selected_pairs():
     assert summary.drop(columns="probability").to_numpy().tolist() == [["0", "1", 0.0, True], ["2", "3", 0.5, False]]
 
 
-def test_missing_weights_are_least_squares_and_have_no_intervals(fitted, pose, values, chain):
+def test_missing_weights_are_least_squares_and_have_no_intervals(fitted, preprocess, values, chain):
     values = values * [1e-4, 1, 1e5] + 7
-    graph = build_graph(pose(values, 2), estimate_of(chain), "plain")
+    graph = build_graph(preprocess(values, 2), estimate_of(chain), "plain")
     assert graph.to_lingam() == pytest.approx(fitted(values, chain != 0).to_lingam(), rel=1e-7)
     assert graph.edges[["std_error", "ci_low", "stability"]].isna().all(axis=None)
     assert graph.impulse_response()["ci_low"].isna().all()
     assert any("no intervals" in note for note in graph.notes)
 
 
-def test_the_derived_order_follows_same_step_edges(pose, values):
+def test_the_derived_order_follows_same_step_edges(preprocess, values):
     weights = np.zeros((2, 3, 3))
     weights[0, 0, 1] = weights[0, 1, 2] = weights[1, 2, 0] = weights[1, 1, 0] = 1
-    assert build_graph(pose(values, 1), estimate_of(weights), "test").order == ["c", "b", "a"]
+    assert build_graph(preprocess(values, 1), estimate_of(weights), "test").order == ["c", "b", "a"]
 
 
-def test_a_same_step_cycle_is_noted_and_solved(pose, values):
+def test_a_same_step_cycle_is_noted_and_solved(preprocess, values):
     weights = np.zeros((1, 3, 3))
     weights[0, 0, 1] = weights[0, 1, 0] = 0.5
-    graph = build_graph(pose(values, 0), estimate_of(weights), "test")
+    graph = build_graph(preprocess(values, 0), estimate_of(weights), "test")
     assert sorted(graph.order) == ["a", "b", "c"]
     assert any("cycle" in note for note in graph.notes)
     assert graph.forecast(1)["value"].to_numpy() == pytest.approx(values.mean(axis=0))
     assert graph.to_tigramite()["graph"][0, 1, 0] == "o-o"
 
 
-def test_a_loop_without_solution_still_gives_a_graph(pose, values):
+def test_a_loop_without_solution_still_gives_a_graph(preprocess, values):
     weights = np.zeros((2, 3, 3))
     weights[0, 0, 1] = weights[0, 1, 0] = 1.0
-    graph = build_graph(pose(values, 1), replace(estimate_of(weights), weights=weights), "test")
+    graph = build_graph(preprocess(values, 1), replace(estimate_of(weights), weights=weights), "test")
     assert not graph.diagnostics.set_index("check").loc["stability", "passed"]
     assert "no solution" in graph.to_html()
     with pytest.raises(InputError, match="no solution"):
@@ -116,10 +116,10 @@ def test_a_long_series_is_passed_over_once_and_otherwise_sampled(chain, values):
     assert graph.forecast(60)["value"].to_numpy()[-3:] == pytest.approx(values.mean(axis=0), abs=0.1)
 
 
-def test_a_gap_at_the_end_is_filled_for_forecasts_and_noted(pose, values, chain):
+def test_a_gap_at_the_end_is_filled_for_forecasts_and_noted(preprocess, values, chain):
     values = values.copy()
     values[-20:, 0] = np.nan
-    graph = build_graph(pose(values, 2), estimate_of(chain), "test")
+    graph = build_graph(preprocess(values, 2), estimate_of(chain), "test")
     assert any(note.startswith("The last rows lack a:") for note in graph.notes)
     history = values[-2:].copy()
     history[:, 0] = values[-21, 0]
@@ -128,5 +128,5 @@ def test_a_gap_at_the_end_is_filled_for_forecasts_and_noted(pose, values, chain)
 
 def test_building_imports_nothing_slow():
     slow = "{'torch', 'matplotlib', 'statsmodels', 'networkx', 'jinja2', 'scipy.stats'}"
-    code = f"import sys, permsvar.scoring.build; print({slow} & set(sys.modules))"
+    code = f"import sys, permsvar.inference.build; print({slow} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

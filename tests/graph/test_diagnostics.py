@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.problem import Problem
-from permsvar.scoring.build import build_graph
 from permsvar.series.series import Series
-from permsvar.simulation.svar import run_svar, simulate_svar
+from permsvar.simulation.svar import simulate_svar
+from permsvar.stats.svar import run_svar
 
 
 def warnings_of(series, selected):

@@ -4,7 +4,7 @@ from statsmodels.tsa.api import VAR
 
 from permsvar.core.errors import InputError
 from permsvar.graph import effects
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 LAGGED = np.stack([np.zeros((3, 3), bool), *np.ones((2, 3, 3), bool)])
 

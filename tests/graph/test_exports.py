@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from permsvar.core.errors import InputError
 from permsvar.graph.tables import neutralise, write_tables
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 #: The way back that docs/outputs.md gives.
 UNDO = r"^'(?='*\s*[-=+@])"

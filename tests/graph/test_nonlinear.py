@@ -9,9 +9,9 @@ import pytest
 from permsvar.core.errors import InputError
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.mechanism import BASIS
+from permsvar.inference.build import build_graph
 from permsvar.result import CausalGraph
-from permsvar.scoring.build import build_graph
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def series():
 
 
 @pytest.fixture(scope="module")
-def curved(pose, series):
+def curved(preprocess, series):
     mechanism = {
         **{key: np.zeros(2) for key in ("center", "middle", "bias")},
         **{key: np.ones(2) for key in ("scale", "width")},
@@ -36,7 +36,7 @@ def curved(pose, series):
     selected = np.zeros((2, 2, 2), bool)
     selected[:, :, 1] = np.eye(2)
     estimate = Estimate(selected, np.ones((2, 2)), mechanism=mechanism)
-    return build_graph(pose(series, 1, ["b", "a"]), estimate, "nonlinear")
+    return build_graph(preprocess(series, 1, ["b", "a"]), estimate, "nonlinear")
 
 
 def test_a_forecast_is_the_mean_of_the_curved_response(curved):

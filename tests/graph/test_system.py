@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from permsvar.graph.model import Edges
 from permsvar.graph.system import System, spectral_radius
-from permsvar.simulation.svar import random_weights, run_svar
+from permsvar.simulation.svar import random_weights
+from permsvar.stats.svar import run_svar
 
 
 def edges_of(weights):

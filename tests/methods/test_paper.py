@@ -14,7 +14,7 @@ from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.problem.orders import precedence
 from permsvar.series.series import Series
-from permsvar.simulation.svar import run_svar
+from permsvar.stats.svar import run_svar
 
 TEXT = {
     "standardize": False,

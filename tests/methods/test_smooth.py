@@ -8,14 +8,14 @@ from scipy import stats
 from permsvar import PermSVAR
 from permsvar.core.runtime import Runtime
 from permsvar.experiments.metrics import score_graph
-from permsvar.models.candidates import Candidates
-from permsvar.models.soft_orders import SoftOrders
-from permsvar.models.sparse_svar import SparseSVAR
+from permsvar.models.smooth.candidates import Candidates
+from permsvar.models.smooth.soft_orders import SoftOrders
+from permsvar.models.smooth.sparse_svar import SparseSVAR
 from permsvar.problem import Problem
-from permsvar.scoring.regressions import Task
-from permsvar.scoring.rules import Rules
+from permsvar.regression.score import parent_constraints
 from permsvar.series.windows import lagged_view
 from permsvar.simulation.svar import Noise, simulate_svar
+from permsvar.stats.bic import GaussianBICScore
 
 
 def fit(values, **keywords):
@@ -46,7 +46,7 @@ def test_after_one_step_the_order_is_at_chance():
 
 
 def test_no_order_search_helps(monkeypatch):
-    monkeypatch.setattr("permsvar.search.rounds.improve", None)
+    monkeypatch.setattr("permsvar.structure.search.improve", None)
     made = simulate_svar(n_vars=8, density=0.1, seed=1)
     assert share_in_order(fit(made.series.values), made) == 1
 
@@ -73,7 +73,7 @@ def test_gaps_recordings_and_no_lags():
 def test_the_loss_is_the_gaussian_likelihood_also_with_cycles():
     problem = Problem.of(simulate_svar(n_vars=5, n_rows=500, max_lag=2, density=0.3).series, 2)
     cov = problem.moments.covariance()
-    candidates = Candidates.screen(Task(cov, 498, 2.0, Rules.of(problem.constraints), Runtime()))
+    candidates = Candidates.screen(GaussianBICScore(cov, 498, 2.0, parent_constraints(problem.constraints), Runtime()))
     model = SparseSVAR(candidates, restarts=2, seed=0).double()
     model.whitened.data *= 5
     weights, _, losses = model(torch.tensor(candidates.root(cov)), slice(None))
@@ -94,7 +94,9 @@ def test_the_last_digits_of_the_moments_do_not_reach_training():
     problem = Problem.of(simulate_svar(n_vars=30, density=0.05).series, 3)
     cov, seen = problem.moments.covariance(), []
     for moments in (cov, cov * (1 + 1e-15 * np.add.outer(*[np.random.default_rng(0).normal(size=len(cov))] * 2))):
-        candidates = Candidates.screen(Task(moments, 2000, 15.0, Rules.of(problem.constraints), Runtime()))
+        candidates = Candidates.screen(
+            GaussianBICScore(moments, 2000, 15.0, parent_constraints(problem.constraints), Runtime())
+        )
         seen.append((candidates.root(moments).astype(np.float32), SparseSVAR(candidates, 2, 0).whitening))
     for first, second in zip(*seen, strict=True):
         np.testing.assert_array_equal(first, second)
@@ -103,7 +105,7 @@ def test_the_last_digits_of_the_moments_do_not_reach_training():
 def test_an_indefinite_list_of_candidates_still_has_a_root():
     problem = Problem.of(simulate_svar(n_vars=4, max_lag=1, density=0.5).series, 1)
     candidates = Candidates.screen(
-        Task(problem.moments.covariance(), 2000, 2.0, Rules.of(problem.constraints), Runtime())
+        GaussianBICScore(problem.moments.covariance(), 2000, 2.0, parent_constraints(problem.constraints), Runtime())
     )
     line = np.arange(1.0, 9.0) / 8
     exact, rounded = (candidates.root(np.outer(line, line) - error * np.eye(8)) for error in (0, 1e-8))

@@ -15,10 +15,10 @@ from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datamodules import make_datamodule
 from permsvar.datasets.options import SourceOptions
 from permsvar.methods.paper import fit_paper
-from permsvar.models.linear import SVARModule
-from permsvar.models.losses import MomentFactor, SquaredError, StudentT
 from permsvar.models.options import PaperOptions
-from permsvar.models.penalties import L1, GroupOverLags, GrowingWithLag
+from permsvar.models.paper.losses import MomentFactor, SquaredError, StudentT
+from permsvar.models.paper.module import SVARModule
+from permsvar.models.paper.penalties import L1, GroupOverLags, GrowingWithLag
 from permsvar.problem import Problem
 from permsvar.series.windows import lagged_view
 from permsvar.simulation.svar import simulate_svar

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from permsvar.models.muon import Muon
+from permsvar.models.scorer.muon import Muon
 
 SHAPES = [(6, 20), (6, 20), (20, 6), (8, 8), (1, 5), (1, 1)]
 

@@ -4,7 +4,7 @@ import torch
 
 from permsvar.core.errors import InputError
 from permsvar.graph.mechanism import BASIS, FORMAT, Mechanism
-from permsvar.models.equations import Networks
+from permsvar.models.nonlinear.networks import Networks
 from permsvar.models.order import SoftOrder
 
 INPUTS = np.array([[3, 4, -1], [0, 2, 5], [-1, -1, -1]])  # three variables at lags 0 and 1

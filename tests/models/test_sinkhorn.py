@@ -3,8 +3,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from permsvar.models.paper.triangular import lower_times, triangular_mask, upper_times
 from permsvar.models.sinkhorn import log_sinkhorn, sinkhorn
-from permsvar.models.triangular import lower_times, triangular_mask, upper_times
 
 
 def draw(seed, *shape, dtype=torch.float64):

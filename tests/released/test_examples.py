@@ -108,7 +108,7 @@ def test_costly_commands_are_understood(line, monkeypatch):
     def start(*_, **__):
         raise Started
 
-    for work in ("cli.console.run_and_show", "cli.ui.serving", "benchmark.runner.Benchmark.run"):
+    for work in ("cli.console.run_and_show", "cli.ui.serving", "evaluation.runner.Benchmark.run"):
         monkeypatch.setattr(f"permsvar.{work}", start)
     with pytest.raises(Started):
         main(shlex.split(line)[1:])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 from lightning.pytorch import Trainer
+from permsvar.models.linear import SVARModule
 from sklearn.base import clone
 
 from permsvar import CausalGraph, PermSVAR
@@ -20,7 +21,6 @@ from permsvar.experiments.observers import Progress
 from permsvar.experiments.output import FILES, claim, read_metrics
 from permsvar.experiments.study import load_study
 from permsvar.models import SmoothSVARModule
-from permsvar.models.linear import SVARModule
 
 #: The number of cells in each study.
 CELLS = {"density": 36, "lag_mismatch": 18, "noise": 24, "penalties": 36, "per_lag": 2, "seeds": 24, "threshold": 50}
@@ -110,7 +110,7 @@ def test_a_sweep_finds_its_folder_and_cells():
 
 def test_a_benchmarks_cells_stay_in_its_tables(monkeypatch):
     stored = pd.read_csv("benchmark/results.csv").set_index("method")
-    monkeypatch.setattr("permsvar.benchmark.runner.run_isolated", lambda *_: {"status": "timeout", "error": "slow"})
+    monkeypatch.setattr("permsvar.evaluation.runner.run_isolated", lambda *_: {"status": "timeout", "error": "slow"})
     assert main([word.replace("pcgce", "tsfci") for word in command("benchmark")]) == 0
     assert pd.read_csv("benchmark/results.csv").set_index("method")["f1"]["pcgce"] == stored["f1"]["pcgce"]
 

@@ -23,7 +23,7 @@ from permsvar.models import SmoothSVARModule
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.series.series import Series
-from permsvar.training import preserve as checkpointing
+from permsvar.training import preemption as checkpointing
 from permsvar.training.trainer import train
 
 
@@ -225,15 +225,15 @@ def two_ranks():
     """Only rank 1 gets the signal, and both must stop and then resume."""
     from pathlib import Path
 
-    from permsvar.training.team import launch
+    from permsvar.training.process_group import launch
 
-    with launch(TrainerOptions(devices=2)) as team:
+    with launch(TrainerOptions(devices=2)) as process_group:
         for case in CASES:
-            shared = {"trainer": {"devices": 2}, "team": team, "checkpoint_dir": Path(case)}
-            spy = Spy(lambda: signal.raise_signal(signal.SIGTERM), at=24 if team.rank else None)
+            shared = {"trainer": {"devices": 2}, "process_group": process_group, "checkpoint_dir": Path(case)}
+            spy = Spy(lambda: signal.raise_signal(signal.SIGTERM), at=24 if process_group.rank else None)
             with pytest.raises(SystemExit, match="143"):
                 fit(case, observer=spy, **shared)
-            np.save(f"{case}{team.rank}.npy", fit(case, observer=(spy := Spy()), **shared)[0])
+            np.save(f"{case}{process_group.rank}.npy", fit(case, observer=(spy := Spy()), **shared)[0])
             assert spy.steps[0] == 28
 
 

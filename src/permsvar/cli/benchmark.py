@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from permsvar.benchmark.plan import METHODS, SMALL_SETS, Cell, Protocol, plan
 from permsvar.core.errors import InputError
+from permsvar.evaluation.plan import METHODS, SMALL_SETS, Cell, Protocol, plan
 
 #: The paper's limit of three hours.
 CPU_LIMIT = 10_800
@@ -81,9 +81,9 @@ def _found(record: dict[str, Any]) -> str:
 def run(args: argparse.Namespace) -> int:
     cells = _cells(args)
 
-    from permsvar.benchmark.process import Limits
-    from permsvar.benchmark.runner import Benchmark
     from permsvar.cli.console import short_path
+    from permsvar.evaluation.process import Limits
+    from permsvar.evaluation.runner import Benchmark
     from permsvar.experiments.observers import Progress
 
     limits = Limits(args.cpu_limit, args.wall_limit, args.threads)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from permsvar.config.config import Config
-from permsvar.core.runtime import Runtime, Team
+from permsvar.core.runtime import ProcessGroup, Runtime
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.core.words import counted
 from permsvar.experiments.identity import run_name
@@ -18,30 +18,30 @@ from permsvar.experiments.run import Loader, Result, load_directly, run
 SHOWN_EDGES = 10
 
 
-def _team(options: TrainerOptions) -> AbstractContextManager[Team]:
+def _launch(options: TrainerOptions) -> AbstractContextManager[ProcessGroup]:
     if options == TrainerOptions(max_steps=options.max_steps):  # one CPU process, which needs no Lightning
-        return nullcontext(Team())
-    from permsvar.training.team import launch
+        return nullcontext(ProcessGroup())
+    from permsvar.training.process_group import launch
 
     return launch(options)
 
 
 def run_and_show(config: Config, load: Loader = load_directly) -> int:
-    with _team(config.trainer) as team:
+    with _launch(config.trainer) as group:
         if config.scorer.train:
-            return _train_scorer(config, team)
-        if team.rank == 0:
-            print(f"Running {run_name(config)}{f' on {team.size} ranks' * (team.size > 1)}", flush=True)
-        result = run(config, Runtime(observer=Progress(), team=team), load=load)
-        if team.rank == 0:
+            return _train_scorer(config, group)
+        if group.rank == 0:
+            print(f"Running {run_name(config)}{f' on {group.size} ranks' * (group.size > 1)}", flush=True)
+        result = run(config, Runtime(observer=Progress(), process_group=group), load=load)
+        if group.rank == 0:
             print("\n" + describe(result), flush=True)
     return 0
 
 
-def _train_scorer(config: Config, team: Team) -> int:
+def _train_scorer(config: Config, group: ProcessGroup) -> int:
     from permsvar.experiments.scorer_run import train_scorer
 
-    path, sets = train_scorer(config, Runtime(observer=Progress(), team=team))
+    path, sets = train_scorer(config, Runtime(observer=Progress(), process_group=group))
     calibrated = (
         f"calibrated on {counted(len(sets), 'labelled set')}"
         if sets

@@ -4,7 +4,7 @@ import argparse
 
 from permsvar.cli.flags import add_dotted_flags, add_flag, overrides_of
 from permsvar.config.config import make_config
-from permsvar.posing.options import SharedOptions
+from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.problem.knowledge import Knowledge
 from permsvar.reading.options import ReadOptions
 from permsvar.series.transform import ScaleOptions
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("reading", "data", ReadOptions.model_fields),
         ("scale", "data", ScaleOptions.model_fields),
         ("what you know", "knowledge", Knowledge.model_fields),
-        ("what the series share", "model", SharedOptions.model_fields),
+        ("what the series share", "model", NuisanceOptions.model_fields),
         ("model", "model", MODEL_KEYS),
     ):
         group = parser.add_argument_group(title)

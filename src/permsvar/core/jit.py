@@ -14,6 +14,8 @@ import numpy as np
 
 #: A process compiles its kernels once it has spent this long interpreting them.
 PATIENCE_SECONDS = 2.0
+#: With up to this many variables, a fit is over before the kernels could be loaded.
+INTERPRETED_VARIABLES = 10
 
 
 class _Clock(threading.local):
@@ -69,6 +71,12 @@ def compiled(function: Callable[..., Any]) -> Any:
 def stop_interpreting() -> None:
     """Say that the work ahead is too large to interpret."""
     Kernel.patience = 0.0
+
+
+def expect_variables(count: int) -> None:
+    """Say how wide the fit ahead is."""
+    if count > INTERPRETED_VARIABLES:
+        stop_interpreting()
 
 
 def is_interpreting() -> bool:

@@ -34,7 +34,7 @@ class Observer:
         """Take an interim summary graph, as two (effect, cause) matrices."""
 
 
-class Team:
+class ProcessGroup:
     """The processes that share a fit. This one is a single process.
 
     Every member must make the same calls to `sum` and `gather`, in the same order.
@@ -61,7 +61,7 @@ class Runtime:
     """How a fit runs, as opposed to what it computes. The default is quiet and writes nothing."""
 
     observer: Observer = field(default_factory=Observer)
-    team: Team = field(default_factory=Team)
+    process_group: ProcessGroup = field(default_factory=ProcessGroup)
     trainer: TrainerOptions = field(default_factory=TrainerOptions)
     #: Checkpoints go here, and training resumes from one that is here already.
     checkpoint_dir: Path | None = None

@@ -36,12 +36,12 @@ def plain_blas(wanted: bool = True) -> AbstractContextManager[object]:
     return _libraries().limit(limits=1, user_api="blas") if wanted and thread_count() > 1 else nullcontext()
 
 
-def spread(work: Callable[[int], T], count: int, runtime: Runtime, stage: str, heavy: bool = True) -> list[T]:
+def parallel_map(work: Callable[[int], T], count: int, runtime: Runtime, stage: str, heavy: bool = True) -> list[T]:
     """Return [work(0), ..., work(count - 1)] on every member of the team, each having done its share.
 
     Plain threads, with kernels that release the GIL, survive a fork and do not clash with torch's OpenMP.
     """
-    share, results = runtime.team.share(count), []
+    share, results = runtime.process_group.share(count), []
     # Handing out light work costs more than a second core saves.
     pool = ThreadPoolExecutor(thread_count()) if thread_count() > 1 and heavy and not is_interpreting() else None
     try:
@@ -52,4 +52,4 @@ def spread(work: Callable[[int], T], count: int, runtime: Runtime, stage: str, h
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)
-    return list(chain.from_iterable(runtime.team.gather(results)))
+    return list(chain.from_iterable(runtime.process_group.gather(results)))

@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.core.runtime import Runtime
-from permsvar.posing.options import MaxLag, ProblemSettings, SharedOptions
-from permsvar.posing.pose import pose
+from permsvar.inference.conclusion import coarse, score_of
+from permsvar.links.features.table import PairFeatures
+from permsvar.preprocessing.options import MaxLag, NuisanceOptions, ProblemSettings
+from permsvar.preprocessing.pipeline import preprocess
 from permsvar.problem.sample import Sample
-from permsvar.scoring.conclusion import coarse, task_of
-from permsvar.scoring.pairs.features import PairFeatures
-from permsvar.scoring.spurious import without_flukes
-from permsvar.search.rounds import OrderSearch
 from permsvar.series.series import Series
 from permsvar.simulation.systems import draw_system
+from permsvar.structure.pruning import prune_by_robust_test
+from permsvar.structure.search import OrderSearch
 
 #: The lags that the systems are fitted with, in turn.
 LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
@@ -24,13 +24,13 @@ LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 
 def features_of(series: Series, max_lag: MaxLag, far: bool = True, hasten: bool = True) -> PairFeatures:
     """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
-    problem = pose(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=SharedOptions())
+    problem = preprocess(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=NuisanceOptions())
     if not far and problem.lone_lags:
         return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1, hasten=hasten)
     finder = OrderSearch(0, 0)
-    task, sample = task_of(problem, finder), Sample.of(problem, problem.moments)
-    found = without_flukes(task, sample, finder.find(coarse(task)))
-    return PairFeatures(problem, sample, task, found.parents, hasten)
+    bic, sample = score_of(problem, finder), Sample.of(problem, problem.moments)
+    found = prune_by_robust_test(bic, sample, finder.find(coarse(bic)))
+    return PairFeatures(problem, sample, bic, found.parents, hasten)
 
 
 def write_examples(path: Path, seeds: range) -> None:

@@ -12,7 +12,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.limits import MIN_WINDOWS
 from permsvar.datamodules.batches import MomentBatch, Steps
 from permsvar.datamodules.windows import Windows
-from permsvar.posing.options import SharedOptions
+from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.problem import Problem
 from permsvar.series.moments import compute_moments
 from permsvar.series.windows import split_runs
@@ -37,7 +37,7 @@ class ProblemDataModule(LightningDataModule):
         if validation:  # Lightning validates wherever this hook is defined
             self.val_dataloader = self._held_out_loader  # type: ignore[method-assign]
         self._problem: Problem | None = None
-        self._shared: SharedOptions | None = None
+        self._shared: NuisanceOptions | None = None
         self._given = False
         self._moments: dict[bool, MomentBatch] = {}
 
@@ -51,15 +51,15 @@ class ProblemDataModule(LightningDataModule):
     @property
     def problem(self) -> Problem:
         """The series on the model's scale, with its lag, its constraints and its `moments`."""
-        return self._problem or self.posed(None)
+        return self._problem or self.preprocessed(None)
 
-    def posed(self, shared: SharedOptions | None) -> Problem:
+    def preprocessed(self, shared: NuisanceOptions | None) -> Problem:
         """Return the problem with what is `shared` set apart, and feed that from now on. A run's own problem stands."""
         if self._problem is None or (shared != self._shared and not self._given):
-            self._problem, self._shared, self._moments = self.pose(shared), shared, {}
+            self._problem, self._shared, self._moments = self.preprocess(shared), shared, {}
         return self._problem
 
-    def pose(self, shared: SharedOptions | None) -> Problem:
+    def preprocess(self, shared: NuisanceOptions | None) -> Problem:
         raise NotImplementedError
 
     def recipe(self) -> dict[str, Any] | None:

@@ -13,8 +13,8 @@ from permsvar.core.runtime import Observer, Runtime
 from permsvar.datamodules.feeding import Batches, ProblemDataModule
 from permsvar.datamodules.options import DataOptions
 from permsvar.datasets.sources import Dataset, load_dataset, prepare_dataset
-from permsvar.posing.options import SharedOptions
-from permsvar.posing.pose import pose
+from permsvar.preprocessing.options import NuisanceOptions
+from permsvar.preprocessing.pipeline import preprocess
 from permsvar.problem import Problem
 from permsvar.problem.knowledge import Knowledge
 from permsvar.series.series import Series
@@ -68,10 +68,10 @@ class SeriesDataModule(ProblemDataModule):
     def truth(self) -> frozenset[tuple[str, str]] | None:
         return self.dataset.truth
 
-    def pose(self, shared: SharedOptions | None) -> Problem:
+    def preprocess(self, shared: NuisanceOptions | None) -> Problem:
         self.setup("fit")
         settings = self.options.problem_settings(self.seed, self.knowledge)
-        return pose(self.series, settings, Runtime(self.observer), self.non_negative, shared)
+        return preprocess(self.series, settings, Runtime(self.observer), self.non_negative, shared)
 
     def recipe(self) -> dict[str, Any]:
         keys = self.options.model_dump(mode="json", exclude={"class_path", "init_args", "truth"})

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from permsvar.core.classes import ClassOptions
 from permsvar.datasets.options import SourceOptions
-from permsvar.posing.options import MaxLag, ProblemSettings
+from permsvar.preprocessing.options import MaxLag, ProblemSettings
 from permsvar.problem.knowledge import Knowledge
 from permsvar.series.transform import ScaleOptions
 

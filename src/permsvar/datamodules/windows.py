@@ -17,7 +17,7 @@ class Windows(Dataset):
 
     def __init__(self, problem: Problem, runs: list[tuple[int, int]] | None = None, standardize: bool = True) -> None:
         """Take the windows within `runs`: by default, all."""
-        self.series, self.seed, self.team = problem.filled, problem.seed, problem.runtime.team
+        self.series, self.seed, self.process_group = problem.filled, problem.seed, problem.runtime.process_group
         self.starts = window_starts(problem.runs if runs is None else runs, problem.max_lag)
         self.offsets = problem.max_lag - problem.lags
         self.center, scale = column_statistics(self.series)
@@ -53,8 +53,8 @@ class Windows(Dataset):
         if len(starts) > size:
             starts = np.random.default_rng([self.seed, step]).choice(starts, size, replace=False)
         # DDP averages the ranks' gradients, which gives the batch's own only if the parts are equal.
-        if len(starts) % self.team.size == 0:
-            starts = starts[self.team.rank :: self.team.size]
+        if len(starts) % self.process_group.size == 0:
+            starts = starts[self.process_group.rank :: self.process_group.size]
         self.load()
         return self.at(starts)
 

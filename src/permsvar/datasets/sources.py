@@ -9,7 +9,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.limits import require_memory
 from permsvar.core.runtime import Observer
 from permsvar.core.words import listing
-from permsvar.datasets import benchmarks
+from permsvar.datasets import published
 from permsvar.datasets.dataset import Dataset, with_truth
 from permsvar.datasets.downloads import data_root
 from permsvar.datasets.options import SourceOptions
@@ -24,9 +24,9 @@ _QUIET = Observer()
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".lz4", ".zip")
 #: What finds or downloads each benchmark's files, and what loads it.
 _BENCHMARKS = {
-    "causalriver": (benchmarks.causalriver_files, benchmarks.load_causalriver),
-    "it_monitoring": (benchmarks.it_monitoring_files, benchmarks.load_it_monitoring),
-    "swat": (benchmarks.swat_files, benchmarks.load_swat),
+    "causalriver": (published.causalriver_files, published.load_causalriver),
+    "it_monitoring": (published.it_monitoring_files, published.load_it_monitoring),
+    "swat": (published.swat_files, published.load_swat),
 }
 
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from permsvar.datasets.downloads import data_root
 from permsvar.datasets.options import SUBSETS, SourceOptions
-from permsvar.scoring.pairs.adjustment import UNCALIBRATED, calibration_terms
+from permsvar.links.calibration import UNCALIBRATED, calibration_terms
 
 #: How strongly the weights are held to those that change nothing.
 SHRINKAGE = 0.3

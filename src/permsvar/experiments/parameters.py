@@ -11,20 +11,20 @@ from permsvar.config.config import Config, flatten
 from permsvar.core.runtime import Observer
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datasets.options import SUBSETS, SourceOptions
+from permsvar.methods.options import RefinedOptions
 from permsvar.methods.settings import ModelOptions
 from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
-from permsvar.posing.options import SharedOptions
+from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.reading.options import ReadOptions
-from permsvar.search.options import RefinedOptions
 
 Values = dict[str, Any]
 
 #: The `model.*` keys that only some methods read, under each that does.
 METHOD_KEYS = {
-    "refined": {*RefinedOptions.model_fields, *SharedOptions.model_fields},
+    "refined": {*RefinedOptions.model_fields, *NuisanceOptions.model_fields},
     "smooth": {*SmoothOptions.model_fields},
     "paper": {*PaperOptions.model_fields},
-    "nonlinear": {*NonlinearOptions.model_fields, *SharedOptions.model_fields, "sparsity"},
+    "nonlinear": {*NonlinearOptions.model_fields, *NuisanceOptions.model_fields, "sparsity"},
 }
 #: The methods that always run a Trainer.
 TRAINED = {"smooth", "paper", "nonlinear", "cmlp", "crnn", "clstm", "tcdf"}
@@ -62,7 +62,7 @@ def _data(data: Values, seed: int) -> Values:
 
 
 def _benchmark_reading(data: Values) -> Values:
-    """Return what the loaders in `datasets/benchmarks.py` put in place of the settings."""
+    """Return what the loaders in `datasets/published.py` put in place of the settings."""
     name, step = data["name"], data["step"]
     if name == "swat" and not step:
         return {"step": "rows", "date_format": data["date_format"] or "day_first"}

@@ -81,12 +81,12 @@ def run(
     """
     config = identity.portable(config)
     runtime = runtime or Runtime()
-    observer = Observer() if runtime.team.rank else runtime.observer
+    observer = Observer() if runtime.process_group.rank else runtime.observer
     runtime = replace(
         runtime, observer=observer, trainer=config.trainer, datamodule=_datamodule(config, observer, load)
     )
     path, name = identity.output_path(config), name or identity.run_name(config)
-    if runtime.team.rank:
+    if runtime.process_group.rank:
         return _assist(config, runtime, load)
     with claim(path) as folder:
         dataset = _dataset(config, runtime, load)
@@ -101,7 +101,7 @@ def run(
         with kind(
             name,
             experiment=config.tracking.experiment,
-            params={**used_settings(config, runtime.team.size), **shape, "data.fingerprint": content},
+            params={**used_settings(config, runtime.process_group.size), **shape, "data.fingerprint": content},
             tags={"permsvar.output": str(path)},
             parent_run_id=parent_run_id,
             resume_run_id=folder.begin(key),
@@ -123,14 +123,14 @@ def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
     """Take part in the fit as a rank other than 0."""
     simulated = config.data.name == "synthetic" and not config.data.class_path
     dataset = _dataset(config, runtime, load) if simulated else None
-    checkpoints = runtime.team.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
+    checkpoints = runtime.process_group.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
     dataset = dataset or _dataset(config, runtime, load)
     graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints))
     return Result(graph, {}, dataset, checkpoints.parent)
 
 
 def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker) -> tuple[CausalGraph, Metrics]:
-    runtime.team.gather(runtime.checkpoint_dir)
+    runtime.process_group.gather(runtime.checkpoint_dir)
     truth = None if dataset.truth is None else pair_matrix(dataset.truth, dataset.series.names)
     recorder = Recorder(runtime.observer, tracker, truth)
     start = time.perf_counter()

@@ -20,10 +20,10 @@ from permsvar.experiments.metrics import pair_matrix
 from permsvar.experiments.observers import Recorder
 from permsvar.experiments.output import claim, writing_to
 from permsvar.experiments.tracking import Tracker
-from permsvar.models.scorer import ScorerModule
-from permsvar.scoring.pairs.features import FORMAT
-from permsvar.scoring.pairs.groups import Odds
-from permsvar.scoring.pairs.scorer import Scorer
+from permsvar.links.features.table import FORMAT
+from permsvar.links.groups import Odds
+from permsvar.links.scorer import Scorer
+from permsvar.models.scorer.module import ScorerModule
 from permsvar.training.trainer import train
 
 FILE = "scorer.npz"
@@ -31,7 +31,7 @@ FILE = "scorer.npz"
 
 def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
     """Do the run, or resume it. Return the scorer's file, and the labelled sets that it was calibrated on."""
-    if runtime.team.size > 1:
+    if runtime.process_group.size > 1:
         raise InputError("The scorer trains in one process, which uses every core: set trainer.devices to 1.")
     settings = config.model_dump(mode="json", include={"seed_everything", "scorer", "trainer"})
     key, seed = identity.digest([FORMAT, settings]), config.seed_everything

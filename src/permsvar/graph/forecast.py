@@ -14,7 +14,7 @@ from permsvar.graph.effects import check_count
 from permsvar.graph.frames import name_column
 from permsvar.graph.model import Z95, Model, history_length, open_mechanism
 from permsvar.graph.system import System
-from permsvar.series.background import Background
+from permsvar.series.deterministic import DeterministicTerms
 
 #: Simulated futures of a nonlinear model.
 PATHS = 1000
@@ -99,7 +99,7 @@ def _expected(model: Model, history: Any, steps: int) -> np.ndarray:
     return background.at(background.clock.moved(last, np.arange(1 - before, steps + 1)))
 
 
-def _last_tick(model: Model, background: Background, history: Any) -> float:
+def _last_tick(model: Model, background: DeterministicTerms, history: Any) -> float:
     """Place a history in time: by its dates, or as the fitted series' end, or else by its row numbers."""
     clock, factor, count = background.clock, model.scale.resample, len(history)
     if isinstance(history, pd.DataFrame):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from permsvar.core.errors import InputError
-from permsvar.series.background import Background
+from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
@@ -88,7 +88,7 @@ class Model:
     notes: tuple[str, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
     #: What was taken out before the fit. Forecasts put it back.
-    background: Background | None = None
+    background: DeterministicTerms | None = None
     drivers: Drivers | None = None
     #: (effect, cause).
     probabilities: np.ndarray | None = None

@@ -36,8 +36,8 @@ from permsvar import __version__
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
-from permsvar.series.background import Background, Cycle, Shift, Swell, Term, Trend
 from permsvar.series.clock import Clock
+from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Trend
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
@@ -48,6 +48,8 @@ _OPTIONAL = ("stability", "covariances", "probabilities")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
 _MECHANISM, _DRIVERS, _OVERVIEW = "mechanism.", "drivers.", "overview."
 _TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift)}
+#: What the format calls a `ModulatedSeasonality`.
+_MODULATED = "Swell"
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -122,15 +124,16 @@ def _members(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndar
 
 
 def _entry(term: Term) -> list[Any]:
-    values = [_entry(term.cycle), _entry(term.envelope)] if isinstance(term, Swell) else asdict(term)
-    return [type(term).__name__, values]
+    if isinstance(term, ModulatedSeasonality):
+        return [_MODULATED, [_entry(term.cycle), _entry(term.envelope)]]
+    return [type(term).__name__, asdict(term)]
 
 
 def _term(kind: str, values: Any) -> Any:
-    return Swell(*(_term(*part) for part in values)) if kind == Swell.__name__ else _TERMS[kind](**values)
+    return ModulatedSeasonality(*(_term(*part) for part in values)) if kind == _MODULATED else _TERMS[kind](**values)
 
 
-def _background(entry: dict[str, Any] | None, arrays: Mapping[str, np.ndarray]) -> Background | None:
+def _background(entry: dict[str, Any] | None, arrays: Mapping[str, np.ndarray]) -> DeterministicTerms | None:
     if entry is None:
         return None
     terms = tuple(_term(*term) for term in entry["terms"])
@@ -141,7 +144,7 @@ def _background(entry: dict[str, Any] | None, arrays: Mapping[str, np.ndarray]) 
         or (slopes is not None and slopes.shape != levels.shape)
     ):
         raise ValueError("its background does not fit")
-    return Background(Clock(**entry["clock"]), terms, weights, levels, entry["last"], slopes)
+    return DeterministicTerms(Clock(**entry["clock"]), terms, weights, levels, entry["last"], slopes)
 
 
 def _drivers(arrays: Mapping[str, np.ndarray]) -> Drivers | None:

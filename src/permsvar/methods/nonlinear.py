@@ -12,11 +12,11 @@ from permsvar.methods.nonlinear_training import NetworkTraining, confirmed_share
 from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
 from permsvar.problem.orders import precedence, respect
-from permsvar.search.nonlinear.equations import Equation, find_equation
-from permsvar.search.nonlinear.features import Features
-from permsvar.search.nonlinear.holdout import BLOCKS
-from permsvar.search.nonlinear.order import RESTARTS, OrderSearch
-from permsvar.search.nonlinear.packing import empty_model, pack
+from permsvar.structure.nonlinear.equations import Equation, find_equation
+from permsvar.structure.nonlinear.features import Features
+from permsvar.structure.nonlinear.holdout import BLOCKS
+from permsvar.structure.nonlinear.order import RESTARTS, OrderSearch
+from permsvar.structure.nonlinear.packing import empty_model, pack
 from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer
 
@@ -56,7 +56,7 @@ def _check_memory(problem: Problem) -> None:
     series = problem.series
     columns = BASIS * len(problem.lags) * series.n_vars
     needed = 8 * columns * (columns + 3 * min(problem.n_windows, SEARCH_WINDOWS))
-    needed = needed * (2 if problem.fresh or problem.gaps.bridged else 1) + 4 * series.n_rows * series.n_vars
+    needed = needed * (2 if problem.observed_mask or problem.gaps.bridged else 1) + 4 * series.n_rows * series.n_vars
     what = f"With {series.n_vars:,} variables at lag {problem.max_lag}, method nonlinear"
     require_memory(needed, what, "Reduce max_lag or the variables, or use refined.")
 
@@ -75,7 +75,7 @@ def _searched(training: NetworkTraining) -> np.ndarray:
 def _measured(problem: Problem, starts: np.ndarray) -> dict[int, np.ndarray]:
     """Return, for each patchy or slower variable, which of the windows end in a value that was measured."""
     ends, bridged = starts + problem.max_lag, list(problem.gaps.bridged)
-    masks = {v: new[ends] for v, new in problem.fresh.items()}
+    masks = {v: new[ends] for v, new in problem.observed_mask.items()}
     if bridged:
         seen = np.concatenate([~np.isnan(rows[:, bridged]) for _, rows in problem.series.chunks()])[ends]
         masks |= {v: column & masks.get(v, True) for v, column in zip(bridged, seen.T, strict=True)}
@@ -97,19 +97,19 @@ def _order(problem: Problem, features: Features, training: NetworkTraining, opti
         search = OrderSearch(features, required, advance)
         order = search.run(respect(np.argsort(-search.surprise), required), problem.seed)
     observer.log({"search/score": search.score(order.tolist())})
-    return problem.runtime.team.gather(order)[0]  # unlike machines may round a near tie differently
+    return problem.runtime.process_group.gather(order)[0]  # unlike machines may round a near tie differently
 
 
 def _equations(
     problem: Problem, features: Features, order: np.ndarray, measured: dict[int, np.ndarray]
 ) -> list[Equation]:
-    team, earlier, found = problem.runtime.team, precedence(order), []
-    with problem.runtime.observer.stage("select", len(effects := team.share(features.d))) as advance:
+    process_group, earlier, found = problem.runtime.process_group, precedence(order), []
+    with problem.runtime.observer.stage("select", len(effects := process_group.share(features.d))) as advance:
         for effect in effects:
             own = features.within(measured[effect]) if effect in measured else features
             found.append(find_equation(own, effect, earlier[effect], problem.constraints.required_pairs[effect]))
             advance(1)
-    return [equation for part in team.gather(found) for equation in part]
+    return [equation for part in process_group.gather(found) for equation in part]
 
 
 def _train_networks(

@@ -13,12 +13,12 @@ from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
 from permsvar.datamodules.windows import Windows
 from permsvar.methods.settings import ModelOptions
-from permsvar.models.equations import Networks
-from permsvar.models.nonlinear import NetworksModule
+from permsvar.models.nonlinear.module import NetworksModule
+from permsvar.models.nonlinear.networks import Networks
 from permsvar.models.order import SoftOrder
 from permsvar.problem import Problem
-from permsvar.scoring.rules import flatten
 from permsvar.series.fingerprint import fingerprint
+from permsvar.stats.parents import flatten
 from permsvar.training.trainer import train
 
 STEPS, ORDER_STEPS = 400, 2000
@@ -62,7 +62,7 @@ class NetworkTraining:
         fixed.hard = order
         signs = np.take_along_axis(flatten(self.problem.constraints.sign), start["inputs"], axis=1)
         module = self._module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
-        module.trusted[[*self.problem.fresh, *self.problem.gaps.bridged]] = False
+        module.trusted[[*self.problem.observed_mask, *self.problem.gaps.bridged]] = False
         patience = min(epochs * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
         patience = min(patience, self.problem.runtime.trainer.max_steps or STEPS)
         self._train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])

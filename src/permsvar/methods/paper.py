@@ -8,9 +8,9 @@ import torch
 
 from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.graph.estimate import Estimate
-from permsvar.models.linear import SVARModule
 from permsvar.models.named import make_module
 from permsvar.models.options import PaperOptions
+from permsvar.models.paper.module import SVARModule
 from permsvar.problem import Problem
 from permsvar.series.fingerprint import fingerprint
 from permsvar.training.trainer import check_trainer, fit_key, train
@@ -29,8 +29,9 @@ def fit_paper(problem: Problem, options: PaperOptions) -> Estimate:
     key = fingerprint(
         type(module), settings, data.validation, dict(problem.runtime.trainer), *vars(problem.constraints).values()
     )
-    module, notes = problem.shared(
-        f"paper {key}", lambda: (module, _train(module, data, "train", module.default_steps))
+    module, notes = problem.runtime.cached(
+        ("paper", key, problem.series, *problem.lags.tolist()),
+        lambda: (module, _train(module, data, "train", module.default_steps)),
     )
     return replace(module.estimate(problem, threshold), notes=notes)
 

@@ -6,14 +6,14 @@ from pydantic import Field, field_validator, model_validator
 
 from permsvar.baselines import BASELINES
 from permsvar.core.classes import ClassOptions
+from permsvar.methods.options import RefinedOptions
 from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
-from permsvar.posing.options import ProblemSettings, SharedOptions
-from permsvar.search.options import RefinedOptions
+from permsvar.preprocessing.options import NuisanceOptions, ProblemSettings
 
 METHODS = ("refined", "smooth", "paper", "nonlinear", *BASELINES)
 
 
-class ModelOptions(ClassOptions, SharedOptions, RefinedOptions, PaperOptions, NonlinearOptions):
+class ModelOptions(ClassOptions, NuisanceOptions, RefinedOptions, PaperOptions, NonlinearOptions):
     """The `model.*` keys."""
 
     method: str = Field("refined", description="refined, smooth, paper, nonlinear or the name of a baseline")

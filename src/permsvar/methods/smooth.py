@@ -6,7 +6,7 @@ from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.graph.estimate import Estimate
 from permsvar.methods.settings import ModelOptions
 from permsvar.models.named import make_module
-from permsvar.models.smooth import SmoothSVARModule
+from permsvar.models.smooth.module import SmoothSVARModule
 from permsvar.problem import Problem
 from permsvar.training.trainer import check_trainer, fit_key, train
 

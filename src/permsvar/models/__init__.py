@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from permsvar.models.linear import SVARModule
-    from permsvar.models.smooth import SmoothSVARModule
+    from permsvar.models.paper.module import SVARModule
+    from permsvar.models.smooth.module import SmoothSVARModule
 
 __all__ = ["SVARModule", "SmoothSVARModule"]
 
-_HOMES = {"SVARModule": "linear", "SmoothSVARModule": "smooth"}
+_HOMES = {"SVARModule": "paper.module", "SmoothSVARModule": "smooth.module"}
 
 
 def __getattr__(name: str) -> Any:

@@ -15,10 +15,10 @@ from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.datamodules.modules import CLASSES
 from permsvar.graph import storage
 from permsvar.graph.estimate import Estimate
+from permsvar.inference.build import build_graph
 from permsvar.models.base import CausalModule
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
-from permsvar.scoring.build import build_graph
 
 #: The entry that a checkpoint gains, and its format.
 ENTRY, FORMAT = "permsvar_graph", 1
@@ -55,7 +55,7 @@ class GraphModule(CausalModule):
 
     def problem_of(self, data: ProblemDataModule) -> Problem:
         """Return the problem that the module fits."""
-        return data.posed(None)
+        return data.preprocessed(None)
 
     def adapt(self, data: ProblemDataModule) -> None:
         """Take sizes and constraints from the data."""

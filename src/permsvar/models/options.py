@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from permsvar.core.options import Options
-from permsvar.posing.options import SharedOptions
-from permsvar.scoring.options import SelectionOptions
+from permsvar.links.options import SelectionOptions
+from permsvar.preprocessing.options import NuisanceOptions
 
 
 class PaperOptions(Options):
@@ -39,7 +39,7 @@ class PaperOptions(Options):
     degrees_of_freedom: PositiveFloat = Field(4.0, description="of loss student_t; fewer means heavier tails")
 
 
-class SmoothOptions(SharedOptions, SelectionOptions):
+class SmoothOptions(NuisanceOptions, SelectionOptions):
     """The `model.*` keys of `method: smooth`."""
 
     restarts: NonNegativeInt = Field(8, description="orders trained side by side; 0 counts as 1")

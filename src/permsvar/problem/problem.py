@@ -1,7 +1,6 @@
 """What a method is given."""
 
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ import numpy as np
 
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
-from permsvar.problem.redraws import Redraws
-from permsvar.series.background import Background
+from permsvar.problem.imputations import Imputations
+from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.moments import Moments, compute_moments
@@ -19,7 +18,7 @@ from permsvar.series.scale import Scale
 from permsvar.series.series import Series
 
 
-class Change(NamedTuple):
+class ChangePoint(NamedTuple):
     """A weight that is `before` until `row`, and then `after`."""
 
     effect: int
@@ -49,14 +48,16 @@ class Problem:
     #: Lags that stand alone beyond the near ones, up to `max_lag`. The lags between are in no array: see `lags`.
     lone_lags: tuple[int, ...] = ()
     #: What was taken out of `series`.
-    background: Background | None = None
+    deterministic: DeterministicTerms | None = None
     #: The last columns of `series` that stand for drivers which were not measured.
-    n_drivers: int = 0
-    changes: tuple[Change, ...] = ()
+    n_factors: int = 0
+    change_points: tuple[ChangePoint, ...] = ()
     #: Other draws of the drivers, if there are any.
-    redraws: Redraws | None = None
+    imputations: Imputations | None = None
     #: `Series.fresh` by column, for the variables whose equations are to hold in those rows alone.
-    fresh: dict[int, np.ndarray] = field(default_factory=dict)
+    observed_mask: dict[int, np.ndarray] = field(default_factory=dict)
+    #: What was computed from the rows. A copy by `dataclasses.replace` shares it.
+    _computed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, series: Series, max_lag: int, seed: int = 0) -> "Problem":
@@ -87,18 +88,18 @@ class Problem:
         return sum(stop - start - self.max_lag for start, stop in self.runs)
 
     @property
-    def spent(self) -> int:
+    def nuisance_df(self) -> int:
         """The degrees of freedom that the background took of each variable."""
-        return 0 if self.background is None else len(self.background.weights)
+        return 0 if self.deterministic is None else len(self.deterministic.weights)
 
     @cached_property
     def moments(self) -> Moments:
         return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.lags, self.runtime))
 
     @cached_property
-    def hollow(self) -> tuple[int, ...]:
+    def event_columns(self) -> tuple[int, ...]:
         """The variables that mostly stand still, as events do. Between their moves, `series` is background alone."""
-        if self.background is None or self.original is None or not self.background.terms:
+        if self.deterministic is None or self.original is None or not self.deterministic.terms:
             return ()
         rows = self.original.read(0, min(self.original.n_rows, 2000))
         return tuple(np.flatnonzero((np.diff(rows, axis=0) == 0).mean(axis=0) > 0.7).tolist())
@@ -108,12 +109,9 @@ class Problem:
         """A short name for the series and the lag."""
         return f"{content_id(self.series)}-{self.max_lag}"
 
-    def amended(self, **fields: Any) -> "Problem":
-        """Return a copy with other notes, changes or constraints. It keeps what was computed from the rows."""
-        other = copy(self)
-        vars(other).update(fields)
-        return other
-
     def shared(self, name: str, compute: Callable[[], T]) -> T:
         """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""
-        return self.runtime.cached((name, self.series, *self.lags.tolist()), compute)
+        key = (name, self.series, *self.lags.tolist())
+        if key not in self._computed:
+            self._computed[key] = self.runtime.cached(key, compute)
+        return self._computed[key]

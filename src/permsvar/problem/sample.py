@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtri
 
 from permsvar.problem import Problem
 from permsvar.series.moments import Moments
@@ -33,10 +32,10 @@ class Sample:
     scale: np.ndarray
     #: The series' `weights` of these rows.
     weights: np.ndarray | None = None
-    #: `Problem.fresh` of these rows.
-    fresh: dict[int, np.ndarray] = field(default_factory=dict)
-    #: `Problem.hollow`.
-    hollow: tuple[int, ...] = ()
+    #: `Problem.observed_mask` of these rows.
+    observed_mask: dict[int, np.ndarray] = field(default_factory=dict)
+    #: `Problem.event_columns`.
+    event_columns: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, moments: Moments | None = None, windows: int | None = None) -> "Sample":
@@ -55,9 +54,11 @@ class Sample:
         weights = problem.series.weights
         if weights is not None:
             weights = np.concatenate([weights[start:stop] for start, stop in spans])
-        fresh = {v: np.concatenate([new[start:stop] for start, stop in spans]) for v, new in problem.fresh.items()}
+        observed_mask = {
+            v: np.concatenate([new[start:stop] for start, stop in spans]) for v, new in problem.observed_mask.items()
+        }
         scale = np.where(scale > 0, scale, 1.0)
-        return cls(rows, observed, spans, problem.lags, center, scale, weights, fresh, problem.hollow)
+        return cls(rows, observed, spans, problem.lags, center, scale, weights, observed_mask, problem.event_columns)
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -96,7 +97,7 @@ class Sample:
         known, patchy = self.observed[:, self.ends], np.isin(causes, np.flatnonzero(~self.observed.all(axis=1)))
         for effect, lag, cause in zip(effects[patchy], lags[patchy], causes[patchy], strict=True):
             known[effect] &= self.observed[cause, self.ends - lag]
-        for v, new in self.fresh.items():
+        for v, new in self.observed_mask.items():
             known[v] &= new[self.ends]
         return known
 
@@ -113,21 +114,3 @@ class Sample:
             lag, variable = divmod(column, len(table))
             table[variable].take(self._rows[lag], out=line, mode="clip")
         return result
-
-
-def normal_scores(lines: np.ndarray) -> np.ndarray:
-    """Replace each line's values by the normal quantiles of their mid-ranks. Values apart by rounding alone tie."""
-    n = lines.shape[1]
-    quantiles, result = ndtri(np.arange(1, 2 * n) / (2 * n)), np.empty(lines.shape)
-    for line, scores in zip(lines, result, strict=True):
-        order = np.argsort(line)
-        bounds = np.append(np.flatnonzero(np.diff(line[order], prepend=-np.inf) > 1e-10), n)
-        scores[order] = np.repeat(quantiles[bounds[:-1] + bounds[1:] - 1], np.diff(bounds))
-    return result
-
-
-def standardised(lines: np.ndarray) -> np.ndarray:
-    """Give the last axis mean 0 and variance 1; a constant line becomes zeros."""
-    centred = lines - lines.mean(axis=-1, keepdims=True)
-    centred /= np.maximum(np.sqrt(np.einsum("...i,...i", centred, centred) / lines.shape[-1]), 1e-12)[..., None]
-    return centred

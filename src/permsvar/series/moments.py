@@ -57,7 +57,7 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
     Only the first block row takes products over all rows. The rest follows from the rows at which the windows' weight
     changes, which without weights are the ends of the runs.
     """
-    d, team, max_lag = series.n_vars, runtime.team, int(lags[-1])
+    d, process_group, max_lag = series.n_vars, runtime.process_group, int(lags[-1])
     center, scale = column_statistics(series)
     count = sum(stop - start - max_lag for start, stop in runs)
 
@@ -66,21 +66,21 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
         rows /= scale
         return rows
 
-    parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // team.size)), 1)))
+    parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // process_group.size)), 1)))
     weights = np.zeros(series.n_rows)
     ends = window_starts(runs, max_lag) + max_lag
     weights[ends] = 1.0 if series.weights is None else series.weights[ends]
     restless = series.weights is not None and np.count_nonzero(np.diff(weights)) > count / 3
-    mine = [parts[index] for index in team.share(len(parts))]
+    mine = [parts[index] for index in process_group.share(len(parts))]
     with runtime.observer.stage("moments", len(mine)) as advance:
         sums = (_Windows if len(lags) <= max_lag or restless else _Shifts)(d, lags)
         for start, stop in mine:
             sums.add(read(start, stop), weights[start + max_lag : stop])
             advance(1)
     gram, total = sums.total()
-    gram = team.sum(gram)
+    gram = process_group.sum(gram)
     gram /= weights.sum()
-    return Moments(gram, team.sum(total) / weights.sum(), count, center, scale)
+    return Moments(gram, process_group.sum(total) / weights.sum(), count, center, scale)
 
 
 class _Windows:

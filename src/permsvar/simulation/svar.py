@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from permsvar.series.series import Series
+from permsvar.stats.svar import run_svar
 
 Noise = Literal["gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"]
 BURN_IN = 200
@@ -40,22 +41,6 @@ def draw_noise(kind: Noise, shape: tuple[int, ...], rng: np.random.Generator) ->
             return 0.8**0.5 * rng.choice([-1.0, 1.0], shape) + 0.2**0.5 * rng.standard_normal(shape)
         case "skewed":
             return rng.exponential(size=shape) - 1.0
-
-
-def run_svar(weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """Return x with x_t = sum over lags of weights[lag] x_(t - lag) + shocks_t, from a past of zeros."""
-    from scipy import sparse
-
-    max_lag, d = len(weights) - 1, weights.shape[1]
-    mixing = np.linalg.inv(np.eye(d) - weights[0])
-    mixing[np.abs(mixing) < 1e-14] = 0.0
-    lagged = mixing @ np.hstack([np.zeros((d, 0)), *weights[:0:-1]])  # oldest lag first
-    step = sparse.csr_array(lagged) if d > 100 else lagged
-    values = np.zeros((max_lag + len(shocks), d))
-    np.matmul(shocks, mixing.T, out=values[max_lag:])
-    for t in range(len(shocks)):
-        values[t + max_lag] += step @ values[t : t + max_lag].ravel()
-    return values[max_lag:]
 
 
 def _growth(weights: np.ndarray, rng: np.random.Generator, steps: int = 300) -> float:

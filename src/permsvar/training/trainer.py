@@ -26,7 +26,7 @@ from permsvar.problem import Problem
 from permsvar.series.fingerprint import fingerprint
 from permsvar.training.checkpoints import CheckpointFile
 from permsvar.training.devices import check_trainer, hardware_arguments
-from permsvar.training.preserve import Preserve
+from permsvar.training.preemption import PreemptionCheckpoint
 from permsvar.training.reporting import Report
 from permsvar.training.threads import threads_for
 
@@ -70,8 +70,8 @@ def train(
     path = runtime.checkpoint_dir / f"{stage}.ckpt" if runtime.checkpoint_dir and key else None
     file = CheckpointFile(fingerprint(key, max_steps, options.precision))
     step, notes = file.inspect(path) if path else (0, ())
-    resume = path is not None and set(runtime.team.gather(step)) == {step} and step > 0
-    preserve, data = Preserve(path), batches if isinstance(batches, ProblemDataModule) else None
+    resume = path is not None and set(runtime.process_group.gather(step)) == {step} and step > 0
+    preemption, data = PreemptionCheckpoint(path), batches if isinstance(batches, ProblemDataModule) else None
     validates = bool(data.validation) if data else isinstance(batches, LightningDataModule)
     with (
         _quiet(),
@@ -82,8 +82,8 @@ def train(
         # Reports come last, so that those at the end see the restored state and the hard order.
         brought = module.callbacks_beside(callbacks) if isinstance(module, GraphModule) else []
         own = [*callbacks, *brought, Report(runtime.observer, stage, advance)]
-        trainer = _trainer(runtime, max_steps, [*own, preserve], file, validates)
-        with _honest_exit(trainer, preserve), _blaming_settings(bool(options.passed())):
+        trainer = _trainer(runtime, max_steps, [*own, preemption], file, validates)
+        with _honest_exit(trainer, preemption), _blaming_settings(bool(options.passed())):
             source = Steps(batches, trainer) if callable(batches) else batches
             trainer.fit(module, source, ckpt_path=path if resume else None, weights_only=True)
     return notes
@@ -121,9 +121,9 @@ def _trainer(
         trainer = Trainer(**hardware, callbacks=[*theirs, *callbacks], max_steps=max_steps, **defaults | passed)
     except (MisconfigurationException, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"the trainer settings do not work: {' '.join(str(error).split())}") from error
-    if (devices := trainer.num_devices * trainer.num_nodes) != runtime.team.size:
+    if (devices := trainer.num_devices * trainer.num_nodes) != runtime.process_group.size:
         raise InputError(
-            f"the trainer settings ask for {devices} devices, but {runtime.team.size} process is running: "
+            f"the trainer settings ask for {devices} devices, but {runtime.process_group.size} process is running: "
             "set trainer.devices and trainer.num_nodes to 1, or start the run with `permsvar train`"
         )
     return trainer
@@ -170,7 +170,7 @@ def _quiet() -> Iterator[None]:
 
 
 @contextmanager
-def _honest_exit(trainer: Trainer, preserve: Preserve) -> Iterator[None]:
+def _honest_exit(trainer: Trainer, preemption: PreemptionCheckpoint) -> Iterator[None]:
     """Let a signal end a fit as it would end other code. Lightning exits 0 on SIGTERM, and goes deaf after Ctrl-C."""
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
@@ -180,9 +180,9 @@ def _honest_exit(trainer: Trainer, preserve: Preserve) -> Iterator[None]:
             if on_interrupt is not None and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
-        if not (preserve.terminated or trainer.received_sigterm):
+        if not (preemption.terminated or trainer.received_sigterm):
             raise
-    if preserve.terminated or trainer.received_sigterm:
+    if preemption.terminated or trainer.received_sigterm:
         if callable(on_terminate := signal.getsignal(signal.SIGTERM)):
             on_terminate(signal.SIGTERM, None)
         raise SystemExit(128 + signal.SIGTERM)

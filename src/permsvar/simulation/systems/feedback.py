@@ -5,8 +5,9 @@ from typing import get_args
 import numpy as np
 
 from permsvar.core.jit import compiled
-from permsvar.simulation.svar import Noise, draw_noise, random_weights, run_svar
+from permsvar.simulation.svar import Noise, draw_noise, random_weights
 from permsvar.simulation.systems.dice import SIGNALS, Dice, System, coarsen, smooth, unit
+from permsvar.stats.svar import run_svar
 
 WARM_UP = 80
 #: What a variable makes of its inputs.

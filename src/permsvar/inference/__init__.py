@@ -1,0 +1,1 @@
+"""From a fitted structure to a graph: the refit, its covariances, the bootstrap and diagnostics."""

@@ -1,0 +1,1 @@
+"""The named statistics of each ordered pair that the scorer reads."""

@@ -1,0 +1,177 @@
+"""The LightningModule of the paper's method."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import Callback
+from torch import Tensor, nn
+
+from permsvar.callbacks.annealing import AnnealTemperature
+from permsvar.callbacks.permutation import ExtractOrder
+from permsvar.callbacks.stopping import StopAtBest
+from permsvar.core.errors import InputError
+from permsvar.datamodules.batches import MomentBatch
+from permsvar.datamodules.feeding import ProblemDataModule
+from permsvar.graph.estimate import Estimate
+from permsvar.models.base import adam, full_precision
+from permsvar.models.fitted import GraphModule
+from permsvar.models.options import PaperOptions
+from permsvar.models.order import SoftOrder
+from permsvar.models.paper.losses import MomentFactor, SquaredError, StudentT
+from permsvar.models.paper.penalties import L1, GroupOverLags, GrowingWithLag
+from permsvar.models.paper.svar import LinearSVAR
+from permsvar.problem import Problem
+from permsvar.problem.constraints import Constraints
+from permsvar.problem.orders import precedence
+
+Penalty = Callable[[Tensor, Tensor], Tensor]
+
+
+def _penalty(options: PaperOptions) -> Penalty:
+    match options.penalty:
+        case "l1":
+            return L1(options.lambda_0, options.lambda_lag)
+        case "lag":
+            return GrowingWithLag(options.lambda_0, options.lambda_lag, options.lag_growth)
+        case "group":
+            return GroupOverLags(options.lambda_0, options.lambda_lag)
+
+
+def _loss(options: PaperOptions, n_vars: int) -> nn.Module:
+    weight = 1 / n_vars if options.squared_error == "mean" else 1.0
+    return SquaredError(weight) if options.loss == "squared" else StudentT(weight, n_vars, options.degrees_of_freedom)
+
+
+class SVARModule(GraphModule):
+    """Trains a `LinearSVAR` as the paper does. Replace `loss` or `penalty` to try your own.
+
+    A batch is a tensor of windows, shape (n, max_lag + 1, n_vars) with `batch[:, lag]` = x_(t−lag), or their moments:
+    a DataModule's, a `MomentFactor`, or {"gram": G}, which is factorised at every step. The sizes may be left to the
+    DataModule.
+    """
+
+    method, batches, default_steps, options_class = "paper", "windows", 6000, PaperOptions
+    model: LinearSVAR
+    loss: nn.Module
+
+    def __init__(
+        self,
+        n_vars: int | None = None,
+        max_lag: int | None = None,
+        options: PaperOptions | Mapping | None = None,
+        seed: int = 0,
+    ):
+        super().__init__()
+        self.save_hyperparameters()
+        self.options: PaperOptions = self.take_options(options)
+        self.seed, self.penalty = int(seed), _penalty(self.options)
+        self._sizes = n_vars, max_lag
+        if n_vars is not None and max_lag is not None:
+            self._build(n_vars, max_lag)
+
+    def _build(self, n_vars: int, max_lag: int) -> None:
+        if any(own not in (None, found) for own, found in zip(self._sizes, (n_vars, max_lag), strict=True)):
+            raise InputError(
+                f"The module has n_vars and max_lag {self._sizes}, and the data {n_vars, max_lag}: "
+                "make a new SVARModule() with neither."
+            )
+        if hasattr(self, "model"):
+            return
+        options, self._sizes = self.options, (n_vars, max_lag)
+        order = SoftOrder(
+            n_vars, self.seed, options.temperature_start, options.gumbel_noise, options.sinkhorn_iterations
+        )
+        order.rule = options.hard_order
+        self.model = LinearSVAR(order, max_lag)
+        if options.start == "random":
+            self.model.randomize()
+        if not hasattr(self, "loss"):
+            self.loss = _loss(options, n_vars)
+
+    def adapt(self, data: ProblemDataModule) -> None:
+        data.standardize = self.options.standardize
+        problem = self.problem_of(data)
+        self._build(problem.series.n_vars, len(problem.lags) - 1)
+        self.model.constrain(problem.constraints)
+
+    def rebuild(self, checkpoint: Mapping[str, Any]) -> None:
+        d, columns = checkpoint["state_dict"]["model.lagged"].shape
+        self._build(d, columns // d)
+
+    @property
+    def order(self) -> SoftOrder:
+        return self.model.order
+
+    def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        model = self.model
+        with full_precision(self.device):
+            masked, filter_ = model()
+            error = self.loss(filter_, _as_batch(batch, filter_))
+            penalty = self.penalty(masked if self.options.l1_on == "masked" else model.instant, model.lagged)
+            loss = error + penalty
+        self.record(loss=loss, error=error, penalty=penalty)
+        return loss
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
+        with full_precision(self.device):
+            filter_ = self.model()[1]
+            batch = _as_batch(batch, filter_)
+            size = 1 if isinstance(batch, MomentFactor) else len(batch)
+            self.log("val/loss", self.loss(filter_, batch), batch_size=size, sync_dist=True)
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self.model.project()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return adam(self.parameters(), self.options.learning_rate, self.device)
+
+    def default_callbacks(self) -> list[Callback]:
+        """Return the annealing, stopping and extraction that the options describe."""
+        options = self.options
+        stopping = [StopAtBest(options.patience)] if options.patience else []
+        annealing = AnnealTemperature(options.temperature_start, options.temperature_end, self.default_steps)
+        return [annealing, *stopping, ExtractOrder()]
+
+    def strengths(self) -> np.ndarray:
+        """Return what the threshold is held against, indexed (lag, effect, cause)."""
+        weights = self.model.weights()
+        return np.abs(weights) if self.options.summary == "absolute" else np.maximum(weights, 0.0)
+
+    def summary_graph(self) -> tuple[np.ndarray, np.ndarray]:
+        scores = self.strengths().max(axis=0)
+        np.fill_diagonal(scores, 0.0)
+        return scores, scores > self.options.threshold
+
+    def estimate(self, problem: Problem, threshold: float | None = None) -> Estimate:
+        """Keep the weights above the threshold."""
+        self.order.required = problem.constraints.required_same_step
+        order, strengths = self.order.current(), self.strengths()
+        above = strengths > (self.options.threshold if threshold is None else threshold)
+        selected = _with_required(above, strengths, order, problem.constraints)
+        weights = np.where(selected, self.model.weights(), 0.0)
+        if self.options.standardize:
+            weights *= problem.moments.scale[:, None] / problem.moments.scale
+        return Estimate(selected, strengths.max(axis=0), weights, order)
+
+
+def _with_required(selected: np.ndarray, strengths: np.ndarray, order: np.ndarray, known: Constraints) -> np.ndarray:
+    """Add the required edges, and for a required pair with no edge its strongest possible lag."""
+    possible = known.allowed.copy()
+    possible[0] &= precedence(order)
+    selected = selected | known.required
+    effects, causes = np.nonzero(known.required_pairs & ~selected.any(axis=0))
+    selected[np.where(possible, strengths, -1.0).argmax(axis=0)[effects, causes], effects, causes] = True
+    return selected
+
+
+def _as_batch(batch: Any, like: Tensor) -> Tensor | MomentFactor:
+    if isinstance(batch, list | tuple):
+        (batch,) = batch
+    if isinstance(batch, MomentBatch):
+        gram = batch.gram
+        batch = batch.derived(like.dtype, lambda: MomentFactor.of(gram, like.dtype))
+    elif isinstance(batch, Mapping):
+        batch = MomentFactor.of(batch["gram"], like.dtype)
+    return batch.to(like)

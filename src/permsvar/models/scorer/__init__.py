@@ -1,0 +1,5 @@
+"""The training of the pair scorer."""
+
+from permsvar.models.scorer.module import ScorerModule
+
+__all__ = ["ScorerModule"]

@@ -1,0 +1,1 @@
+"""From a series to a problem: outliers, deterministic terms, variance weights, latent factors and lags."""

@@ -1,1 +1,0 @@
-"""From an order to a graph: pair statistics, selection, weights, intervals and residual checks."""

@@ -1,1 +1,0 @@
-"""The learned scorer: statistics of each ordered pair, and the network that turns them into a probability."""

@@ -1,1 +1,0 @@
-"""The discrete search over causal orders."""

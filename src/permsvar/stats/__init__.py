@@ -1,0 +1,1 @@
+"""Statistics that know nothing of the pipeline: scores, regressions, filters and tests."""

@@ -1,0 +1,28 @@
+"""Constraints and columns as the regression kernels read them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class ParentConstraints(NamedTuple):
+    """Constraints as the kernels read them, indexed (effect, column). Column lag * d + i is variable i at that lag."""
+
+    role: np.ndarray
+    sign: np.ndarray
+
+
+def flatten(array: np.ndarray) -> np.ndarray:
+    """Turn (lag, effect, cause) into (effect, column)."""
+    return np.ascontiguousarray(array.transpose(1, 0, 2)).reshape(array.shape[1], -1)
+
+
+def unflatten(array: np.ndarray) -> np.ndarray:
+    """Turn (effect, column) into (lag, effect, cause)."""
+    return array.reshape(len(array), -1, len(array)).transpose(1, 0, 2)
+
+
+def partners(columns: np.ndarray, n_vars: int) -> np.ndarray:
+    """Return, for sorted columns, the position of the same variable one lag earlier, or the column's own."""
+    found = np.minimum(np.searchsorted(columns, columns + n_vars), len(columns) - 1)
+    return np.where(columns[found] == columns + n_vars, found, np.arange(len(columns)))

@@ -1,0 +1,54 @@
+"""The space that an order search moves in: a short list of candidate parents for each variable."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from permsvar.stats.parents import ParentConstraints, partners
+from permsvar.stats.stepwise import FORCED
+
+
+class Space(NamedTuple):
+    """Every variable's candidates, end to end. Those of v are start[v]:start[v + 1], and v itself is the last."""
+
+    start: np.ndarray
+    column: np.ndarray
+    role: np.ndarray
+    sign: np.ndarray
+    #: Where, in the same list, the same variable one lag earlier is.
+    partner: np.ndarray
+    #: Random bits for each candidate; their XOR names a set of candidates.
+    key: np.ndarray
+    #: The covariance of v's candidates is cov[cov_start[v]:cov_start[v + 1]], flattened.
+    cov_start: np.ndarray
+    cov: np.ndarray
+    windows: float
+    penalty: float
+
+    def columns(self, variable: int) -> np.ndarray:
+        return self.column[self.start[variable] : self.start[variable + 1]]
+
+
+def build_space(
+    cov: np.ndarray, candidates: np.ndarray, rules: ParentConstraints, count: float, penalty: float
+) -> Space:
+    """Gather the covariances of the (effect, column) `candidates`. Same-step candidates become mutual."""
+    d = len(candidates)
+    candidates = candidates | (rules.role == FORCED)
+    candidates[:, :d] = (candidates[:, :d] | candidates[:, :d].T) & ~np.eye(d, dtype=bool)
+    others = [np.flatnonzero(row) for row in candidates]
+    lists = [np.append(columns, v) for v, columns in enumerate(others)]
+    sizes, column = np.array([len(columns) for columns in lists]), np.concatenate(lists)
+    effect = np.repeat(np.arange(d), sizes)
+    return Space(
+        start=np.cumsum([0, *sizes]),
+        column=column,
+        role=rules.role[effect, column],
+        sign=rules.sign[effect, column],
+        partner=np.concatenate([np.append(partners(columns, d), len(columns)) for columns in others]),
+        key=np.random.default_rng(0).integers(1, 2**63, len(column)),
+        cov_start=np.cumsum([0, *sizes**2]),
+        cov=np.concatenate([cov[np.ix_(columns, columns)].ravel() for columns in lists]),
+        windows=float(count),
+        penalty=float(penalty),
+    )

@@ -1,0 +1,178 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import logit
+
+from permsvar import PermSVAR
+from permsvar.experiments.metrics import score_graph
+from permsvar.graph.estimate import Finding
+from permsvar.links import probability
+from permsvar.links.probability import likely_pairs, trust_of
+from permsvar.problem.knowledge import Knowledge
+from permsvar.simulation.rivers import simulate_rivers
+from permsvar.simulation.svar import simulate_svar
+from permsvar.simulation.systems import draw_system
+
+QUICK = {"resamples": 0, "restarts": 0}
+
+
+def test_probabilities_hold_on_fresh_simulated_systems():
+    chances, hits = [], []
+    for seed in range(10**9, 10**9 + 40):
+        series, truth, _ = draw_system(seed)
+        if series.n_vars <= 16 and len((graph := PermSVAR(options=QUICK).fit(series.values).graph_).names) == len(
+            truth
+        ):
+            off = ~np.eye(len(truth), dtype=bool)
+            chances += graph._model.probabilities[off].tolist()
+            hits += truth[off].tolist()
+    chances, hits = np.array(chances), np.array(hits)
+    assert hits[chances > 0.8].mean() > 0.85
+    assert hits[chances < 0.1].mean() < 0.08
+
+
+def test_where_the_model_holds_the_answer_is_exact():
+    made = simulate_svar(n_vars=12, density=0.05, noise="laplace", seed=5)
+    graph = PermSVAR(3).fit(made.series.values).graph_
+    assert score_graph(graph, made.truth)["f1"] == 1
+    assert (
+        graph.summary.query("selected")["probability"].min()
+        > 0.9
+        > 0.01
+        > graph.summary.query("not selected")["probability"].max()
+    )
+
+
+def test_a_direction_that_nothing_decides_is_a_toss():
+    a, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    graph = PermSVAR(1).fit(np.column_stack([a, a + noise])).graph_
+    assert graph.edges["undecided"].tolist() == [True]
+    np.testing.assert_allclose(graph.summary["probability"], 0.5, atol=0.06)
+
+
+def test_rare_events_that_merely_coincide_make_no_link():
+    for seed in range(4):
+        events = 1.0 * (np.random.default_rng(seed).random((1500, 8)) < 0.004)
+        assert PermSVAR(options=QUICK).fit(events).graph_.summary["selected"].sum() <= 1
+
+
+def test_forbidding_one_direction_does_not_make_the_other_certain():
+    known = Knowledge(forbid=[("b", "a")]).constraints(("a", "b"), np.arange(2), False)
+    chances = probability.given(known, np.array([[0.0, 0.5], [0.6, 0.0]]))
+    np.testing.assert_allclose(chances, [[0, 0], [0.75, 0]])  # odds of 1.5, doubled
+
+
+def test_sparsity_moves_the_selection_and_not_the_learned_probabilities(rivers):
+    loose, usual, strict = (PermSVAR(3, sparsity=value, options=QUICK).fit(rivers).graph_ for value in (0.02, 1, 50))
+    assert loose.summary["selected"].sum() > usual.summary["selected"].sum() > strict.summary["selected"].sum()
+    np.testing.assert_array_equal(loose._model.probabilities, strict._model.probabilities)
+
+
+def test_knowledge_is_taken_as_true(rivers):
+    first = PermSVAR(3, options=QUICK).fit(rivers).graph_.summary
+    best, worst = (tuple(first.iloc[row][["cause", "effect"]]) for row in (0, -1))
+    summary = PermSVAR(3, forbid=[best], require=[worst], options=QUICK).fit(rivers).graph_.summary
+    summary = summary.set_index(["cause", "effect"])[["selected", "probability"]]
+    assert summary.loc[[best, worst]].values.tolist() == [[False, 0.0], [True, 1.0]]
+
+
+def test_a_wide_system_is_scored_in_groups():
+    made = simulate_rivers(90, 2000, seed=1)
+    assert (
+        score_graph(
+            PermSVAR(3, options=QUICK).fit(made.series.read()).graph_,
+            {tuple(f"x{made.series.names.index(name)}" for name in pair) for pair in made.truth},
+        )["f1"]
+        > 0.6
+    )
+
+
+def test_a_method_without_probabilities_leaves_them_empty(rivers):
+    graph = PermSVAR(1, "var").fit(rivers).graph_
+    assert graph.summary["probability"].isna().all()
+    assert graph.edges["probability"].isna().all()
+
+
+@given(st.lists(st.floats(0, 1), min_size=6, max_size=6))
+def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
+    chances = np.zeros((4, 4))
+    chances[np.tril_indices(4, -1)] = values
+    chosen = likely_pairs(chances)
+    assert chances[chosen].min(initial=1) >= chances[~chosen].max()
+    assert chosen[chances > 0.5].all()
+    assert not likely_pairs(chances / 10).any()
+
+
+@given(st.floats(0.01, 0.99))
+def test_of_one_link_the_directions_stand_that_give_the_best_expected_f1(forward):
+    expected = {(True, False): forward, (False, True): 1 - forward, (True, True): 2 / 3}
+    chosen = likely_pairs(np.array([[0, 1 - forward], [forward, 0]]))
+    assert expected[chosen[1, 0], chosen[0, 1]] == pytest.approx(max(expected.values()))
+
+
+@pytest.mark.parametrize(
+    ("forward", "back", "exact", "count"),
+    [(0.4, 0.35, False, 2), (0.4, 0.19, False, 1), (0.55, 0.45, True, 1), (0.4, 0.35, True, 1), (0.8, 0.75, True, 2)],
+)
+def test_an_open_direction_stands_both_ways_unless_the_model_holds(forward, back, exact, count):
+    chosen = likely_pairs(np.array([[0, back], [forward, 0]]), exact=exact)
+    assert chosen[1, 0]
+    assert chosen.sum() == count
+
+
+def test_series_from_other_times_are_not_linked_by_their_looks(rivers):
+    apart = np.column_stack([np.roll(line, 150 * place) for place, line in enumerate(rivers.T)])
+    lags = PermSVAR(options=QUICK).fit(apart).graph_.edges.query("cause != effect").lag
+    assert lags.between(140, 150).all()  # one gauge's rain does come 150 rows after another's
+
+
+def test_trust_has_no_cliff():
+    grid = np.linspace(0, 1, 101)
+    for spread in (1, 8):
+        trusts = [trust_of([Finding("", False, "", doubt * (np.arange(8) < spread))]) for doubt in grid]
+        assert np.abs(np.diff(np.square(trusts), axis=0)).max() < 0.07
+        assert trusts[0][0] == 1 > 0 == trusts[-1][0]
+
+
+def test_series_that_merely_drift_get_no_guesses():
+    walks = (np.random.default_rng(0).normal(size=(250, 8)) + np.linspace(0.2, 1, 8)).cumsum(axis=0)
+    assert PermSVAR(options=QUICK).fit(walks).graph_.summary["selected"].sum() <= 1
+
+
+def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
+    def doubted(linked, *margins):
+        table = np.zeros((5, 5))
+        table[np.arange(len(margins)) + 1, 0] = margins
+        found = np.broadcast_arrays(*probability.sceptical(np.full((5, 5), 0.4), linked, table))
+        return np.array(found)[:, [1, 0, 3], [0, 1, 4]]
+
+    # A pair is linked in half of the systems that have links. Odds of 4 for those fall 10 times.
+    np.testing.assert_allclose(doubted(logit(0.8))[:, 0], [0.5 * 4 / 14, 10 / 14])
+    np.testing.assert_allclose(doubted(30.0)[0], 0.4)
+    np.testing.assert_allclose(doubted(logit(0.8), 9, 9, 9), [[0.4] * 3, [0.2] * 3])
+    *clear, other = doubted(logit(0.8), 900)[0]
+    assert clear == pytest.approx([0.4, 0.4])
+    assert other == pytest.approx(0.5 * 4 / (4 + 10**0.75))
+
+
+def test_beside_remains_only_a_clear_margin_overrules_the_scorer():
+    judged, margins = np.full((3, 3), 0.05), np.array([[0, 0, 0], [0.2, 0, 0], [30, 0, 0]])
+    found = probability.beside_remains(np.where(margins > 0, 0.999, 0.001), judged, margins)
+    assert found[1, 0] == pytest.approx(0.1, abs=0.02)  # about the chance of a link either way
+    assert found[[2, 0], [0, 2]] == pytest.approx([0.999, 0.001])
+    assert 0.02 < found[2, 1] < 0.05  # a link that the fit lacks is not ruled out
+
+
+def test_what_a_warm_up_leaves_makes_no_likely_link():
+    simulation, rng = simulate_svar(n_vars=8, n_rows=1500, density=0.06, seed=0), np.random.default_rng(0)
+    values = simulation.series.values
+    values = values + np.outer(10 * np.exp(-np.arange(1500) / 40), rng.uniform(0.7, 2.5, 8) * values.std(axis=0))
+    likely = PermSVAR(3, options={"resamples": 0}).fit(values).graph_.summary.query("probability >= 0.8")
+    assert set(zip(likely.cause, likely.effect, strict=True)) <= simulation.truth
+    assert len(likely) >= 0.8 * len(simulation.truth)
+
+
+def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
+    chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])  # the 0.45 rules out its reverse
+    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [5, 1, 0]
