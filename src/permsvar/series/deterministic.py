@@ -1,4 +1,8 @@
-"""What a series does by the clock alone: its cycles, trend, level shifts and level. The graph is fitted on the rest."""
+"""Deterministic terms: the part of a series that is a function of time alone. The graph is fitted on the rest.
+
+Each term has `size` regressors, and `columns(ticks)` gives their values as (row, regressor). Time is counted in the
+ticks of a `Clock`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from permsvar.series.clock import Clock
 
 @dataclass(frozen=True)
 class Cycle:
-    """Any shape that repeats every `period` ticks, as a cosine and a sine for each harmonic."""
+    """Fourier terms: cos(2πht / period) and sin(2πht / period) for each harmonic h, with the period in ticks."""
 
     period: float
     harmonics: tuple[int, ...]
@@ -20,9 +24,12 @@ class Cycle:
         return 2 * len(self.harmonics)
 
     def columns(self, ticks: np.ndarray) -> np.ndarray:
-        phases, which = np.unique(np.round(ticks / self.period % 1, 9), return_inverse=True)
-        turns = np.broadcast_to(np.exp(2j * np.pi * phases)[:, None], (len(phases), max(self.harmonics)))
-        return turns.cumprod(axis=1).take(np.array(self.harmonics) - 1, axis=1).view(float)[which]
+        # Phases repeat, so each is computed once. Harmonic h is the h-th power of exp(2πi·phase).
+        phases, phase_of_row = np.unique(np.round(ticks / self.period % 1, 9), return_inverse=True)
+        fundamental = np.exp(2j * np.pi * phases)
+        powers = np.broadcast_to(fundamental[:, None], (len(phases), max(self.harmonics))).cumprod(axis=1)
+        waves = powers.take(np.array(self.harmonics) - 1, axis=1)
+        return waves.view(float)[phase_of_row]  # the real and imaginary parts, side by side
 
 
 @dataclass(frozen=True)
@@ -34,28 +41,32 @@ class Trend:
     size: int
 
     def columns(self, ticks: np.ndarray) -> np.ndarray:
-        place = (ticks - self.start) / (self.stop - self.start)
-        inside = place.clip(0, 1)
-        columns = self._curves(inside)
-        if (outside := place != inside).any():
-            ends, inward = inside[outside], 1e-6 * (1 - 2 * inside[outside])
-            columns[outside] += (self._curves(ends + inward) - columns[outside]) * ((place[outside] - ends) / inward)[
-                :, None
-            ]
+        position = (ticks - self.start) / (self.stop - self.start)
+        clipped = position.clip(0, 1)
+        columns = self._basis(clipped)
+        outside = position != clipped
+        if outside.any():  # follow the tangent at the nearer end, by a finite difference
+            ends = clipped[outside]
+            inward_step = 1e-6 * (1 - 2 * ends)
+            rise = self._basis(ends + inward_step) - columns[outside]
+            n_steps = (position[outside] - ends) / inward_step
+            columns[outside] += rise * n_steps[:, None]
         return columns
 
-    def _curves(self, place: np.ndarray) -> np.ndarray:
+    def _basis(self, position: np.ndarray) -> np.ndarray:
+        """Return the basis functions at positions from 0 to 1, without a constant."""
         if self.size <= 3:
-            return np.polynomial.legendre.legvander(2 * place - 1, self.size)[:, 1:]
+            return np.polynomial.legendre.legvander(2 * position - 1, self.size)[:, 1:]
         # Cubic B-splines on even knots. They sum to 1, so one is left out.
-        distance = np.abs(place[:, None] * (self.size - 2) - np.arange(self.size))
-        outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
+        knot_distance = np.abs(position[:, None] * (self.size - 2) - np.arange(self.size))
+        outer = np.maximum(2 - knot_distance, 0)
+        inner = np.maximum(1 - knot_distance, 0)
         return (outer * outer * outer - 4 * inner * inner * inner) / 6
 
 
 @dataclass(frozen=True)
 class Shift:
-    """A lasting change of level, from the tick `at` on."""
+    """A level shift: a step dummy that is 1 from the tick `at` on."""
 
     at: float
     size = 1
@@ -66,7 +77,10 @@ class Shift:
 
 @dataclass(frozen=True)
 class ModulatedSeasonality:
-    """How a cycle's size and shape change: with the seasons, or along a curve. Outside the curve's span they hold."""
+    """Fourier terms whose amplitudes change: the products of a cycle's regressors with those of a slow envelope.
+
+    The envelope is a longer cycle, such as the year, or a trend. Outside a trend's span the amplitudes hold.
+    """
 
     cycle: Cycle
     envelope: Cycle | Trend
@@ -76,29 +90,37 @@ class ModulatedSeasonality:
         return self.cycle.size * self.envelope.size
 
     def columns(self, ticks: np.ndarray) -> np.ndarray:
-        if isinstance(curve := self.envelope, Trend):  # centred, so that the cycle itself keeps its mean shape
-            slow = curve.columns(ticks.clip(curve.start, curve.stop))
-            slow -= curve.columns(np.linspace(curve.start, curve.stop, 200)).mean(axis=0)
+        envelope = self.envelope
+        if isinstance(envelope, Trend):
+            amplitudes = envelope.columns(ticks.clip(envelope.start, envelope.stop))
+            # Centred, so that the cycle itself keeps its mean shape.
+            grid = np.linspace(envelope.start, envelope.stop, 200)
+            amplitudes -= envelope.columns(grid).mean(axis=0)
         else:
-            slow = curve.columns(ticks)
-        return (self.cycle.columns(ticks)[:, :, None] * slow[:, None]).reshape(len(ticks), self.size)
+            amplitudes = envelope.columns(ticks)
+        products = self.cycle.columns(ticks)[:, :, None] * amplitudes[:, None]
+        return products.reshape(len(ticks), self.size)
 
 
 Term = Cycle | ModulatedSeasonality | Trend | Shift
 
 
 def design(terms: Sequence[Term], ticks: np.ndarray) -> np.ndarray:
-    """Return the terms' columns side by side."""
-    return np.hstack([np.empty((len(ticks), 0)), *(term.columns(ticks) for term in terms)])
+    """Return the design matrix (row, regressor): the terms' regressors side by side, without a constant."""
+    no_columns = np.empty((len(ticks), 0))
+    return np.hstack([no_columns, *(term.columns(ticks) for term in terms)])
 
 
 @dataclass(frozen=True, eq=False)
 class DeterministicTerms:
-    """The terms, and how much of each column every variable has, on the model's scale."""
+    """Terms as fitted to every variable, on the model's scale.
+
+    At tick t of recording r their value is design(terms, t) @ weights + levels[r] + slopes[r]·t.
+    """
 
     clock: Clock
     terms: tuple[Term, ...]
-    #: (column, variable)
+    #: (regressor, variable): the coefficients, which are 0 where a variable does not have a term.
     weights: np.ndarray
     #: (recording, variable). One row serves all recordings unless their levels differ.
     levels: np.ndarray
@@ -109,17 +131,19 @@ class DeterministicTerms:
 
     @property
     def has_shape(self) -> bool:
-        """Whether it is more than levels and a line, and so may be a little off in its shape."""
+        """Whether there is more than levels and a line, so that the terms' form may be a little misspecified."""
         return any(not isinstance(term, Trend) or term.size > 1 for term in self.terms)
 
     def users(self) -> list[tuple[Term, np.ndarray]]:
-        """Return each term, and which variables have it."""
+        """Return each term, and a mask of the variables that have it."""
         ends = np.cumsum([term.size for term in self.terms])
-        return [
-            (term, np.any(part, axis=0)) for term, part in zip(self.terms, np.split(self.weights, ends), strict=False)
-        ]
+        blocks = np.split(self.weights, ends)[:-1]
+        return [(term, np.any(block, axis=0)) for term, block in zip(self.terms, blocks, strict=True)]
 
     def at(self, ticks: np.ndarray, recordings: np.ndarray | int = -1) -> np.ndarray:
-        """Return the background of rows, by default at the last recording's level."""
-        values = design(self.terms, ticks) @ self.weights + self.levels[recordings if len(self.levels) > 1 else 0]
-        return values if self.slopes is None else values + self.slopes[recordings] * ticks[:, None]
+        """Return (row, variable): the terms' value at these ticks, by default in the last recording."""
+        level_rows = recordings if len(self.levels) > 1 else 0
+        values = design(self.terms, ticks) @ self.weights + self.levels[level_rows]
+        if self.slopes is None:
+            return values
+        return values + self.slopes[recordings] * ticks[:, None]
