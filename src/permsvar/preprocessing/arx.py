@@ -1,7 +1,12 @@
-"""Whether a term of the clock explains a column beyond what the column's own past does.
+"""Scoring deterministic terms in an ARX regression: what they explain of a column beyond what its own past does.
 
-A persistent series drifts and seems to shift or to swing by chance. Its own lags explain that, so a term is judged in
-a regression that has them, as in a Dickey-Fuller test.
+For each column x, with the terms' regressors z,
+
+    x_t = c + φ_1·x_(t−1) + … + φ_p·x_(t−p) + β'z_t + e_t.
+
+The deviance is n·log(RSS), so the difference of two deviances is a likelihood-ratio statistic, called a gain here.
+A persistent series seems to drift, shift or swing by chance. Its own lags explain that, so they stay in the regression,
+as in the test of Dickey and Fuller (1979).
 """
 
 from collections.abc import Sequence
@@ -11,97 +16,168 @@ import numpy as np
 from permsvar.series.deterministic import Term, design
 from permsvar.stats.autocorrelation import autocorrelations
 
-LAGS = 3
-#: Evenly spread rows that are judged. A term too weak to show in these is too weak to fake a link.
-MOST_ROWS = 6000
-#: The least mean autocorrelation that counts as a seasonal memory, and the longest one that is looked for.
-REMEMBERED, LONGEST_SEASON = 0.15, 400
+AR_ORDER = 3
+#: The most rows that are scored. A term too weak to show in these is too weak to fake a link.
+MAX_ROWS = 6000
+#: The least autocorrelation that counts as seasonal, and the longest seasonal lag that is looked for.
+MIN_SEASONAL_ACF = 0.15
+MAX_SEASONAL_LAG = 400
+#: The local variance at a tick comes from this many rows around it.
+LOCAL_ROWS = 60
 
 
-def season_of(values: np.ndarray, recordings: int) -> int:
-    """Return the lag at which the columns' changes repeat most, or 0."""
-    changes = np.nan_to_num(np.diff(values[: 4 * MOST_ROWS], axis=0)).T
-    echoes = autocorrelations(changes - changes.mean(axis=1, keepdims=True))[
-        :, : min(len(values) // (8 * recordings), LONGEST_SEASON)
-    ]
-    echoes = np.where(echoes > REMEMBERED, echoes, 0.0).mean(axis=0)[LAGS:]
-    return LAGS + 1 + int(np.argmax(echoes > 0.9 * echoes.max())) if echoes.max(initial=0) > REMEMBERED / 2 else 0
+def seasonal_lag(values: np.ndarray, n_recordings: int) -> int:
+    """Return the lag beyond AR_ORDER at which the columns' differences are most autocorrelated, or 0 for none."""
+    differences = np.nan_to_num(np.diff(values[: 4 * MAX_ROWS], axis=0)).T
+    differences = differences - differences.mean(axis=1, keepdims=True)
+    longest = min(len(values) // (8 * n_recordings), MAX_SEASONAL_LAG)
+    acf = autocorrelations(differences)[:, :longest]  # (column, lag − 1)
+    acf = np.where(acf > MIN_SEASONAL_ACF, acf, 0.0)
+    mean_acf = acf.mean(axis=0)[AR_ORDER:]
+    highest = mean_acf.max(initial=0)
+    if highest > MIN_SEASONAL_ACF / 2:
+        # Multiples of the season are about as high, so take the first lag that comes close.
+        return AR_ORDER + 1 + int(np.argmax(mean_acf > 0.9 * highest))
+    return 0
 
 
 class ARXScore:
-    """Regressions of each column of `values`, which may have NaN, on its own lags, a constant and given terms."""
+    """The ARX regressions of each column of `values`, which may have NaN, on its own lags and given terms.
+
+    `ticks`, `recording` and the row `weights` have an entry for each row. A `seasonal_lag` other than 0 is one more
+    regressor, so that a seasonal autoregression does not pass for a cycle.
+    """
 
     def __init__(
-        self, values: np.ndarray, ticks: np.ndarray, recording: np.ndarray, weights: np.ndarray | None, season: int
+        self,
+        values: np.ndarray,
+        ticks: np.ndarray,
+        recording: np.ndarray,
+        weights: np.ndarray | None,
+        seasonal_lag: int,
     ) -> None:
-        """A `season` is one more lag, so that a memory of that length does not pass for a cycle."""
-        lags = [*range((LAGS if len(values) > 20 * (recording[-1] + 1) else 1) + 1), *[season] * (season > LAGS)]
-        rows = np.flatnonzero(recording[lags[-1] :] == recording[: -lags[-1]]) + lags[-1]
-        if len(rows) > MOST_ROWS:  # at random, as an even stride would be blind to cycles of its own length
-            rows = np.sort(np.random.default_rng(0).choice(rows, MOST_ROWS, replace=False))
-        self.ticks, self.recording = ticks[rows], recording[rows]
-        #: (row, column, lag), with zeros where `absent`.
+        n_recordings = recording[-1] + 1
+        order = AR_ORDER if len(values) > 20 * n_recordings else 1
+        lags = list(range(order + 1))
+        if seasonal_lag > AR_ORDER:
+            lags.append(seasonal_lag)
+        rows = _scored_rows(recording, lags[-1])
+
+        self.ticks = ticks[rows]
+        self.recording = recording[rows]
+        #: (row, 1): multiplying the rows by these makes least squares weighted.
+        self.root_weights = np.ones((len(rows), 1)) if weights is None else np.sqrt(weights[rows, None])
+        #: (row, column, lag), weighted, with zeros where `missing`. Lag 0 is the response.
         self.windows = np.stack([values[rows - lag] for lag in lags], axis=2)
-        self.roots = np.ones((len(rows), 1)) if weights is None else np.sqrt(weights[rows, None])
-        self.windows *= self.roots[..., None]
-        self.absent = np.isnan(self.windows).any(axis=2)
-        self.windows[self.absent] = 0.0
-        self.count = len(rows) - self.absent.sum(axis=0)
+        self.windows *= self.root_weights[..., None]
+        #: (row, column)
+        self.missing = np.isnan(self.windows).any(axis=2)
+        self.windows[self.missing] = 0.0
+        #: The number of rows in each column's regression.
+        self.counts = len(rows) - self.missing.sum(axis=0)
         by_column = self.windows.transpose(1, 0, 2)
+        #: (column, lag, lag)
         self.gram = by_column.mT @ by_column
 
-    def _fit(self, terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return by column: the inverse moments of the terms, each lag's regression on them, and what that leaves."""
-        z = np.column_stack([np.ones(len(self.ticks)), design(terms, self.ticks)]) * self.roots
-        moments = z.T @ z + 1e-9 * len(z) * np.eye(z.shape[1])
-        links = (z.T @ self.windows.reshape(len(z), -1)).reshape(z.shape[1], *self.windows.shape[1:]).swapaxes(0, 1)
-        inverse = np.broadcast_to(np.linalg.inv(moments), (len(links), *moments.shape))
-        if len(patchy := np.flatnonzero(self.count < len(z))):
-            inverse = inverse.copy()
-            inverse[patchy] = np.linalg.inv([moments - (part := z[self.absent[:, c]]).T @ part for c in patchy])
-        slopes = inverse @ links
-        return inverse, slopes, self.gram - links.mT @ slopes
+    def deviance(self, terms: Sequence[Term] = ()) -> np.ndarray:
+        """Return each column's deviance with these terms."""
+        _, _, partial_gram = self._partial_out(terms)
+        # k useless regressors gain about −n·log(1 − k/n). The correction makes that k, however few the rows.
+        n_regressors = sum(term.size for term in terms)
+        share = np.minimum(n_regressors / np.maximum(self.counts, 1), 0.9)
+        correction = self.counts * (np.log1p(-share) + share)
+        return self._deviance_of(partial_gram) - correction
 
-    def _losses(self, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return n·log(residual sum of squares), and the inverse of the moments of the lags and the present."""
-        floor = 1e-9 * self.gram[:, :1, :1] + 1e-30
-        inverse = np.linalg.inv(left + floor * np.eye(left.shape[1]))
-        return -self.count * np.log(np.abs(inverse[:, 0, 0])), inverse
+    def deviance_by_recording(self, slopes: bool = False) -> np.ndarray:
+        """Return each column's deviance with a constant for each recording, and with `slopes` a line for each."""
+        _, starts, recording = np.unique(self.recording, return_index=True, return_inverse=True)
+        constant = ~self.missing * self.root_weights  # (row, column)
+        regressors = [constant]
+        if slopes:
+            # Centred time is orthogonal to the constant, so the two can be partialled out one after the other.
+            weights = constant**2
+            total_weights = np.add.reduceat(weights, starts) + 1e-300
+            mean_ticks = np.add.reduceat(weights * self.ticks[:, None], starts) / total_weights
+            regressors.append(constant * (self.ticks[:, None] - mean_ticks[recording]))
 
-    def losses(self, terms: Sequence[Term] = ()) -> np.ndarray:
-        """Return each column's loss with these terms. A difference of two is a likelihood-ratio statistic."""
-        size = sum(term.size for term in terms)
-        # Without this allowance, many terms on few rows would gain more than one for each.
-        used = np.minimum(size / np.maximum(self.count, 1), 0.9)
-        return self._losses(self._fit(terms)[2])[0] - self.count * (np.log1p(-used) + used)
+        partial_gram = self.gram
+        for regressor in regressors:
+            cross = np.add.reduceat(self.windows * regressor[..., None], starts)  # (recording, column, lag)
+            squares = np.add.reduceat(regressor**2, starts)
+            coefficients = cross / (squares[..., None] + 1e-9)
+            partial_gram = partial_gram - np.einsum("rca,rcb->cab", coefficients, cross)
+        return self._deviance_of(partial_gram)
 
-    def losses_apart(self, slopes: bool = False) -> np.ndarray:
-        """Return each column's loss with a constant for each recording, and perhaps a slope."""
-        _, firsts, which = np.unique(self.recording, return_index=True, return_inverse=True)
-        ones, left = ~self.absent * self.roots, self.gram
-        middle = np.add.reduceat(ones**2 * self.ticks[:, None], firsts) / (np.add.reduceat(ones**2, firsts) + 1e-300)
-        for term in (ones, ones * (self.ticks[:, None] - middle[which]))[: 1 + slopes]:
-            sums, squares = (np.add.reduceat(a, firsts) for a in (self.windows * term[..., None], term**2))
-            left = left - np.einsum("rca,rcb->cab", sums / (squares[..., None] + 1e-9), sums)
-        return self._losses(left)[0]
+    def drop_one_gains(self, terms: Sequence[Term]) -> np.ndarray:
+        """Return (column, regressor): the deviance that leaving out each of the terms' regressors would add.
 
-    def loudness(self, ticks: Sequence[float]) -> np.ndarray:
-        """Return (column, tick): the noise's variance near each tick over its mean, if that is more."""
-        joint = self._losses(self._fit(())[2])[1]
-        squares = np.square(np.einsum("rca,ca->rc", self.windows, joint[:, 0]))
-        nearest = [np.argsort(np.abs(self.ticks - tick), kind="stable")[:60] for tick in ticks]
-        # The few largest may be the shift itself.
-        near = np.array([np.sort(squares[rows], axis=0)[:-3].mean(axis=0) for rows in nearest])
-        return np.maximum(near.T / (squares.sum(axis=0) / np.maximum(self.count, 1) + 1e-300)[:, None], 1.0)
+        That is n·log(1 + β² / (v·RSS)), where v is the regressor's diagonal entry in the inverse Gram matrix.
+        """
+        inverse_gram, projections, partial_gram = self._partial_out(terms)
+        precision = self._precision(partial_gram)
+        inverse_rss = precision[:, :1, 0]
+        ar_filter = precision[:, :, :1] / precision[:, :1, :1]  # (1, −φ_1, …, −φ_p)
+        coefficients = (projections @ ar_filter)[..., 0]
 
-    def gains(self, terms: Sequence[Term]) -> np.ndarray:
-        """Return (column, column of the terms): the loss that leaving that one out would add."""
-        inverse, slopes, left = self._fit(terms)
-        joint = self._losses(left)[1]
-        filters = joint[:, :, :1] / joint[:, :1, :1]
-        variances = np.einsum("cjj->cj", inverse) + np.einsum(
-            "cja,cja->cj", slopes @ (joint - filters @ joint[:, :1]), slopes
-        )
-        return (self.count[:, None] * np.log1p(np.abs((slopes @ filters)[..., 0] ** 2 / variances * joint[:, :1, 0])))[
-            :, 1:
-        ]
+        # The inverse of a partitioned matrix: v among the terms alone, plus what estimating φ adds to it.
+        lag_precision = precision - ar_filter @ precision[:, :1]
+        from_terms = np.einsum("cjj->cj", inverse_gram)
+        from_lags = np.einsum("cja,cja->cj", projections @ lag_precision, projections)
+        relative_rise = np.abs(coefficients**2 / (from_terms + from_lags) * inverse_rss)
+        gains = self.counts[:, None] * np.log1p(relative_rise)
+        return gains[:, 1:]  # without the constant
+
+    def local_variance_ratios(self, ticks: Sequence[float]) -> np.ndarray:
+        """Return (column, tick): the residual variance near each tick over the overall one, and at least 1."""
+        _, _, partial_gram = self._partial_out(())
+        ar_filter = self._precision(partial_gram)[:, 0]  # up to a factor, which cancels
+        squares = np.square(np.einsum("rca,ca->rc", self.windows, ar_filter))
+        overall = squares.sum(axis=0) / np.maximum(self.counts, 1) + 1e-300
+
+        local = []
+        for tick in ticks:
+            nearest = np.argsort(np.abs(self.ticks - tick), kind="stable")[:LOCAL_ROWS]
+            trimmed = np.sort(squares[nearest], axis=0)[:-3]  # the few largest may be a level shift itself
+            local.append(trimmed.mean(axis=0))
+        return np.maximum(np.array(local).T / overall[:, None], 1.0)
+
+    def _partial_out(self, terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Regress the response and each lag on a constant and the terms, Z (the Frisch-Waugh theorem).
+
+        Return (Z'Z)⁻¹ as (column, regressor, regressor), the coefficients as (column, regressor, lag), and the Gram
+        matrix of the residuals as (column, lag, lag).
+        """
+        n_rows, n_columns, n_lags = self.windows.shape
+        regressors = np.column_stack([np.ones(n_rows), design(terms, self.ticks)]) * self.root_weights
+        size = regressors.shape[1]
+        gram = regressors.T @ regressors + 1e-9 * n_rows * np.eye(size)
+        cross = regressors.T @ self.windows.reshape(n_rows, -1)
+        cross = cross.reshape(size, n_columns, n_lags).swapaxes(0, 1)
+
+        inverse_gram = np.broadcast_to(np.linalg.inv(gram), (n_columns, size, size))
+        incomplete = np.flatnonzero(self.counts < n_rows)
+        if len(incomplete):
+            unused_rows = (regressors[self.missing[:, column]] for column in incomplete)
+            inverse_gram = inverse_gram.copy()
+            inverse_gram[incomplete] = np.linalg.inv([gram - unused.T @ unused for unused in unused_rows])
+        projections = inverse_gram @ cross
+        return inverse_gram, projections, self.gram - cross.mT @ projections
+
+    def _precision(self, partial_gram: np.ndarray) -> np.ndarray:
+        """Invert each column's Gram matrix of response and lags. Row 0 of the result is (1, −φ_1, …, −φ_p) / RSS."""
+        ridge = 1e-9 * self.gram[:, :1, :1] + 1e-30
+        return np.linalg.inv(partial_gram + ridge * np.eye(partial_gram.shape[1]))
+
+    def _deviance_of(self, partial_gram: np.ndarray) -> np.ndarray:
+        inverse_rss = self._precision(partial_gram)[:, 0, 0]
+        return -self.counts * np.log(np.abs(inverse_rss))
+
+
+def _scored_rows(recording: np.ndarray, max_lag: int) -> np.ndarray:
+    """Return up to MAX_ROWS of the rows whose lags lie in their own recording."""
+    rows = np.flatnonzero(recording[max_lag:] == recording[:-max_lag]) + max_lag
+    if len(rows) <= MAX_ROWS:
+        return rows
+    # At random, as an even stride would be blind to cycles of its own length.
+    chosen = np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False)
+    return np.sort(chosen)

@@ -1,248 +1,209 @@
-"""Drivers that were not measured and move many series at once, such as rain or load.
+"""Finding latent factors: unmeasured series, such as rain or load, that move many variables at once.
 
-Each joins the series as one more column: a random draw from what the data says of it. Its best estimate would not do,
-as that holds some of every variable's own noise, and regressing on it would tie them all together.
+Factors are added one at a time. The candidate is the first principal component of the variables' innovations, and it
+is kept if it predicts enough variables better than a sparse regression does. `factor_model` then estimates it.
+
+Each factor joins the series as one more column, which is a random draw from its posterior. The posterior mean would not
+do, as that holds some of every variable's own noise, and regressing on it would tie them all together.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from permsvar.core.runtime import ProcessGroup, Runtime
-from permsvar.preprocessing.far_lags import FURTHEST
+from permsvar.preprocessing.factor_model import MANY_VARIABLES, FactorModel, FactorMoments, stochastic_em
+from permsvar.preprocessing.far_lags import MAX_FAR_LAG
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.problem.imputations import Imputations
-from permsvar.problem.orders import precedence
 from permsvar.problem.sample import Sample
 from permsvar.series.derived import derive
 from permsvar.series.series import Series
-from permsvar.series.windows import window_starts
-from permsvar.stats.bic import GaussianBICScore, edge_penalty, ridged_inverse
-from permsvar.stats.parents import ParentConstraints
+from permsvar.stats.autoregression import prewhiten
+from permsvar.stats.bic import GaussianBICScore
 from permsvar.stats.standardise import standardise
 from permsvar.stats.stepwise import BARRED, FORCED, FREE, choose_parents
 
-MOST_DRIVERS, WINDOWS = 3, 3000
-#: A driver must show in this many variables. Fewer could as well drive each other.
-FEWEST_MOVED = 4
-#: A measured variable with many effects is foretold by their sum too, and up to one in this many is such a hub. So a
-#: wide system must show more of them, up to ENOUGH_MOVED.
-HUB_EVERY, ENOUGH_MOVED = 12, 20
+MAX_FACTORS = 3
+#: Factors are estimated on a sample of this many windows.
+WINDOWS = 3000
+#: This many variables must load on a factor. Fewer could as well drive each other.
+MIN_LOADED = 4
+#: A measured variable with many effects is predicted by their sum too, and up to one in HUB_EVERY is such a hub. So in
+#: a wide system more must load, up to ENOUGH_LOADED.
+HUB_EVERY = 12
+ENOUGH_LOADED = 20
 #: Among more variables, none is looked for unless asked: that takes several more copies of the moments.
-WIDEST = 1000
-#: Rounds of stochastic EM. More variables than MANY pin a driver down, so that half as many will do.
-ROUNDS, MANY = 24, 100
-#: A variable's past is tried in a driver's place at this many lags at most, where their correlation has this size.
-MOST_LATE, LEADING = 8, 0.15
+MAX_VARIABLES = 1000
+#: A variable's past is tried in a factor's place at this many lags at most, where their correlation has this size.
+MAX_LEADS = 8
+MIN_LEAD_CORRELATION = 0.15
 NAME = "unmeasured driver {}"
 
 
-def with_drivers(problem: Problem, count: int | None, reach: int = FURTHEST) -> tuple[Series, Imputations | None]:
-    """Return the problem's series with a column for each driver: `count` of them, or as many as the data shows.
+def with_latent_factors(
+    problem: Problem, n_factors: int | None, longest_lag: int = MAX_FAR_LAG
+) -> tuple[Series, Imputations | None]:
+    """Return the problem's series with a column for each factor, and the moments under several draws of them.
 
-    `reach` is the longest lag that the fit may have.
+    With `n_factors` None, there are as many as the data shows. `longest_lag` is the longest that the fit may have.
     """
-    sample, d = Sample.of(problem, windows=WINDOWS), problem.series.n_vars
-    rng, values, model = np.random.default_rng([problem.seed, 1]), sample.values.T, None
-    regressions = _Regressions(sample, problem.runtime.process_group)
-    for _ in range(MOST_DRIVERS if count is None else count):
-        bic = regressions(values[:, d:])
-        loadings = _loadings(bic, d)
-        if count is None and not _moves_enough(bic, loadings):
-            break
-        if count is None and model is None and _is_measured(problem, sample, loadings, reach):
-            break
-        guess = values @ loadings
-        guess *= np.copysign(1, np.sum(guess**3))  # so that the draws do not depend on the variables' signs
-        values, model, draws = _estimate(np.column_stack([values, guess / (guess.std() + 1e-300)]), regressions, d, rng)
+    d = problem.series.n_vars
+    rng = np.random.default_rng([problem.seed, 1])
+    sample = Sample.of(problem, windows=WINDOWS)
+    moments = FactorMoments(sample, problem.runtime.process_group)
+    values = sample.values.T  # (row, variable), and the factors follow as they are added
+    model = None
+    for _ in range(MAX_FACTORS if n_factors is None else n_factors):
+        bic = moments.score(values[:, d:])
+        loadings = _leading_component(bic, d)
+        if n_factors is None:
+            if not _enough_variables_load(bic, loadings):
+                break
+            if model is None and _is_measured_cause(problem, sample, loadings, longest_lag):
+                break
+        values = np.column_stack([values, _starting_values(values, loadings)])
+        model, draws = stochastic_em(values, moments, rng)
+        values[:, d:] = draws[-1]
     if model is None:
         return problem.series, None
-    series, filled = problem.series, problem.filled
-    if len(values) == series.n_rows:
-        drawn = values[:, d:]
-    else:
-        pull = _pull(model, d)
-        pulls = np.concatenate(
-            [np.nan_to_num((rows - sample.center) / sample.scale) @ pull for _, rows in filled.chunks()]
-        )
-        drawn = _draw(model, d, pulls, problem.runs, series.weights, rng)
-    joined = derive(series, lambda a, b: np.hstack([series.read(a, b), drawn[a:b]]), n_vars=d + drawn.shape[1])
-    names = (*series.names, *(NAME.format(k + 1) for k in range(drawn.shape[1])))
-    return replace(series, values=joined, names=names), regressions.imputations(draws)
+
+    is_whole_series = len(values) == problem.series.n_rows
+    factors = values[:, d:] if is_whole_series else _draw_at_all_rows(problem, sample, model, rng)
+    return _with_columns(problem.series, factors), moments.imputations(draws)
 
 
-class _Regressions:
-    """The regressions among a sample's variables and the drivers. Only the drivers' moments change between calls."""
-
-    def __init__(self, sample: Sample, process_group: ProcessGroup) -> None:
-        self.sample, self.runtime = sample, Runtime(process_group=process_group)
-        self.lines = sample.columns(np.arange(len(sample.lags) * len(sample.values)))
-        self.cov = self.lines @ self.lines.T / len(sample.ends)
-
-    def _moments(self, drawn: np.ndarray) -> np.ndarray:
-        """Return the covariances (lag, driver, lag, variable) of the drivers with every column, their own last."""
-        sample, lags, count = self.sample, len(self.sample.lags), len(self.sample.ends)
-        lines = np.concatenate([drawn[sample.ends - lag].T for lag in sample.lags])
-        lines = (lines - lines @ sample.roots[:, None] ** 2 / count) * sample.roots
-        parts = [
-            (lines @ other.T).reshape(lags, drawn.shape[1], lags, len(other) // lags) for other in (self.lines, lines)
-        ]
-        return np.concatenate(parts, axis=3) / count
-
-    def imputations(self, draws: list[np.ndarray]) -> Imputations:
-        return Imputations(self.cov, np.array([self._moments(drawn) for drawn in draws]), len(self.sample.ends))
-
-    def __call__(self, drawn: np.ndarray) -> GaussianBICScore:
-        lags, count, links = len(self.sample.lags), len(self.sample.ends), self._moments(drawn)
-        d, k = len(self.sample.values), drawn.shape[1]
-        blocks = np.empty((lags, d + k, lags, d + k))
-        blocks[:, :d, :, :d] = self.cov.reshape(lags, d, lags, d)
-        blocks[:, d:], blocks[..., d:] = links, links.transpose(2, 3, 0, 1)
-        cov = blocks.reshape(lags * (d + k), -1)
-        role = np.full((len(cov) // lags, len(cov)), FREE, np.int8)
-        np.fill_diagonal(role, BARRED)
-        return GaussianBICScore(
-            cov, count, edge_penalty(count, len(cov)), ParentConstraints(role, np.zeros_like(role)), self.runtime
-        )
+def _starting_values(values: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Return the component at variance 1, and skewed to the right, so that no draw depends on the variables' signs."""
+    component = values @ loadings
+    component *= np.copysign(1, np.sum(component**3))
+    return component / (component.std() + 1e-300)
 
 
-def _loadings(bic: GaussianBICScore, d: int) -> np.ndarray:
-    """Return the weights of the sum that best carries what the first d variables' own pasts and the drivers leave."""
-    width, filters = bic.n_vars, np.zeros((d, len(bic.cov)))
-    column = np.arange(len(bic.cov))
-    for v in range(d):
-        known = np.flatnonzero((column % width >= d) | ((column % width == v) & (column != v)))
-        weights, left, _ = bic.regress(v, known)
-        filters[v, v], filters[v, known] = 1 / np.sqrt(left), -weights / np.sqrt(left)
-    matrix = sparse.csr_array(filters)
-    correlation = matrix @ (matrix @ bic.cov).T
-    np.fill_diagonal(correlation, 0.0)
-    # Clipped, so that a driver of many outweighs one tight pair.
-    correlation = correlation.clip(-0.3, 0.3)
-    vector = correlation[np.abs(correlation).sum(axis=1).argmax()]
-    for _ in range(20):
-        vector = correlation @ vector + vector
-        vector /= np.linalg.norm(vector) + 1e-300
-    return np.append(vector * filters.diagonal(), np.zeros(width - d))
+def _draw_at_all_rows(problem: Problem, sample: Sample, model: FactorModel, rng: np.random.Generator) -> np.ndarray:
+    """Draw the factors of a series that is longer than the sample, in one pass over it."""
+    cross_precision = model.cross_precision()
+    projections = np.concatenate(
+        [np.nan_to_num((rows - sample.center) / sample.scale) @ cross_precision for _, rows in problem.filled.chunks()]
+    )
+    return model.draw(projections, problem.runs, problem.series.weights, rng)
 
 
-def _moves_enough(bic: GaussianBICScore, loadings: np.ndarray) -> bool:
-    """Say whether there are enough variables that the sum of all others predicts better than any few of them do.
+def _with_columns(series: Series, factors: np.ndarray) -> Series:
+    def read_joined(start: int, stop: int) -> np.ndarray:
+        return np.hstack([series.read(start, stop), factors[start:stop]])
 
-    Where a measured variable is the driver, or links run from one to the next, a few do better.
+    factor_names = [NAME.format(k + 1) for k in range(factors.shape[1])]
+    names = (*series.names, *factor_names)
+    return replace(series, values=derive(series, read_joined, n_vars=len(names)), names=names)
+
+
+def _leading_component(bic: GaussianBICScore, d: int) -> np.ndarray:
+    """Return the loadings of the first principal component of the d measured variables' innovations.
+
+    The innovations are given each variable's own past and the factors so far, whose loadings are 0.
     """
-    width, lags = bic.n_vars, len(bic.cov) // bic.n_vars
-    sums = np.kron(np.eye(lags), loadings)
-    with_columns = sums @ bic.cov
-    penalty, moved = max(bic.penalty, 0.005 * bic.count), 0
-    few, enough = bic.choose(True, "drivers"), np.clip(width // HUB_EVERY, FEWEST_MOVED, ENOUGH_MOVED)
+    columns = np.arange(len(bic.cov))
+    variable_of = columns % bic.n_vars
+    filters = np.zeros((d, len(bic.cov)))  # take a window to the innovations, at variance 1
+    for v in range(d):
+        is_own_past = (variable_of == v) & (columns != v)
+        regressors = np.flatnonzero(is_own_past | (variable_of >= d))
+        coefficients, variance, _ = bic.regress(v, regressors)
+        filters[v, v] = 1 / np.sqrt(variance)
+        filters[v, regressors] = -coefficients / np.sqrt(variance)
+    sparse_filters = sparse.csr_array(filters)
+    correlation = sparse_filters @ (sparse_filters @ bic.cov).T
+    np.fill_diagonal(correlation, 0.0)
+    # Clipped, so that a factor of many variables outweighs one tight pair.
+    correlation = correlation.clip(-0.3, 0.3)
+
+    # Power iteration on the correlation with its unit diagonal, from the most correlated variable's row.
+    eigenvector = correlation[np.abs(correlation).sum(axis=1).argmax()]
+    for _ in range(20):
+        eigenvector = correlation @ eigenvector + eigenvector
+        eigenvector /= np.linalg.norm(eigenvector) + 1e-300
+    return np.append(eigenvector * filters.diagonal(), np.zeros(bic.n_vars - d))
+
+
+def _enough_variables_load(bic: GaussianBICScore, loadings: np.ndarray) -> bool:
+    """Say whether enough variables are predicted better with the component of all others than by a few parents alone.
+
+    Where a measured variable is the common cause, or links run from one to the next, a few parents do better.
+    """
+    width = bic.n_vars
+    n_lags = len(bic.cov) // width
+    component = np.kron(np.eye(n_lags), loadings)  # (lag, column): takes a window to the component at each lag
+    component_cov = component @ bic.cov
+    parents = bic.choose(True, "drivers")
+    margin = max(bic.penalty, 0.005 * bic.count) / 2
+    needed = np.clip(width // HUB_EVERY, MIN_LOADED, ENOUGH_LOADED)
+
+    n_loaded = 0
     for v in np.flatnonzero(loadings):
-        own = v + width * np.arange(lags)
-        links = with_columns - loadings[v] * bic.cov[own]
-        among = links @ sums.T - loadings[v] * links[:, own]
-        columns = np.append(np.union1d(np.flatnonzero(few[v]), own[1:]), v)
-        cov = np.block([[among, links[:, columns]], [links[:, columns].T, bic.cov[np.ix_(columns, columns)]]])
-        size, scores = len(cov), []
-        for first, rest in ((BARRED, BARRED), (FORCED, FREE)):
-            role = np.array([first, *[rest] * (lags - 1), *[FREE] * len(columns)], np.int8)
-            scores.append(
-                choose_parents(cov, size - 1, role, 0 * role, np.arange(size), float(bic.count), bic.penalty)[0]
-            )
-        moved += scores[1] < scores[0] - penalty / 2
-        if moved >= enough:
+        # The covariances of the component without v's part: with every column, and among its own lags.
+        own = v + width * np.arange(n_lags)
+        with_columns = component_cov - loadings[v] * bic.cov[own]
+        among_lags = with_columns @ component.T - loadings[v] * with_columns[:, own]
+
+        regressors = np.union1d(np.flatnonzero(parents[v]), own[1:])
+        columns = np.append(regressors, v)
+        cross = with_columns[:, columns]
+        cov = np.block([[among_lags, cross], [cross.T, bic.cov[np.ix_(columns, columns)]]])
+        without_component = _best_score(bic, cov, [BARRED] * n_lags)
+        with_component = _best_score(bic, cov, [FORCED] + [FREE] * (n_lags - 1))
+        if with_component < without_component - margin:
+            n_loaded += 1
+        if n_loaded >= needed:
             return True
     return False
 
 
-def _is_measured(problem: Problem, sample: Sample, loadings: np.ndarray, reach: int) -> bool:
-    """Say whether the seeming driver is a measured variable that acts later than the problem's lags go."""
+def _best_score(bic: GaussianBICScore, cov: np.ndarray, first_roles: list[int]) -> float:
+    """Return the score of the last column's stepwise regression. The columns after the `first_roles` are free."""
+    size = len(cov)
+    role = np.full(size, FREE, np.int8)
+    role[: len(first_roles)] = first_roles
+    any_sign = np.zeros_like(role)
+    return choose_parents(cov, size - 1, role, any_sign, np.arange(size), float(bic.count), bic.penalty)[0]
+
+
+def _is_measured_cause(problem: Problem, sample: Sample, loadings: np.ndarray, longest_lag: int) -> bool:
+    """Say whether the seeming factor is a measured variable that acts later than the problem's lags go."""
+    if len(loadings) > MANY_VARIABLES:
+        return False
+    leads = _leading_lags(problem, sample, loadings, longest_lag)
+    if not leads:
+        return False
+    free = Constraints.free(len(loadings), problem.max_lag + len(leads))
+    longer = Problem(problem.series, leads[-1], free, lone_lags=tuple(leads))
+    longer_sample = Sample.of(longer, windows=WINDOWS)
+    no_factors = longer_sample.rows[:, :0]
+    bic = FactorMoments(longer_sample, problem.runtime.process_group).score(no_factors)
+    return not _enough_variables_load(bic, loadings)
+
+
+def _leading_lags(problem: Problem, sample: Sample, loadings: np.ndarray, longest_lag: int) -> list[int]:
+    """Return the lags, beyond the problem's, by which one variable leads the component once both are prewhitened."""
     start, stop = max(problem.runs, key=lambda run: run[1] - run[0])
-    rows = (problem.filled.read(start, min(stop, start + WINDOWS)) - sample.center) / sample.scale
-    tried = np.arange(problem.max_lag + 1, min(reach, len(rows) // 10) + 1)
-    if len(loadings) > MANY or not len(tried):
-        return False
-    lines = standardise(np.vstack([rows @ loadings, rows.T]))
-    lines = standardise(lines[:, 1:] - (lines[:, 1:] * lines[:, :-1]).mean(axis=1, keepdims=True) * lines[:, :-1])
-    spectra = fft.rfft(lines.astype(np.float32), 2 * fft.next_fast_len((len(rows) + tried[-1]) // 2 + 1, real=True))
-    sizes = np.abs(fft.irfft(spectra[0] * spectra[1:].conj())[:, tried]) / len(rows)
-    sizes = sizes[sizes.max(axis=1).argmax()]
-    best = np.argsort(-sizes, kind="stable")[:MOST_LATE]
-    if not len(lone := np.sort(tried[best[sizes[best] > max(LEADING, 5 / np.sqrt(len(rows)))]]).tolist()):
-        return False
-    free = Constraints.free(len(loadings), problem.max_lag + len(lone))
-    longer = Sample.of(Problem(problem.series, lone[-1], free, lone_lags=tuple(lone)), windows=WINDOWS)
-    return not _moves_enough(_Regressions(longer, problem.runtime.process_group)(longer.rows[:, :0]), loadings)
+    rows = problem.filled.read(start, min(stop, start + WINDOWS))
+    rows = (rows - sample.center) / sample.scale
+    n_rows = len(rows)
+    lags = np.arange(problem.max_lag + 1, min(longest_lag, n_rows // 10) + 1)
+    if not len(lags):
+        return []
 
+    lines = standardise(np.vstack([rows @ loadings, rows.T]))  # the component, and then each variable
+    autocorrelation = (lines[:, 1:] * lines[:, :-1]).mean(axis=1)
+    lines = standardise(prewhiten(lines, autocorrelation, axis=1))
+    n_fft = 2 * fft.next_fast_len((n_rows + lags[-1]) // 2 + 1, real=True)
+    spectra = fft.rfft(lines.astype(np.float32), n_fft)
+    cross_products = fft.irfft(spectra[0] * spectra[1:].conj())
+    correlations = np.abs(cross_products[:, lags]) / n_rows  # (variable, lag)
 
-def _estimate(
-    values: np.ndarray, regressions: _Regressions, d: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-    """Fit the equations and draw the drivers, in turn.
-
-    Return the values with the last draw, the whitening filters that gave it, and the later half of the draws.
-    """
-    width, sample = values.shape[1], regressions.sample
-    variable = np.arange(width * len(sample.lags)) % width
-    fixed = (variable == np.arange(width)[:, None]) | ((variable >= d) & (np.arange(width) < d)[:, None])
-    np.fill_diagonal(fixed, False)
-    parents, draws, rounds = fixed, [], ROUNDS // 2 if d > MANY else ROUNDS
-    for round_ in range(rounds):
-        bic = regressions(values[:, d:])
-        if round_ in range(2, rounds - 2, 2):  # choose the links between the variables afresh
-            role = np.where(fixed, FORCED, np.where(np.arange(width) < d, FREE, BARRED)[:, None]).astype(np.int8)
-            # Any one order with the drivers first gives a proper density, which is all that the draw needs.
-            order = bic.sequence[np.argsort(bic.sequence < d, kind="stable")]
-            parents = replace(bic, constraints=bic.constraints._replace(role=role)).choose(precedence(order), "drivers")
-            parents |= fixed
-        filters = _filters(bic.cov, parents)
-        values[:, d:] = _draw(filters, d, values[:, :d] @ _pull(filters, d), sample.runs, sample.weights, rng)
-        draws.append(values[:, d:].copy())
-    return values, filters, draws[rounds // 2 :]
-
-
-def _filters(cov: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """Return (equation, lag, variable): what takes a window to each equation's residual, at variance 1."""
-    width, filters, sizes = len(parents), np.eye(*parents.shape), parents.sum(axis=1)
-    for size in np.unique(sizes):
-        rows = np.flatnonzero(sizes == size)[:, None]
-        columns = np.nonzero(parents[rows[:, 0]])[1].reshape(len(rows), size)
-        links = cov[rows, columns]
-        weights = (ridged_inverse(cov[columns[:, :, None], columns[:, None]]) @ links[..., None])[..., 0]
-        filters[rows, columns] = -weights
-        filters[rows[:, 0]] /= np.sqrt(np.maximum(cov[rows, rows] - (weights * links).sum(axis=1, keepdims=True), 1e-8))
-    return filters.reshape(width, -1, width)
-
-
-def _pull(filters: np.ndarray, d: int) -> np.ndarray:
-    """Return (variable, its lag × a driver's lag × driver): the precision between measured values and the drivers."""
-    return np.einsum("eav,ebk->vabk", filters[..., :d], filters[..., d:], optimize=True).reshape(d, -1)
-
-
-def _draw(
-    filters: np.ndarray,
-    d: int,
-    pulls: np.ndarray,
-    runs: list[tuple[int, int]],
-    weights: np.ndarray | None,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Draw the drivers at all rows given the measured values, whose product with `_pull` is `pulls`.
-
-    Their joint density is Gaussian, with a banded precision matrix.
-    """
-    n, lags, k = len(pulls), filters.shape[1], filters.shape[2] - d
-    ends, pulls = window_starts(runs, lags - 1) + lags - 1, pulls.reshape(n, lags, lags, k)
-    among = np.einsum("eaj,ebk->ajbk", filters[..., d:], filters[..., d:])
-    bands, mean = np.zeros((lags * k, n, k)), np.zeros((n, k))
-    bands[-1], counts = 1e-3, np.ones(len(ends)) if weights is None else weights[ends]
-    for a in range(lags):
-        mean[ends - a] -= counts[:, None] * sum(pulls[ends - b, b, a] for b in range(lags))
-        for b, i, j in np.ndindex(lags, k, k):
-            if (offset := (b - a) * k + i - j) >= 0:
-                bands[-1 - offset, ends - a, i] += counts * among[a, i, b, j]
-    root = cholesky_banded(bands.reshape(len(bands), -1))
-    noise = solve_banded((0, len(bands) - 1), root, rng.standard_normal(n * k))
-    return (cho_solve_banded((root, False), mean.ravel()) + noise).reshape(n, k)
+    of_leader = correlations[correlations.max(axis=1).argmax()]
+    strongest = np.argsort(-of_leader, kind="stable")[:MAX_LEADS]
+    threshold = max(MIN_LEAD_CORRELATION, 5 / np.sqrt(n_rows))
+    clear = strongest[of_leader[strongest] > threshold]
+    return np.sort(lags[clear]).tolist()

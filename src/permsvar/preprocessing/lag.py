@@ -1,4 +1,9 @@
-"""Choosing `max_lag` from the data."""
+"""Choosing `max_lag` from the data.
+
+A sparse VAR is fitted at a generous lag. An edge's net gain is its likelihood-ratio statistic, −n·log(1 − r²) for the
+partial correlation r, less its penalty under the extended BIC. A lag's gain is the sum over its edges. The lags are
+contiguous as far as they gain, and a few lone lags beyond may join them.
+"""
 
 import numpy as np
 
@@ -13,48 +18,54 @@ from permsvar.regression.score import bic_score
 from permsvar.series.series import Series
 from permsvar.stats.bic import GaussianBICScore, ridged_inverse
 
-LONGEST = 15
+MAX_TRIAL_LAG = 15
 #: Gains that go on beyond this lag are taken to go on for ever, as in most real series. The lag is then the one that
-#: holds this share of the gains between variables.
-ENDLESS, ENOUGH = 10, 0.8
+#: holds ENOUGH_SHARE of the gains between variables.
+ENDLESS_LAG = 10
+ENOUGH_SHARE = 0.8
 #: The share of the later gains with which a single lag is kept all the same.
-ALONE = 0.8
+SEASONAL_SHARE = 0.8
 #: Wide series try fewer lags, so that the trial has at most this many columns (but three lags at least).
 MAX_COLUMNS = 6000
-MOST_FAR = 24
+MAX_FAR_LAGS = 24
 #: Among up to this many variables, the lag also reaches to effects that change their sign.
-WATCHED = 100
+MAX_VARIABLES_FOR_REVERSALS = 100
 
 
 def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple[int, ...]]:
-    """Return the shortest lag beyond which a sparse VAR gains less than one edge costs, and any lone lags beyond."""
+    """Return the shortest lag beyond which a sparse VAR gains less than one edge costs, and any lone lags beyond.
+
+    With `far`, long delays and effects that change their sign are looked for too.
+    """
+    d = series.n_vars
     problem = _longest_trial(series, runtime)
-    if problem.max_lag == 1:
+    trial_lag = problem.max_lag
+    if trial_lag == 1:
         return 1, ()
     bic, parents = sparse_var(problem)
-    lags: list[int] = far_candidates(problem, bic, parents, problem.max_lag) if far else []
-    lags = sorted(lags[: min(MOST_FAR, max(MAX_COLUMNS // series.n_vars - problem.max_lag, 2))])
-    near = problem.max_lag
-    if lags:
-        # The near lags are judged beside the far ones, for which they would otherwise stand in.
-        check_memory(series.n_vars, near + len(lags))
-        free = Constraints.free(series.n_vars, near + len(lags))
-        problem = Problem(series, lags[-1], free, runtime=runtime, lone_lags=tuple(lags))
+
+    far_lags: list[int] = []
+    if far:
+        room = min(MAX_FAR_LAGS, max(MAX_COLUMNS // d - trial_lag, 2))
+        far_lags = sorted(far_candidates(problem, bic, parents, trial_lag)[:room])
+    if far_lags:
+        # The near lags are scored beside the far ones, for which they would otherwise stand in.
+        n_lags = trial_lag + len(far_lags)
+        check_memory(d, n_lags)
+        problem = Problem(series, far_lags[-1], Constraints.free(d, n_lags), runtime=runtime, lone_lags=tuple(far_lags))
         bic, parents = sparse_var(problem)
-    gains, between = _gains(problem, bic, parents)
-    lone = tuple(lag for lag, gain in zip(lags, gains[near + 1 :], strict=True) if gain > bic.penalty)
-    gains, between = gains[: near + 1], between[: near + 1]
-    lag = int((np.cumsum(gains[::-1])[::-1] > bic.penalty).sum()) - 1
-    if lag > ENDLESS and between.sum() > bic.penalty:
-        lag = int(np.argmax(np.cumsum(between) >= ENOUGH * between.sum()))
-        # One lag that stands alone among those cut off is a season, such as a year of months, and no endless tail.
-        later = gains[max(lag, 1) + 1 :].clip(0)
-        if later.max(initial=0) > max(bic.penalty, ALONE * later.sum()):
-            lone = (max(lag, 1) + 1 + int(later.argmax()), *lone)
-    if far and lag + 1 < MOST_LAGS and series.n_vars <= WATCHED:  # an effect that turns round gains nothing overall
-        turning = [change.lag for change in find_changes(problem, bic, parents) if change.reverses]
-        lag = max([lag, *(at for at in turning if at <= near)])
-    return max(lag, 1), lone
+
+    gains, cross_gains = _gains_by_lag(problem, bic, parents)
+    n_near = trial_lag + 1
+    max_lag, seasonal_lags = _truncate(gains[:n_near], cross_gains[:n_near], bic.penalty)
+    far_lags = [lag for lag, gain in zip(far_lags, gains[n_near:], strict=True) if gain > bic.penalty]
+
+    # An effect that changes its sign gains nothing over the whole series.
+    if far and max_lag + 1 < MOST_LAGS and d <= MAX_VARIABLES_FOR_REVERSALS:
+        for change in find_changes(problem, bic, parents):
+            if change.reverses and change.lag <= trial_lag:
+                max_lag = max(max_lag, change.lag)
+    return max(max_lag, 1), (*seasonal_lags, *far_lags)
 
 
 def sparse_var(problem: Problem) -> tuple[GaussianBICScore, np.ndarray]:
@@ -63,37 +74,63 @@ def sparse_var(problem: Problem) -> tuple[GaussianBICScore, np.ndarray]:
     return bic, bic.choose(False, "lag")
 
 
-def _gains(problem: Problem, bic: GaussianBICScore, parents: np.ndarray) -> np.ndarray:
-    """Return what each lag gains beyond its edges' cost: over all edges, and over those between variables."""
-    d, gains = bic.n_vars, np.zeros((2, len(problem.lags)))
-    # A bridge is smooth, and would pass for a long memory. So a patchy column is judged where it was observed.
-    equations = gather(problem, bic, parents, np.zeros_like(parents)) if problem.gaps.bridged else None
-    for v, row in enumerate(parents):
-        columns, count = np.append(np.flatnonzero(row), v), bic.count
-        cov = bic.cov[np.ix_(columns, columns)]
-        if equations is not None:
-            columns, sums = equations.moments(v)
+def _truncate(gains: np.ndarray, cross_gains: np.ndarray, penalty: float) -> tuple[int, tuple[int, ...]]:
+    """Return the last contiguous lag to keep, and a seasonal lag beyond it if there is one. Gains start at lag 0."""
+    tail_gains = np.cumsum(gains[::-1])[::-1]  # of each lag and all later ones
+    max_lag = int((tail_gains > penalty).sum()) - 1
+    is_endless = max_lag > ENDLESS_LAG and cross_gains.sum() > penalty
+    if not is_endless:
+        return max_lag, ()
+
+    max_lag = int(np.argmax(np.cumsum(cross_gains) >= ENOUGH_SHARE * cross_gains.sum()))
+    # One lag that stands alone among those cut off is a season, such as a year of months, and no endless tail.
+    first_cut = max(max_lag, 1) + 1
+    cut_gains = gains[first_cut:].clip(0)
+    if cut_gains.max(initial=0) > max(penalty, SEASONAL_SHARE * cut_gains.sum()):
+        return max_lag, (first_cut + int(cut_gains.argmax()),)
+    return max_lag, ()
+
+
+def _gains_by_lag(problem: Problem, bic: GaussianBICScore, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each lag's net gain: over all its edges, and over those between different variables."""
+    gains = np.zeros(len(problem.lags))
+    cross_gains = np.zeros(len(problem.lags))
+    # Imputed gaps inflate the autocorrelation, so use observed rows only.
+    observed = gather(problem, bic, parents, np.zeros_like(parents)) if problem.gaps.bridged else None
+    for v, is_parent in enumerate(parents):
+        # The columns are v's parents, and then v.
+        if observed is None:
+            columns = np.append(np.flatnonzero(is_parent), v)
+            count = bic.count
+            cov = bic.cov[np.ix_(columns, columns)]
+        else:
+            columns, sums = observed.moments(v)  # of products, with a constant first
             count = max(sums[0, 0], 1)
             cov = sums[1:, 1:] / count - np.outer(sums[0, 1:], sums[0, 1:]) / count**2
-        inverse, columns = ridged_inverse(cov), columns[:-1]
-        partial = inverse[-1, :-1] ** 2 / (inverse[-1, -1] * inverse.diagonal()[:-1])
-        gain = -count * np.log1p(-partial.clip(0, 1 - 1e-12)) - bic.penalty
-        np.add.at(gains.T, columns // d, np.column_stack([gain, gain * (columns % d != v)]))
-    return gains
+
+        precision = ridged_inverse(cov)
+        partial_r2 = precision[-1, :-1] ** 2 / (precision[-1, -1] * precision.diagonal()[:-1])
+        edge_gains = -count * np.log1p(-partial_r2.clip(0, 1 - 1e-12)) - bic.penalty
+        lag_places, causes = np.divmod(columns[:-1], bic.n_vars)
+        np.add.at(gains, lag_places, edge_gains)
+        is_cross = causes != v
+        np.add.at(cross_gains, lag_places[is_cross], edge_gains[is_cross])
+    return gains, cross_gains
 
 
 def _longest_trial(series: Series, runtime: Runtime) -> Problem:
     """Return the problem at the longest lag that keeps three quarters of the windows."""
     d = series.n_vars
 
-    def at(lag: int) -> Problem:
+    def problem_at(lag: int) -> Problem:
+        check_memory(d, lag)
         return Problem(series, lag, Constraints.free(d, lag), runtime=runtime)
 
-    check_memory(d, 1)
-    shortest = at(1)
-    lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
-    for lag in range(min(LONGEST, max(MAX_COLUMNS // d - 1, 3)), 1, -1):
-        if np.maximum(lengths - lag, 0).sum() >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
-            check_memory(d, lag)
-            return at(lag)
+    shortest = problem_at(1)
+    run_lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
+    longest = min(MAX_TRIAL_LAG, max(MAX_COLUMNS // d - 1, 3))
+    for lag in range(longest, 1, -1):
+        n_windows = np.maximum(run_lengths - lag, 0).sum()
+        if n_windows >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
+            return problem_at(lag)
     return shortest

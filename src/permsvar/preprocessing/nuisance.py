@@ -1,4 +1,8 @@
-"""Setting apart what series merely share, so that it cannot pass for links between them."""
+"""Removing what series merely share, so that it cannot pass for links between them.
+
+In order: outliers become missing, deterministic terms are subtracted, the rows get variance weights, and latent factors
+join the series as columns.
+"""
 
 from dataclasses import replace
 
@@ -6,13 +10,14 @@ from permsvar.core.limits import MIN_WINDOWS
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.preprocessing import factors
-from permsvar.preprocessing.far_lags import FURTHEST
+from permsvar.preprocessing.far_lags import MAX_FAR_LAG
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
-from permsvar.preprocessing.outliers import rare_events, without_glitches, without_outliers
+from permsvar.preprocessing.outliers import describe_rare_events, without_glitches, without_outliers
 from permsvar.preprocessing.probes import probes_of
-from permsvar.preprocessing.removal import fit_background, without_background
-from permsvar.preprocessing.terms import describe, find_terms
-from permsvar.preprocessing.volatility import STEPPED, in_steps, volatility_weights
+from permsvar.preprocessing.removal import fit_terms, subtract_terms
+from permsvar.preprocessing.term_wording import describe_terms
+from permsvar.preprocessing.terms import find_terms
+from permsvar.preprocessing.volatility import STEPPED_ABOVE, piecewise_constant, variance_weights
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.problem.imputations import Imputations
@@ -20,53 +25,78 @@ from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.series import Series
 
 VOLATILITY = "The noise grows and shrinks in the series together, so wild spells count for less (model.volatility)."
+#: The settings that are decided on the probes.
+PROBED = ("cycles", "trend", "shifts", "levels", "volatility")
 
 
 def remove_nuisance(
     series: Series, settings: ProblemSettings, shared: NuisanceOptions, runtime: Runtime
 ) -> tuple[Series, DeterministicTerms | None, Imputations | None, tuple[str, ...]]:
-    """Return the series without its outliers and background, with its windows' weights and a column for each driver."""
+    """Return the series to fit, the terms that were subtracted, the latent factors' draws, and notes for the user."""
     notes: tuple[str, ...] = ()
-    background = imputations = None
+    deterministic = None
     with runtime.observer.stage("shared"):
-        if (far := shared.setting("outliers")) != "none":
-            series, notes = without_outliers(series, None if far == "auto" else far)
-        notes += rare_events(series) if shared.shared else ()
-        if any(shared.setting(name) != "none" for name in ("cycles", "trend", "shifts", "levels", "volatility")):
-            probes = _weighted(probes_of(series), shared)
-            series, glitches = without_glitches(series, probes) if far == "auto" else (series, ())
-            if glitches:
-                notes += glitches
-                probes = _weighted(probes_of(series), shared)
-            series, background = _without_background(series, probes, shared)
-        notes += describe(series, background) if background else ()
+        outliers = shared.setting("outliers")
+        if outliers != "none":
+            series, notes = without_outliers(series, None if outliers == "auto" else outliers)
+        if shared.shared:
+            notes += describe_rare_events(series)
+
+        if any(shared.setting(name) != "none" for name in PROBED):
+            probes = _with_weights(probes_of(series), shared)
+            if outliers == "auto":
+                series, glitch_notes = without_glitches(series, probes)
+                if glitch_notes:
+                    notes += glitch_notes
+                    probes = _with_weights(probes_of(series), shared)
+            series, deterministic = _detrend_and_weight(series, probes, shared)
+        if deterministic:
+            notes += describe_terms(series, deterministic)
+
         if series.weights is not None:
             notes += (VOLATILITY,)
-            series = replace(series, weights=in_steps(series.weights)) if series.n_vars > STEPPED else series
-        count = shared.setting("drivers")
-        if count not in ("none", 0) and (count != "auto" or factors.FEWEST_MOVED <= series.n_vars <= factors.WIDEST):
-            reach = settings.max_lag if isinstance(settings.max_lag, int) else FURTHEST
-            lag = min(DRIVER_LAGS, reach)
-            problem = Problem(series, lag, Constraints.free(series.n_vars, lag), settings.seed, runtime)
-            if problem.n_windows >= 5 * MIN_WINDOWS:
-                with plain_blas():
-                    series, imputations = factors.with_drivers(problem, None if count == "auto" else count, reach)
-    return series, background, imputations, notes
+            if series.n_vars > STEPPED_ABOVE:
+                series = replace(series, weights=piecewise_constant(series.weights))
+
+        series, imputations = _with_factors(series, settings, shared, runtime)
+    return series, deterministic, imputations, notes
 
 
-def _weighted(probes: Series, shared: NuisanceOptions) -> Series:
-    return probes if shared.setting("volatility") == "none" else replace(probes, weights=volatility_weights(probes))
+def _with_weights(probes: Series, shared: NuisanceOptions) -> Series:
+    if shared.setting("volatility") == "none":
+        return probes
+    return replace(probes, weights=variance_weights(probes))
 
 
-def _without_background(
+def _detrend_and_weight(
     series: Series, probes: Series, shared: NuisanceOptions
 ) -> tuple[Series, DeterministicTerms | None]:
-    """Wild spells blur the background and the background hides calm ones, so the weights are found before and after."""
-    terms, own, rest = find_terms(probes, shared)
-    if not terms and not own:
+    """Return the series less its deterministic terms and with its variance weights, and those terms."""
+    terms, fixed_effects, residuals = find_terms(probes, shared)
+    if not terms and not fixed_effects:
         return replace(series, weights=probes.weights), None
-    series = replace(series, weights=_weighted(rest, shared).weights)
-    background = fit_background(series, terms, own)
-    if not own and not background.weights.any():
+    # The terms hide calm spells, so estimate the variance weights again after detrending.
+    series = replace(series, weights=_with_weights(residuals, shared).weights)
+    deterministic = fit_terms(series, terms, fixed_effects)
+    if not fixed_effects and not deterministic.weights.any():
         return series, None
-    return without_background(series, background), background
+    return subtract_terms(series, deterministic), deterministic
+
+
+def _with_factors(
+    series: Series, settings: ProblemSettings, shared: NuisanceOptions, runtime: Runtime
+) -> tuple[Series, Imputations | None]:
+    """Add latent factors, if the settings and the size of the series allow them."""
+    wanted = shared.setting("drivers")
+    if wanted in ("none", 0):
+        return series, None
+    if wanted == "auto" and not factors.MIN_LOADED <= series.n_vars <= factors.MAX_VARIABLES:
+        return series, None
+
+    longest_lag = settings.max_lag if isinstance(settings.max_lag, int) else MAX_FAR_LAG
+    lag = min(DRIVER_LAGS, longest_lag)
+    problem = Problem(series, lag, Constraints.free(series.n_vars, lag), settings.seed, runtime)
+    if problem.n_windows < 5 * MIN_WINDOWS:
+        return series, None
+    with plain_blas():
+        return factors.with_latent_factors(problem, None if wanted == "auto" else wanted, longest_lag)

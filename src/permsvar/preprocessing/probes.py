@@ -1,4 +1,4 @@
-"""A bounded stand-in for a series, with all of its rows, in which what the columns share still shows."""
+"""Probes: a bounded stand-in for a series, with all of its rows, in which what the columns share still shows."""
 
 from dataclasses import replace
 
@@ -7,25 +7,37 @@ import pandas as pd
 
 from permsvar.series.series import Series
 
-PROBE_VALUES, FEWEST_PROBES = 3_000_000, 8
+#: The probes hold about this many values, but have MIN_PROBES columns at least.
+PROBE_VALUES = 3_000_000
+MIN_PROBES = 8
 
 
 def probes_of(series: Series) -> Series:
-    """Return the columns, standardised. Of a large series, return a few sums of them, each in units of its steps."""
-    d, count = series.n_vars, min(series.n_vars, max(PROBE_VALUES // series.n_rows, FEWEST_PROBES))
-    if count == d:
-        frame = pd.DataFrame(series.read())
-        return replace(series, values=((frame - frame.mean()) / frame.std().replace(0, 1)).to_numpy())
+    """Return the standardised columns. Of a large series, return a few centred sums of columns."""
+    n_probes = max(PROBE_VALUES // series.n_rows, MIN_PROBES)
+    if n_probes < series.n_vars:
+        return replace(series, values=_column_sums(series, n_probes), names=("",) * n_probes)
+    frame = pd.DataFrame(series.read())  # whose moments skip NaN
+    standardised = (frame - frame.mean()) / frame.std().replace(0, 1)
+    return replace(series, values=standardised.to_numpy())
+
+
+def _column_sums(series: Series, n_probes: int) -> np.ndarray:
+    """Return (row, probe). Column v joins the sum v mod `n_probes`, over the standard deviation of its differences."""
     head = pd.DataFrame(series.read(0, min(series.n_rows, 2000)))
-    center, mix = head.mean().fillna(0).to_numpy(), np.zeros((d, count))
-    mix[np.arange(d), np.arange(d) % count] = (1 / head.diff().std()).replace(np.inf, 0).fillna(0)
-    parts, last = [], center
+    inverse_scales = (1 / head.diff().std()).replace(np.inf, 0).fillna(0)
+    columns = np.arange(series.n_vars)
+    projection = np.zeros((series.n_vars, n_probes))
+    projection[columns, columns % n_probes] = inverse_scales
+
+    parts = []
+    previous_row = head.mean().fillna(0).to_numpy()
     for _, rows in series.chunks():
-        sums = rows @ mix
+        sums = rows @ projection
         if np.isnan(sums).any():  # a gap holds the last value, so that it makes no step in the sum
-            rows = pd.DataFrame(np.vstack([last, rows])).ffill().to_numpy()[1:]
-            sums = rows @ mix
+            rows = pd.DataFrame(np.vstack([previous_row, rows])).ffill().to_numpy()[1:]
+            sums = rows @ projection
         parts.append(sums)
-        last = rows[-1]
+        previous_row = rows[-1]
     values = np.concatenate(parts)
-    return replace(series, values=values - values.mean(axis=0), names=("",) * count)
+    return values - values.mean(axis=0)

@@ -1,4 +1,11 @@
-"""Fitting a background's terms to every variable, and taking it out."""
+"""Fitting given deterministic terms to every variable, and subtracting them.
+
+    x_t = a_r + b_r·t + β'z_t + u_t
+
+z holds the terms' regressors, and u is AR(1). The level a is common or recording r's own, and the slope b is 0 or the
+recording's own. Levels and slopes are partialled out first, as fixed effects are in a panel. The series is read in
+chunks, so that it need not fit in memory.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,7 +13,8 @@ from typing import Literal
 
 import numpy as np
 
-from permsvar.preprocessing.needs import Fitted, needed_weights
+from permsvar.preprocessing.gls import AR1Regression
+from permsvar.preprocessing.term_pruning import pruned_coefficients
 from permsvar.series.clock import Clock
 from permsvar.series.derived import derive
 from permsvar.series.deterministic import DeterministicTerms, Shift, Term, design
@@ -15,7 +23,7 @@ from permsvar.series.series import CHUNK_VALUES, Series
 #: This many rows on each side of a shift are left out, as they may belong to the other side or to the change itself.
 UNSURE_ROWS = 3
 #: What each recording has of its own, if anything: a level, or a line.
-Own = Literal["level", "line"] | None
+FixedEffects = Literal["level", "line"] | None
 
 
 def recording_of(series: Series) -> np.ndarray:
@@ -23,129 +31,116 @@ def recording_of(series: Series) -> np.ndarray:
     return np.searchsorted(np.array(series.breaks, int), np.arange(series.n_rows), side="right")
 
 
-def fit_background(series: Series, terms: Sequence[Term], own: Own) -> DeterministicTerms:
-    """Fit the terms by generalised least squares, and give each variable those that it needs."""
+def fit_terms(series: Series, terms: Sequence[Term], fixed_effects: FixedEffects) -> DeterministicTerms:
+    """Fit the terms by GLS with AR(1) errors, and give each variable those that it shows."""
     clock = Clock.of(series)
-    ticks, recording = clock.ticks(series), recording_of(series)
-    groups = recording if own else np.zeros_like(recording)
-    size = sum(term.size for term in terms)
-    pieces = _Pieces(series, terms, ticks, max(CHUNK_VALUES // (series.n_vars + 4 * size), 2))
-    slopes = pieces.take_out_slopes(groups) if own == "line" else None
-    means, later = pieces.means(groups)
-    weights = _weights(pieces, means, groups, recording) if terms else np.zeros((0, series.n_vars))
-    # A short recording's own mean holds some of its noise, and taking that out would bias every weight. The error of
-    # the later half's mean has just the variance that makes up for it.
-    means = later if own else means
-    levels = means[:, size:] - means[:, :size] @ weights
-    slopes = None if slopes is None else slopes[:, size:] - slopes[:, :size] @ weights
-    return DeterministicTerms(clock, tuple(terms), weights, levels, float(ticks[-1]), slopes)
+    ticks = clock.ticks(series)
+    recording = recording_of(series)
+    groups = recording if fixed_effects else np.zeros_like(recording)
+    table = _Table(series, terms, ticks, groups)
+    if fixed_effects == "line":
+        table.partial_out_slopes()
+    means, later_means = table.group_means()
+    coefficients = _coefficients(table, means, recording) if terms else np.zeros((0, series.n_vars))
+
+    def net_of_terms(by_group: np.ndarray) -> np.ndarray:
+        """Turn the table's means or slopes into those of x − β'z."""
+        return by_group[:, table.n_regressors :] - by_group[:, : table.n_regressors] @ coefficients
+
+    # A short recording's own mean holds some of its noise, and subtracting that would bias every autoregression
+    # (Nickell, 1981). The error of the later half's mean has just the variance that makes up for it.
+    levels = net_of_terms(later_means if fixed_effects else means)
+    slopes = None if table.slopes is None else net_of_terms(table.slopes)
+    return DeterministicTerms(clock, tuple(terms), coefficients, levels, float(ticks[-1]), slopes)
 
 
-def without_background(series: Series, background: DeterministicTerms) -> Series:
-    ticks, recording = background.clock.ticks(series), recording_of(series)
-
+def subtract_terms(series: Series, deterministic: DeterministicTerms) -> Series:
+    """Return the series less its deterministic terms, with the rows around each level shift missing."""
+    ticks = deterministic.clock.ticks(series)
+    recording = recording_of(series)
     unsure = np.zeros(len(ticks), bool)
-    for shift in (term for term in background.terms if isinstance(term, Shift)):
-        unsure |= np.abs(ticks - shift.at + 0.5) < UNSURE_ROWS
+    for term in deterministic.terms:
+        if isinstance(term, Shift):
+            unsure |= np.abs(ticks - term.at + 0.5) < UNSURE_ROWS
 
-    def rest(start: int, stop: int) -> np.ndarray:
-        rows = series.read(start, stop) - background.at(ticks[start:stop], recording[start:stop])
+    def read_residuals(start: int, stop: int) -> np.ndarray:
+        rows = series.read(start, stop) - deterministic.at(ticks[start:stop], recording[start:stop])
         rows[unsure[start:stop]] = np.nan
         return rows
 
-    return replace(series, values=derive(series, rest))
+    return replace(series, values=derive(series, read_residuals))
 
 
-class _Pieces:
-    """Passes over the terms' columns and the variables, side by side."""
+class _Table:
+    """The terms' regressors and the variables side by side, [z, x]. Rows in one of the `groups` share a level."""
 
-    def __init__(self, series: Series, terms: Sequence[Term], ticks: np.ndarray, length: int) -> None:
-        self.series, self.terms, self.ticks, self.length = series, terms, ticks, length
-        self.width = sum(term.size for term in terms) + series.n_vars
-        self.sloping: tuple[np.ndarray, np.ndarray] | None = None
+    def __init__(self, series: Series, terms: Sequence[Term], ticks: np.ndarray, groups: np.ndarray) -> None:
+        self.series = series
+        self.terms = terms
+        self.ticks = ticks
+        self.groups = groups
+        self.n_regressors = sum(term.size for term in terms)
+        #: (group, column): the rise for each tick, once it has been partialled out.
+        self.slopes: np.ndarray | None = None
 
-    def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
-        for start in range(0, self.series.n_rows, self.length):
-            rows = slice(start, min(start + self.length, self.series.n_rows))
-            table = np.hstack([design(self.terms, self.ticks[rows]), self.series.read(rows.start, rows.stop)])
-            if self.sloping:
-                slopes, groups = self.sloping
-                table -= slopes[groups[rows]] * self.ticks[rows, None]
-            yield rows, table
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Make one pass over the series. Yield the rows of each chunk, and its values, which may be changed."""
+        length = max(CHUNK_VALUES // (self.series.n_vars + 4 * self.n_regressors), 2)
+        for start in range(0, self.series.n_rows, length):
+            stop = min(start + length, self.series.n_rows)
+            rows = slice(start, stop)
+            chunk = np.hstack([design(self.terms, self.ticks[rows]), self.series.read(start, stop)])
+            if self.slopes is not None:
+                chunk -= self.slopes[self.groups[rows]] * self.ticks[rows, None]
+            yield rows, chunk
 
-    def _sums(self, groups: np.ndarray, count: int, factors: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (group, column) sums of each row's factor times its values, and times 1 where it has one."""
-        sums, counts = np.zeros((2, count, self.width))
-        for rows, table in self:
-            firsts, seen = np.flatnonzero(np.diff(groups[rows], prepend=-1)), ~np.isnan(table)
-            for total, part in ((sums, np.where(seen, table, 0.0)), (counts, seen)):
-                weighted = part if factors is None else part * factors[rows, None]
-                total[groups[rows][firsts]] += np.add.reduceat(weighted, firsts, dtype=float)
+    def partial_out_slopes(self) -> None:
+        """Regress each column on time within each group. Later passes are without those slopes."""
+        groups = self.groups
+        n_groups = groups[-1] + 1
+        mean_ticks = np.bincount(groups, self.ticks) / np.bincount(groups)
+        time = self.ticks - mean_ticks[groups]
+        sum_x, count = self._group_sums(groups, n_groups)
+        sum_tx, sum_t = self._group_sums(groups, n_groups, time)
+        _, sum_tt = self._group_sums(groups, n_groups, time**2)
+        self.slopes = (count * sum_tx - sum_t * sum_x) / np.maximum(count * sum_tt - sum_t * sum_t, 1e-3)
+
+    def group_means(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (group, column) means, over all of each group's rows and over the later half."""
+        lengths = np.bincount(self.groups)
+        midpoints = np.cumsum(lengths) - (lengths + 1) // 2
+        is_later = np.arange(len(self.groups)) >= midpoints[self.groups]
+        halves = 2 * self.groups + is_later  # group g has the halves 2g and 2g + 1
+        sums, counts = self._group_sums(halves, 2 * len(lengths))
+        means = (sums[::2] + sums[1::2]) / np.maximum(counts[::2] + counts[1::2], 1)
+        later_means = sums[1::2] / np.maximum(counts[1::2], 1)
+        return means, np.where(counts[1::2] > 0, later_means, means)
+
+    def _group_sums(
+        self, groups: np.ndarray, n_groups: int, factors: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return (group, column): Σ f_t·x_t and Σ f_t over the observed rows. The `factors` f are 1 by default."""
+        shape = (n_groups, self.n_regressors + self.series.n_vars)
+        sums = np.zeros(shape)
+        counts = np.zeros(shape)
+        for rows, chunk in self.chunks():
+            starts = np.flatnonzero(np.diff(groups[rows], prepend=-1))
+            present_groups = groups[rows][starts]
+            observed = ~np.isnan(chunk)
+            for total, summand in ((sums, np.where(observed, chunk, 0.0)), (counts, observed)):
+                if factors is not None:
+                    summand = summand * factors[rows, None]
+                total[present_groups] += np.add.reduceat(summand, starts, dtype=float)
         return sums, counts
 
-    def take_out_slopes(self, groups: np.ndarray) -> np.ndarray:
-        """Return the (group, column) rise for each tick. Later passes are without it."""
-        time = self.ticks - (np.bincount(groups, self.ticks) / np.bincount(groups))[groups]
-        (x, n), (tx, t), (_, tt) = (self._sums(groups, groups[-1] + 1, time**power) for power in range(3))
-        self.sloping = (n * tx - t * x) / np.maximum(n * tt - t * t, 1e-3), groups
-        return self.sloping[0]
 
-    def means(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the (group, column) means, over all of each group's rows and over the later half."""
-        lengths = np.bincount(groups)
-        half = 2 * groups + (np.arange(len(groups)) >= (np.cumsum(lengths) - (lengths + 1) // 2)[groups])
-        sums, counts = self._sums(half, 2 * len(lengths))
-        whole = (sums[::2] + sums[1::2]) / np.maximum(counts[::2] + counts[1::2], 1)
-        return whole, np.where(counts[1::2] > 0, sums[1::2] / np.maximum(counts[1::2], 1), whole)
-
-
-def _weights(pieces: _Pieces, means: np.ndarray, groups: np.ndarray, recording: np.ndarray) -> np.ndarray:
-    """Return the (column, variable) weights, from moments of each row together with the one before it."""
-    d = pieces.series.n_vars
-    k = means.shape[1] - d + 1
-    among, links, own = np.zeros((2 * k, 2 * k)), np.zeros((2, 2 * k, d)), np.zeros((3, d))
-    lost: dict[int, np.ndarray] = {}
-    count = np.zeros(d)
-    for rows, table in pieces:
-        table -= means[groups[rows]]
-        z, joined = np.column_stack([np.ones(len(table)), table[:, : k - 1]]), np.diff(recording[rows]) == 0
-        z = np.hstack([z[1:], z[:-1]])[joined]
-        now, before = table[1:, k - 1 :][joined], table[:-1, k - 1 :][joined]
-        if pieces.series.weights is not None:
-            roots = np.sqrt(pieces.series.weights[rows][1:][joined, None])
-            z, now, before = z * roots, now * roots, before * roots
-        absent = np.isnan(now + before)
-        for v in np.flatnonzero(absent.any(axis=0)):
-            lost[v] = lost.get(v, 0.0) + z[absent[:, v]].T @ z[absent[:, v]]
-        now[absent] = before[absent] = 0.0
-        among += z.T @ z
-        links += z.T @ now, z.T @ before
-        own += [np.einsum("tv,tv->v", *pair) for pair in ((now, now), (now, before), (before, before))]
-        count += len(z) - absent.sum(axis=0)
-
-    def fit(v: int) -> Fitted:
-        z = (among - lost.get(v, 0.0)).reshape(2, k, 2, k)
-        (x_now, x_before), (now, across, before) = links[..., v].reshape(2, 2, k), own[:, v]
-        # The moments of x - m·x₋ on z - m·z₋ are polynomials in m. These are their coefficients.
-        moments = np.array([z[0, :, 0], z[0, :, 1] + z[1, :, 0], z[1, :, 1]])
-        targets = np.array([x_now[0], x_now[1] + x_before[0], x_before[1]])
-        return _with_memory(moments, targets, np.array([now, 2 * across, before]), max(count[v], 2))
-
-    return needed_weights(fit, d, [term.size for term in pieces.terms])
-
-
-def _with_memory(moments: np.ndarray, targets: np.ndarray, squares: np.ndarray, count: float) -> Fitted:
-    """Fit one variable with AR(1) errors. On levels alone, its wandering would pass for part of each shift."""
-    memory, ridge = 0.0, 1e-10 * count * np.eye(targets.shape[1])
-    for round_ in range(3):
-        powers = np.array([1 + (1 - memory**2) / count, -memory, memory**2])
-        filtered, target = np.tensordot(powers, moments, 1) + ridge, powers @ targets
-        if round_ < 2:
-            weights = np.linalg.solve(filtered, target)
-            left = squares - 2 * targets @ weights + moments @ weights @ weights
-            if left[0] < 1e-9 * squares[0]:  # a variable of the clock alone has no departures to fit
-                return Fitted(np.zeros(len(ridge)), ridge, 0.0)
-            memory = float(np.clip(left[1] / (2 * left[2] + 1e-300), -0.99, 0.9999))
-    inverse = np.linalg.inv(filtered)
-    weights = inverse @ target
-    return Fitted(weights, inverse, max((powers @ squares - weights @ target) / count, 1e-300))
+def _coefficients(table: _Table, means: np.ndarray, recording: np.ndarray) -> np.ndarray:
+    """Return the terms' (regressor, variable) coefficients, fitted within the groups, whose `means` are given."""
+    series = table.series
+    regression = AR1Regression(1 + table.n_regressors, series.n_vars)
+    for rows, chunk in table.chunks():
+        chunk -= means[table.groups[rows]]
+        regressors = np.column_stack([np.ones(len(chunk)), chunk[:, : table.n_regressors]])
+        weights = None if series.weights is None else series.weights[rows]
+        regression.add(regressors, chunk[:, table.n_regressors :], recording[rows], weights)
+    return pruned_coefficients(regression.fit, series.n_vars, [term.size for term in table.terms])

@@ -1,60 +1,88 @@
-"""Noise that grows and shrinks in all series together. Unweighted, a few wild spells would decide the graph."""
+"""Variance weights, for noise that grows and shrinks in all variables together.
+
+The innovations are taken to be e_it = σ_t·s_i·ε_it, with one volatility σ_t. That is forecast by an exponentially
+weighted moving average (EWMA) of earlier absolute innovations, and row t gets the weight 1 / σ_t², as in weighted least
+squares. Unweighted, a few volatile spells would decide the graph.
+"""
 
 import numpy as np
 
 from permsvar.preprocessing.removal import recording_of
 from permsvar.series.series import Series
+from permsvar.stats.autoregression import ar_residuals
 
-#: Rows over which the noise's recent size is averaged. The one that foresees it best is used.
+MIN_ROWS = 200
+#: The innovations are the residuals of each column's autoregression of this order.
+AR_ORDER = 2
+#: The time constants, in rows, that are tried for the EWMA.
 SPANS = (4, 12, 36, 108)
 #: Weights are used where a test without them would have this many times its nominal variance.
-MATERIAL = 1.3
-#: No window counts more than this many times the median one, however calm its past.
-HEAVIEST = 10.0
-#: With more variables than STEPPED, a weight changes only by STEP times or more.
-STEPPED, STEP = 100, 1.5
+MIN_VARIANCE_INFLATION = 1.3
+#: No row counts more than this many times the median one, however calm its past.
+MAX_WEIGHT = 10.0
+#: With more variables than this, a weight changes only by STEP_RATIO times or more.
+STEPPED_ABOVE = 100
+STEP_RATIO = 1.5
 
 
-def volatility_weights(probes: Series) -> np.ndarray | None:
-    """Return for each row one over the variance that the rows before it foretell, if that is shared and varies."""
-    values, n = probes.read(), probes.n_rows
-    if n < 200:
+def variance_weights(probes: Series) -> np.ndarray | None:
+    """Return each row's weight, 1 on average, or None if the columns share too little volatility."""
+    if probes.n_rows < MIN_ROWS:
         return None
-    recording = recording_of(probes)
-    now, past = values[2:], np.stack([values[1:-1], values[:-2]])
-    known = ~np.isnan(now + past[0] + past[1]) & (recording[2:] == recording[:-2])[:, None]
-    now, past = np.where(known, now, 0.0), np.where(known, past, 0.0)
-    moments = np.einsum("atv,btv->vab", past, past) + 1e-9 * n * np.eye(2)
-    slopes = np.linalg.solve(moments, np.einsum("atv,tv->va", past, now)[..., None])[..., 0]
-    sizes = np.abs(now - np.einsum("atv,va->tv", past, slopes))
-    sizes /= sizes.sum(axis=0) / np.maximum(known.sum(axis=0), 1) + 1e-300
-    sizes = np.where(known, np.minimum(sizes, 20), 1.0)
-    # One half of the columns must foretell the other: a column's own spells are for its own tests to allow for.
-    order = np.argsort(np.square(sizes).sum(axis=0), kind="stable")
-    first, second = (sizes[:, order[k::2]].mean(axis=1) for k in (0, 1))
-    shared = np.mean(_recent(first, SPANS[1]) * second + _recent(second, SPANS[1]) * first) / (
-        2 * first.mean() * second.mean()
-    )
-    if shared**4 < MATERIAL:
+    sizes = _absolute_innovations(probes)
+    if _variance_inflation(sizes) < MIN_VARIANCE_INFLATION:
         return None
-    mean = sizes.mean(axis=1)
-    scale = min((_recent(mean, span) + 0.02 for span in SPANS), key=lambda s: (np.log(s) + mean / s).sum())
-    weights = np.append([scale[0]] * 2, scale) ** -2.0
-    weights = np.minimum(weights, HEAVIEST * np.median(weights))
+
+    mean_size = sizes.mean(axis=1)
+
+    def laplace_loss(scale: np.ndarray) -> float:
+        """Return the negative log likelihood of the innovations, were they Laplace with this scale."""
+        return (np.log(scale) + mean_size / scale).sum()
+
+    forecasts = [_ewma_forecast(mean_size, span) + 0.02 for span in SPANS]
+    volatility = min(forecasts, key=laplace_loss)
+    volatility = np.pad(volatility, (AR_ORDER, 0), mode="edge")  # the first rows have no innovation
+    weights = volatility**-2.0
+    weights = np.minimum(weights, MAX_WEIGHT * np.median(weights))
     return weights / weights.mean()
 
 
-def in_steps(weights: np.ndarray) -> np.ndarray:
-    """Hold each weight until it is clearly out of date. Moments then take a third of the time."""
-    held, last = [], float(weights[0])
+def piecewise_constant(weights: np.ndarray) -> np.ndarray:
+    """Hold each weight until it is out by STEP_RATIO times. Moments then take a third of the time."""
+    held = []
+    current = float(weights[0])
     for weight in weights.tolist():
-        last = last if last / STEP < weight < last * STEP else weight
-        held.append(last)
+        if not current / STEP_RATIO < weight < current * STEP_RATIO:
+            current = weight
+        held.append(current)
     return np.array(held) / np.mean(held)
 
 
-def _recent(line: np.ndarray, span: int) -> np.ndarray:
-    """Return an exponential mean of the rows before each. Later rows may hold that row's effects."""
-    kernel = np.append(0, np.exp(-np.arange(5 * span) / span))
-    padded = np.append(np.full(len(kernel) - 1, line[: 2 * span].mean()), line)
-    return np.convolve(padded, kernel / kernel.sum(), "valid")
+def _absolute_innovations(probes: Series) -> np.ndarray:
+    """Return (row, column): |e| over its column's mean, capped. It is 1 where it is unknown."""
+    sizes, known = ar_residuals(probes.read(), AR_ORDER, recording_of(probes))
+    sizes = np.abs(sizes)
+    sizes /= sizes.sum(axis=0) / np.maximum(known.sum(axis=0), 1) + 1e-300
+    return np.where(known, np.minimum(sizes, 20), 1.0)
+
+
+def _variance_inflation(sizes: np.ndarray) -> float:
+    """Estimate E[σ⁴] / E[σ²]², by which shared volatility inflates the variance of a correlation.
+
+    For a log-normal σ that is (E[σ²] / E[σ]²)⁴. The inner ratio comes from forecasting each half of the columns from
+    the other, as a column's own spells are for its own tests to allow for.
+    """
+    by_tail = np.argsort(np.square(sizes).sum(axis=0), kind="stable")
+    first = sizes[:, by_tail[0::2]].mean(axis=1)
+    second = sizes[:, by_tail[1::2]].mean(axis=1)
+    products = _ewma_forecast(first, SPANS[1]) * second + _ewma_forecast(second, SPANS[1]) * first
+    ratio = np.mean(products) / (2 * first.mean() * second.mean())
+    return ratio**4
+
+
+def _ewma_forecast(values: np.ndarray, span: int) -> np.ndarray:
+    """Return an exponentially weighted mean of the rows before each. Later rows may hold that row's effects."""
+    decay = np.exp(-np.arange(5 * span) / span)
+    kernel = np.append(0, decay)  # 0 for the row itself
+    presample = np.full(len(decay), values[: 2 * span].mean())
+    return np.convolve(np.append(presample, values), kernel / kernel.sum(), "valid")
