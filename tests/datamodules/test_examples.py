@@ -3,7 +3,7 @@
 import numpy as np
 
 from permsvar.datamodules import examples
-from permsvar.links.features.table import FITTED
+from permsvar.links.features.names import FITTED
 from permsvar.series.series import Series
 from permsvar.simulation.systems import Drawn
 

@@ -2,12 +2,14 @@ import numpy as np
 from scipy.special import expit, logit
 
 from permsvar.experiments.calibration import Labelled, calibrate
-from permsvar.links.calibration import adjusted
+from permsvar.links.calibration import calibrated_log_odds
 
 
 def test_calibration_makes_neither_a_link_of_nothing_nor_a_feedback_of_one_link():
     def raised(first, second):
-        return expit(adjusted(logit([[0.1, first], [second, 0.1]]), np.array([1.0, 3, 0, 0, 0])))[[0, 1], [1, 0]]
+        raw = logit([[0.1, first], [second, 0.1]])
+        probabilities = expit(calibrated_log_odds(raw, np.array([1.0, 3, 0, 0, 0])))
+        return probabilities[0, 1], probabilities[1, 0]
 
     np.testing.assert_allclose(raised(0.01, 0.2), [4 / 103, 0.5])
     np.testing.assert_allclose(raised(0.5, 0.5), 0.5)

@@ -13,15 +13,19 @@ from scipy.signal import lfilter
 
 from permsvar import PermSVAR
 from permsvar.datamodules.examples import features_of
+from permsvar.links.features.names import FEATURE_NAMES
 from permsvar.series.series import Series
 
 GOLDEN = Path(__file__).with_name("golden.npz")
 #: Several times what another processor's float32 rounding moves them by.
 FEATURE_TOLERANCE = 1e-3
 PROBABILITY_TOLERANCE = 0.03
-FEATURE_NAMES = tuple(map(str, range(187)))
 #: These take the sign of a skewness that is zero but for rounding: that of normal scores, or of an alarm's differences.
-SIGNED_BY_ROUNDING = ("91", "143", "146")
+SIGNED_BY_ROUNDING = (
+    "raw_ranks.oriented_residual_coskewness",
+    "innovation_ranks.oriented_residual_coskewness",
+    "raw_differences.oriented_residual_coskewness",
+)
 
 
 def autoregression(shocks, coefficient):
@@ -127,11 +131,15 @@ def comparable(name, values):
     return values * np.abs(values)
 
 
+def test_the_features_keep_their_order(golden):
+    assert list(FEATURE_NAMES) == golden["names"].tolist()
+
+
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_every_feature_keeps_its_value(golden, system):
     found = dict(zip(FEATURE_NAMES, np.moveaxis(features(system), -1, 0), strict=True))
     drifted = []
-    for name, expected in zip(FEATURE_NAMES, np.moveaxis(golden[f"{system}.features"], -1, 0), strict=True):
+    for name, expected in zip(golden["names"], np.moveaxis(golden[f"{system}.features"], -1, 0), strict=True):
         drift = np.abs(comparable(name, found[name]) - comparable(name, expected)).max()
         if not drift <= FEATURE_TOLERANCE:
             drifted.append(f"{name} by {drift:.2g}")
@@ -144,7 +152,7 @@ def test_every_pair_keeps_its_probability(golden, system):
 
 
 def write_golden():
-    arrays = {}
+    arrays = {"names": np.array(FEATURE_NAMES)}
     for system in SYSTEMS:
         arrays[f"{system}.features"] = features(system)
         arrays[f"{system}.probabilities"] = probabilities(system)

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from permsvar import InputError, PermSVAR
-from permsvar.links.features.table import COUNT
+from permsvar.links.features.names import COUNT
 from permsvar.links.scorer import SHIPPED, load_scorer
 from permsvar.models.scorer.module import ScorerModule
 

@@ -11,60 +11,86 @@ from permsvar.core.threads import parallel_map
 from permsvar.links.features.table import PairFeatures
 from permsvar.links.scorer import Scorer
 
-#: Up to WHOLE variables are scored at once. More are screened into groups, about OVERLAP for each variable at most.
-WHOLE, GROUP, OVERLAP = 64, 44, 3
+#: Up to this many variables are scored at once.
+WHOLE = 64
+#: More are scored in groups of this size.
+GROUP_SIZE = 44
+#: The number of groups is bounded so that a variable is in about this many on average.
+OVERLAP = 3
 #: The windows that groups are scored on: as many as the longest system that the scorer learned from.
 GROUP_WINDOWS = 6000
-
-
-def unscreened(d: int) -> float:
-    """Return the raw log-odds of a pair that shares no group. A wider system has no more links for each variable."""
-    return -7.0 - 2 * float(np.log(d / WHOLE))  # the calibration about halves them
 
 
 class Odds:
     """The scorer's raw log-odds among the first d variables. Each group is scored once, when it is first needed."""
 
     def __init__(self, features: PairFeatures, scorer: Scorer, d: int) -> None:
-        self.d, self.ties = d, np.maximum(features.fit.overall, features.fit.overall.T)[:d, :d]
-        self._of = cache(lambda group: scorer.raw(features.of(np.array(group))))
+        self.d = d
+        strength = features.fit.overall[:d, :d]
+        #: The fit's partial correlation of each pair, in its stronger direction.
+        self.affinity = np.maximum(strength, strength.T)
+
+        @cache
+        def score(group: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+            return scorer.raw(features.of(np.array(group)))
+
+        self._score = score
 
     def of_whole(self, runtime: Runtime) -> np.ndarray:
-        """Return those that the fit is right, and that there are links. A wide system is judged by two groups."""
+        """Return the log-odds that the fit is right, and that there are links. Two groups speak for a wide system."""
         if self.d <= WHOLE:
-            return self._of(tuple(range(self.d)))[1]
-        groups = list(islice(_groups(self.ties), 2))
-        return np.mean(
-            parallel_map(lambda k: self._of(groups[k])[1], len(groups), runtime, "probability/whole"), axis=0
-        )
+            _, verdicts = self._score(tuple(range(self.d)))
+            return verdicts
+        groups = list(islice(_overlapping_groups(self.affinity), 2))
+        scores = parallel_map(lambda k: self._score(groups[k]), len(groups), runtime, "probability/whole")
+        return np.mean([verdicts for _, verdicts in scores], axis=0)
 
     def of_pairs(self, runtime: Runtime) -> np.ndarray:
-        """Return those of each (effect, cause) link."""
-        d, ties = self.d, self.ties
+        """Return the log-odds of each (effect, cause) link: in a wide system, a weighted mean over its groups."""
+        d = self.d
         if d <= WHOLE:
-            return self._of(tuple(range(d)))[0]
-        groups = list(_groups(ties))
-        total, weights = np.full((d, d), 1e-9 * unscreened(d)), np.full((d, d), 1e-9)
-        found = parallel_map(lambda k: self._of(groups[k]), len(groups), runtime, "probability/groups")
-        for group, (odds, _) in zip(map(list, groups), found, strict=True):
-            # A group speaks for a variable as far as it holds that variable's ties.
-            among = np.ix_(group, group)
-            held = np.square((ties[among].sum(axis=1) + 0.01) / (ties[group].sum(axis=1) + 0.01))
-            total[among] += np.outer(held, held) * odds
-            weights[among] += np.outer(held, held)
-        return total / weights
+            links, _ = self._score(tuple(range(d)))
+            return links
+        groups = list(_overlapping_groups(self.affinity))
+        scores = parallel_map(lambda k: self._score(groups[k]), len(groups), runtime, "probability/groups")
+
+        # The default has so little weight that it counts only for a pair in no group.
+        total_weight = np.full((d, d), 1e-9)
+        weighted_sum = total_weight * _ungrouped_log_odds(d)
+        for group, (links, _) in zip(groups, scores, strict=True):
+            pairs = np.ix_(group, group)
+            weight = self._pair_weights(list(group))
+            weighted_sum[pairs] += weight * links
+            total_weight[pairs] += weight
+        return weighted_sum / total_weight
+
+    def _pair_weights(self, group: list[int]) -> np.ndarray:
+        """A group speaks for a variable as far as it holds that variable's neighbours."""
+        within = self.affinity[np.ix_(group, group)].sum(axis=1)
+        overall = self.affinity[group].sum(axis=1)
+        coverage = np.square((within + 0.01) / (overall + 0.01))
+        return np.outer(coverage, coverage)
 
 
-def _groups(ties: np.ndarray) -> Iterator[tuple[int, ...]]:
-    """Grow each group from the variable with most ties that are in no group yet, until none is left."""
-    unseen = ties.copy()
-    for number in range(OVERLAP * len(ties) // GROUP + 1):
-        if number and not unseen.any():
-            return
-        members, pull = [int(unseen.sum(axis=1).argmax())], 1e-6 * unseen.sum(axis=1)
-        while len(members) < GROUP:
-            pull += unseen[members[-1]] + 0.3 * ties[members[-1]]
-            pull[members[-1]] = -np.inf
-            members.append(int(pull.argmax()))
-        unseen[np.ix_(members, members)] = 0.0
+def _ungrouped_log_odds(d: int) -> float:
+    """Return the raw log-odds of a pair that shares no group. A wider system has no more links for each variable."""
+    return -7.0 - 2 * float(np.log(d / WHOLE))  # the calibration about halves them
+
+
+def _overlapping_groups(affinity: np.ndarray) -> Iterator[tuple[int, ...]]:
+    """Cover the fit's edges greedily. Each group grows from the variable with most affinity that is not yet covered."""
+    uncovered = affinity.copy()
+    max_groups = OVERLAP * len(affinity) // GROUP_SIZE + 1
+    for _ in range(max_groups):
+        degree = uncovered.sum(axis=1)
+        members = [int(degree.argmax())]
+        attraction = 1e-6 * degree  # breaks ties
+        while len(members) < GROUP_SIZE:
+            newest = members[-1]
+            attraction += uncovered[newest] + 0.3 * affinity[newest]
+            attraction[newest] = -np.inf
+            members.append(int(attraction.argmax()))
+        uncovered[np.ix_(members, members)] = 0.0
         yield tuple(sorted(members))
+        if not uncovered.any():
+            return

@@ -1,7 +1,8 @@
 """The network from pair features to log-odds. Training runs this same code on tensors, and a fit on arrays.
 
-It holds a vector for each ordered pair. Each block mixes into it the reverse pair, a summary of the effect's and the
-cause's other pairs, and the paths through third variables. Nothing in it depends on the order of the variables.
+It holds a state vector for each ordered pair. Each residual block mixes into it the reverse pair, a summary of the
+effect's and the cause's other pairs, and the paths through third variables. The network is permutation equivariant:
+nothing in it depends on the order of the variables.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,73 +15,141 @@ PATHS = 8
 
 
 class Operations(NamedTuple):
-    """What NumPy and PyTorch spell differently."""
+    """What NumPy and PyTorch spell differently, and the module `xp` for what they spell alike."""
 
-    normalise: Callable[[Any], Any]
+    layer_norm: Callable[[Any], Any]
     relu: Callable[[Any], Any]
     sigmoid: Callable[[Any], Any]
     xp: Any
 
 
-def _normalise(x: np.ndarray) -> np.ndarray:
-    x = x - x.mean(axis=-1, keepdims=True)
-    return x / np.sqrt(np.einsum("...i,...i", x, x)[..., None] / x.shape[-1] + 1e-5)
+def _layer_norm(x: np.ndarray) -> np.ndarray:
+    centred = x - x.mean(axis=-1, keepdims=True)
+    variance = np.einsum("...i,...i", centred, centred) / x.shape[-1]
+    return centred / np.sqrt(variance[..., None] + 1e-5)
 
 
-NUMPY = Operations(_normalise, lambda x: np.maximum(x, 0), lambda x: 0.5 + 0.5 * np.tanh(0.5 * x), np)
+def _relu(x: np.ndarray) -> np.ndarray:
+    return np.maximum(x, 0)
 
 
-def shapes(features: int, width: int, blocks: int) -> dict[str, tuple[int, ...]]:
-    """Return the shape of each weight of one network."""
-    block = {
-        "own": (width, width),
-        "reverse": (width, width),
-        "gates": (width, 2 * PATHS),
-        "effect": (4 * width, width),
-        "cause": (4 * width, width),
-        "all": (4 * width, width),
-        "paths": (PATHS, width),
-        "bias": (1, width),
-        "out": (width, width),
+def _sigmoid(x: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * x)  # 1 / (1 + exp(−x)), with no overflow
+
+
+NUMPY = Operations(_layer_norm, _relu, _sigmoid, np)
+
+
+def parameter_shapes(n_features: int, width: int, n_blocks: int) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each parameter of one network, under the name that files and checkpoints store it by."""
+    shapes: dict[str, tuple[int, ...]] = {
+        "entry_own": (n_features, 2 * width),
+        "entry_reverse": (n_features, 2 * width),
+        "entry_bias": (1, 2 * width),
+        "entry_out": (2 * width, width),
     }
-    entry = {
-        "own": (features, 2 * width),
-        "reverse": (features, 2 * width),
-        "bias": (1, 2 * width),
-        "out": (2 * width, width),
-    }
-    named = {f"{number}_{name}": shape for number in range(blocks) for name, shape in block.items()}
-    return {
-        **{f"entry_{name}": shape for name, shape in entry.items()},
-        **named,
-        "odds": (width, 1),
-        "prior": (1, 1),
-        "whole": (2 * width, 16),
-        "verdicts": (16, 2),
-    }
+    for block in range(n_blocks):
+        shapes |= {
+            f"{block}_own": (width, width),
+            f"{block}_reverse": (width, width),
+            f"{block}_gates": (width, 2 * PATHS),
+            f"{block}_effect": (4 * width, width),
+            f"{block}_cause": (4 * width, width),
+            f"{block}_all": (4 * width, width),
+            f"{block}_paths": (PATHS, width),
+            f"{block}_bias": (1, width),
+            f"{block}_out": (width, width),
+        }
+    return shapes | {"odds": (width, 1), "prior": (1, 1), "whole": (2 * width, 16), "verdicts": (16, 2)}
 
 
-def log_odds(weights: Mapping[str, Any], features: Any, off_diagonal: Any, ops: Operations = NUMPY) -> tuple[Any, Any]:
-    """Take standardised (system, effect, cause, feature) to the log-odds (system, effect, cause) of each link.
+def log_odds(
+    parameters: Mapping[str, Any], features: Any, off_diagonal: Any, ops: Operations = NUMPY
+) -> tuple[Any, Any]:
+    """Run one network.
 
-    Also return two log-odds for each system: that the method's own fit is right, and that there is any link at all.
-    The mask has shape (d, d, 1).
+    Parameters
+    ----------
+    parameters
+        As `parameter_shapes` lists them.
+    features : (system, effect, cause, feature)
+        Standardised.
+    off_diagonal : (effect, cause, 1)
+        0 on the diagonal, and 1 elsewhere.
+
+    Returns
+    -------
+    links : (system, effect, cause)
+        The log-odds of each link.
+    verdicts : (system, 2)
+        The log-odds that the method's own fit is right, and that there is any link at all.
     """
-    xp, others = ops.xp, features.shape[1] - 1
+    state = _embed(parameters, features, ops)
+    n_blocks = sum(name.endswith("_gates") for name in parameters)
+    for block in range(n_blocks):
+        pairs = ops.layer_norm(state) * off_diagonal
+        state = state + _block_update(parameters, block, pairs, off_diagonal, ops)
+    pairs = ops.layer_norm(state) * off_diagonal
+    return _read_out(parameters, pairs, ops)
 
-    def times(x: Any, name: str) -> Any:
-        return (x.reshape(-1, x.shape[-1]) @ weights[name]).reshape(*x.shape[:-1], -1)
 
-    x = times(features, "entry_own") + times(features, "entry_reverse").swapaxes(1, 2) + weights["entry_bias"]
-    x = times(ops.relu(x), "entry_out")
-    for k in range(sum(name.endswith("_gates") for name in weights)):
-        y = ops.normalise(x) * off_diagonal
-        nodes = xp.concatenate([y.sum(2) / others, y.sum(1) / others, xp.amax(y, 2), xp.amax(y, 1)], -1)
-        gates = xp.moveaxis(ops.sigmoid(times(y, f"{k}_gates") - 3) * off_diagonal, 3, 1)
-        paths = xp.moveaxis(xp.log1p(4 * (gates[:, :PATHS] @ gates[:, PATHS:])), 1, 3)
-        effects = times(nodes, f"{k}_effect") + times(nodes.mean(1), f"{k}_all")[:, None] + weights[f"{k}_bias"]
-        mixed = times(y, f"{k}_own") + times(y, f"{k}_reverse").swapaxes(1, 2) + times(paths, f"{k}_paths")
-        x = x + times(ops.relu(mixed + effects[:, :, None] + times(nodes, f"{k}_cause")[:, None]), f"{k}_out")
-    y = ops.normalise(x) * off_diagonal
-    whole = ops.relu(times(xp.concatenate([y.sum(2) / others, xp.amax(y, 2)], -1).mean(1), "whole"))
-    return times(y, "odds")[..., 0] + weights["prior"] - 2, times(whole, "verdicts")
+def _linear(x: Any, matrix: Any) -> Any:
+    """Multiply the last axis by the matrix, in one product for all the other axes."""
+    flat = x.reshape(-1, x.shape[-1])
+    return (flat @ matrix).reshape(*x.shape[:-1], -1)
+
+
+def _embed(parameters: Mapping[str, Any], features: Any, ops: Operations) -> Any:
+    """Return the first state, (system, effect, cause, width), from the features of each pair and of its reverse."""
+    own = _linear(features, parameters["entry_own"])
+    reverse = _linear(features, parameters["entry_reverse"]).swapaxes(1, 2)
+    hidden = ops.relu(own + reverse + parameters["entry_bias"])
+    return _linear(hidden, parameters["entry_out"])
+
+
+def _block_update(parameters: Mapping[str, Any], block: int, pairs: Any, off_diagonal: Any, ops: Operations) -> Any:
+    """Return what one block adds to the state, given the normalised state `pairs`."""
+
+    def linear(x: Any, name: str) -> Any:
+        return _linear(x, parameters[f"{block}_{name}"])
+
+    variables = _pool_by_variable(pairs, ops)
+    gates = ops.sigmoid(linear(pairs, "gates") - 3) * off_diagonal  # mostly shut, as most pairs are no link
+    paths = _two_step_paths(gates, ops)
+
+    from_effect = linear(variables, "effect")
+    from_system = linear(variables.mean(1), "all")
+    by_effect = from_effect + from_system[:, None] + parameters[f"{block}_bias"]
+
+    hidden = linear(pairs, "own") + linear(pairs, "reverse").swapaxes(1, 2)
+    hidden = hidden + linear(paths, "paths")
+    hidden = hidden + by_effect[:, :, None]
+    hidden = hidden + linear(variables, "cause")[:, None]
+    return linear(ops.relu(hidden), "out")
+
+
+def _pool_by_variable(pairs: Any, ops: Operations) -> Any:
+    """Return the mean and the maximum of each variable's incoming and outgoing pairs: (system, variable, 4 · width)."""
+    n_others = pairs.shape[1] - 1
+    mean_incoming = pairs.sum(2) / n_others
+    mean_outgoing = pairs.sum(1) / n_others
+    max_incoming = ops.xp.amax(pairs, 2)
+    max_outgoing = ops.xp.amax(pairs, 1)
+    return ops.xp.concatenate([mean_incoming, mean_outgoing, max_incoming, max_outgoing], -1)
+
+
+def _two_step_paths(gates: Any, ops: Operations) -> Any:
+    """Return log(1 + 4 Σ_z a(effect, z) b(z, cause)) for each kind of path, whose gates are a and b."""
+    by_kind = ops.xp.moveaxis(gates, 3, 1)  # (system, 2 · PATHS, effect, cause)
+    counts = by_kind[:, :PATHS] @ by_kind[:, PATHS:]
+    return ops.xp.moveaxis(ops.xp.log1p(4 * counts), 1, 3)
+
+
+def _read_out(parameters: Mapping[str, Any], pairs: Any, ops: Operations) -> tuple[Any, Any]:
+    n_others = pairs.shape[1] - 1
+    incoming = ops.xp.concatenate([pairs.sum(2) / n_others, ops.xp.amax(pairs, 2)], -1)
+    system = ops.relu(_linear(incoming.mean(1), parameters["whole"]))
+    links = _linear(pairs, parameters["odds"])[..., 0]
+    links = links + parameters["prior"] - 2  # an untrained network starts near the share of pairs that are links
+    verdicts = _linear(system, parameters["verdicts"])
+    return links, verdicts

@@ -11,8 +11,9 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
-from permsvar.links.calibration import adjusted
-from permsvar.links.features.table import COUNT, FORMAT
+from permsvar.links.calibration import calibrated_log_odds
+from permsvar.links.features.names import COUNT
+from permsvar.links.features.table import FORMAT
 from permsvar.links.network import log_odds
 
 SHIPPED = Path(str(files("permsvar.links") / "scorer.npz"))
@@ -20,30 +21,37 @@ SHIPPED = Path(str(files("permsvar.links") / "scorer.npz"))
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Several networks, whose log-odds are averaged and then calibrated."""
+    """An ensemble of networks, whose log-odds are averaged and then calibrated."""
 
+    #: Each network's parameters, by name.
     networks: list[dict[str, np.ndarray]]
     #: What each feature is standardised by.
     center: np.ndarray
     scale: np.ndarray
-    #: The weights of `calibration_terms`.
+    #: The coefficients of `calibration_terms`.
     calibration: np.ndarray
 
     def raw(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the networks' mean log-odds: of each (effect, cause) link, and of the verdicts on the whole."""
-        table = ((features - self.center) / self.scale).astype(np.float32)[None]
-        mask = (1 - np.eye(len(features), dtype=np.float32))[..., None]
-        links, verdicts = zip(*(log_odds(weights, table, mask) for weights in self.networks), strict=True)
-        return np.mean(links, axis=0, dtype=float)[0], np.mean(verdicts, axis=0, dtype=float)[0]
+        """Take one system's (effect, cause, feature) table to the networks' mean of what `log_odds` returns."""
+        standardised = (features - self.center) / self.scale
+        batch = standardised.astype(np.float32)[None]
+        off_diagonal = 1 - np.eye(len(features), dtype=np.float32)
+        outputs = [log_odds(parameters, batch, off_diagonal[..., None]) for parameters in self.networks]
+        links, verdicts = zip(*outputs, strict=True)
+        mean_links = np.mean(links, axis=0, dtype=float)
+        mean_verdicts = np.mean(verdicts, axis=0, dtype=float)
+        return mean_links[0], mean_verdicts[0]
 
     def calibrated(self, raw: np.ndarray) -> np.ndarray:
-        return adjusted(raw, self.calibration)
+        """Return the calibrated (effect, cause) log-odds, given the raw ones."""
+        return calibrated_log_odds(raw, self.calibration)
 
     def save(self, path: Path) -> None:
+        """Write the file. A network's parameters are stored as float16, under `<number of the network>.<name>`."""
         arrays = {
-            f"{k}.{name}": value.astype(np.float16)
-            for k, net in enumerate(self.networks)
-            for name, value in net.items()
+            f"{number}.{name}": value.astype(np.float16)
+            for number, parameters in enumerate(self.networks)
+            for name, value in parameters.items()
         }
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(
@@ -72,21 +80,13 @@ def _read(path: Path) -> Scorer:
     try:
         with np.load(path, allow_pickle=False) as archive:
             arrays = dict(archive)
-        if (version := int(arrays["format"])) != FORMAT:
+        version = int(arrays["format"])
+        if version != FORMAT:
             raise InputError(
                 f"{path} is a scorer of format {version}, and this permsvar reads {FORMAT}. Train it again."
             )
-        numbers = sorted({key.partition(".")[0] for key in arrays if "." in key})
-        networks = [
-            {
-                key.partition(".")[2]: value.astype(np.float32)
-                for key, value in arrays.items()
-                if key.startswith(f"{k}.")
-            }
-            for k in numbers
-        ]
-        scorer = Scorer(networks, arrays["center"], arrays["scale"], arrays["calibration"])
-        if not networks or not np.isfinite(scorer.calibrated(scorer.raw(np.zeros((2, 2, COUNT)))[0])).all():
+        scorer = Scorer(_networks(arrays), arrays["center"], arrays["scale"], arrays["calibration"])
+        if not _gives_probabilities(scorer):
             raise ValueError("it gives no probabilities")
     except InputError:
         raise
@@ -95,3 +95,21 @@ def _read(path: Path) -> Scorer:
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged or is no scorer. {cure}") from error
     return scorer
+
+
+def _networks(arrays: dict[str, np.ndarray]) -> list[dict[str, np.ndarray]]:
+    """Sort a file's parameters into their networks."""
+    by_number: dict[str, dict[str, np.ndarray]] = {}
+    for key, value in arrays.items():
+        number, dot, name = key.partition(".")
+        if dot:
+            by_number.setdefault(number, {})[name] = value.astype(np.float32)
+    return [by_number[number] for number in sorted(by_number)]
+
+
+def _gives_probabilities(scorer: Scorer) -> bool:
+    """Try it on a system of two variables. A missing or misshapen array raises here, and not in the middle of a fit."""
+    if not scorer.networks:
+        return False
+    links, _ = scorer.raw(np.zeros((2, 2, COUNT)))
+    return bool(np.isfinite(scorer.calibrated(links)).all())

@@ -2,22 +2,40 @@
 
 import numpy as np
 
-from permsvar.links.features.linear import mean_products
+from permsvar.links.features.linear import AR_ORDER
+from permsvar.links.features.moments import Statistics, cross_moment
 from permsvar.stats.autocorrelation import autocorrelations
 
-#: This many standard errors count as 1.
-CLEAR = 6.0
+#: A correlation of this many standard errors gives a statistic of 1.
+CLEAR_Z = 6.0
 
 
-def significance(rows: np.ndarray, lags: int = 0) -> list[np.ndarray]:
-    """Return the signed chi-squared of standardised rows' correlation, and the largest at up to `lags` rows' delay.
+def significance(values: np.ndarray) -> Statistics:
+    """Return the signed χ² of the correlation within the step."""
+    (same_step,) = _signed_chi_squared(values, max_lag=0)
+    return {"chi2_lag0": same_step}
 
-    It allows for each column's memory, and for the wild rows that two columns have in common.
+
+def lagged_significance(values: np.ndarray) -> Statistics:
+    """Return the same, and the largest χ² of the cross-correlations at lags 1 to AR_ORDER."""
+    same_step, *lagged = _signed_chi_squared(values, max_lag=AR_ORDER)
+    return {"chi2_lag0": same_step, "chi2_max_lags1to4": np.abs(lagged).max(axis=0)}
+
+
+def _signed_chi_squared(values: np.ndarray, max_lag: int) -> list[np.ndarray]:
+    """Return n ρ |ρ| / (a · v · CLEAR_Z²) at each lag from 0, for the cross-correlation ρ of z-scores.
+
+    Two factors, each at least 1, widen the variance of ρ. a = 1 + 2 Σ_h ρ_x(h) ρ_y(h) allows for autocorrelation
+    (Bartlett 1935), and v = E[x² y²] for volatility that the two have in common (White 1980).
     """
-    memory, squares = autocorrelations(rows.T), rows * rows
-    scale = len(rows) / np.maximum(1 + 2 * memory @ memory.T, 1.0) / CLEAR**2
+    acf = autocorrelations(values.T)
+    serial_inflation = np.maximum(1 + 2 * acf @ acf.T, 1.0)
+    effective_rows = len(values) / serial_inflation
+    scale = effective_rows / CLEAR_Z**2
+    squares = values * values
     by_lag = []
-    for lag in range(lags + 1):
-        correlation = mean_products(rows, rows, lag)
-        by_lag.append(scale * correlation * np.abs(correlation) / np.maximum(mean_products(squares, squares, lag), 1.0))
-    return [by_lag[0], np.abs(by_lag[1:]).max(axis=0)] if lags else by_lag
+    for lag in range(max_lag + 1):
+        correlation = cross_moment(values, values, lag)
+        volatility_inflation = np.maximum(cross_moment(squares, squares, lag), 1.0)
+        by_lag.append(scale * correlation * np.abs(correlation) / volatility_inflation)
+    return by_lag

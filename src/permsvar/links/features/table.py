@@ -1,164 +1,189 @@
-"""Everything that the scorer is told of a pair. A change here needs a new FORMAT, and new weights."""
+"""The (effect, cause, feature) table that the scorer reads."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from permsvar.links.features.catalogue import series_statistics
 from permsvar.links.features.delays import align_delays
-from permsvar.links.features.linear import NEAR, RIDGES, Lagged, unit
-from permsvar.links.features.scales import bands, curves
-from permsvar.links.features.shapes import asymmetries, bursts, portraits, triggers
-from permsvar.links.features.significance import significance
-from permsvar.links.features.steadiness import steadiness
+from permsvar.links.features.linear import AR_ORDER
+from permsvar.links.features.moments import Statistics
+from permsvar.links.features.names import FEATURE_NAMES
+from permsvar.links.features.views import Views
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.series.windows import window_starts
 from permsvar.stats.bic import GaussianBICScore
-from permsvar.stats.standardise import normal_scores
 
-FORMAT, COUNT = 5, 187
-#: The feature that says whether the fit has an edge for the pair.
-FITTED = 162
-#: The statistics of the series without what they share, and those of ranked surprises and of coarse steps.
-CLEANED, DERIVED = slice(0, 42), slice(42, 60)
-#: Rows in a step of the coarse view, in which slow links show.
-COARSE = 6
+#: The version of the features. A change to their values or to FEATURE_NAMES needs a new one, and new networks.
+FORMAT = 5
+#: The pair statistics of the series are clipped to this size.
+MAX_STATISTIC = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class FittedLinks:
-    """What a method's own fit says of each (effect, cause) pair, drivers included. Zero where there is no edge."""
+    """What a method's own fit says of each (effect, cause) pair, latent factors included. Zero where there is no edge.
 
-    #: The cause's partial correlation with the effect: within the step, with its sign, and over all lags.
+    Attributes
+    ----------
+    same_step
+        The signed partial correlation of the edge within the step, given the effect's other parents.
+    overall
+        The multiple partial correlation of the cause's edges at all lags: √(w / (1 + w)), where w is their Wald
+        statistic over n.
+    total
+        The sum of their standardised coefficients.
+    delay
+        Their shortest lag.
+    margin
+        What they lower the BIC by: n log(1 + w), less their penalty. Positive wherever there is an edge.
+    """
+
     same_step: np.ndarray
     overall: np.ndarray
-    #: The sum of its standardised weights, and its shortest lag.
     total: np.ndarray
     delay: np.ndarray
-    #: What the pair's edges lower the score by, beyond their cost.
     margin: np.ndarray
 
     @classmethod
     def of(cls, bic: GaussianBICScore, parents: np.ndarray, lags: np.ndarray) -> "FittedLinks":
+        """Regress each variable on its `parents`, an (effect, column) mask over these `lags`."""
         d = bic.n_vars
         fit = cls(*np.zeros((5, d, d)))
-        for v, row in enumerate(parents):
-            columns = np.flatnonzero(row)
-            weights, left, inverse = bic.regress(v, columns)
-            for cause in np.setdiff1d(columns % d, [v]):
-                mine = np.flatnonzero(columns % d == cause)
-                gain = (
-                    max(float(weights[mine] @ np.linalg.solve(inverse[np.ix_(mine, mine)], weights[mine])), 0.0) / left
-                )
-                fit.overall[v, cause], fit.total[v, cause] = np.sqrt(gain / (1 + gain)), weights[mine].sum()
-                fit.margin[v, cause] = max(bic.count * np.log1p(gain) - bic.penalty * len(mine), 1e-6)
-                fit.delay[v, cause] = lags[columns[mine[0]] // d]
-                if row[cause]:
-                    fit.same_step[v, cause] = weights[mine[0]] / np.sqrt(
-                        weights[mine[0]] ** 2 + inverse[mine[0], mine[0]] * left
-                    )
+        for effect, is_parent in enumerate(parents):
+            columns = np.flatnonzero(is_parent)
+            lag_indices, causes = np.divmod(columns, d)
+            coefficients, residual_variance, precision = bic.regress(effect, columns)
+            for cause in np.setdiff1d(causes, [effect]):
+                edges = np.flatnonzero(causes == cause)
+                cause_coefficients = coefficients[edges]
+                cause_precision = precision[np.ix_(edges, edges)]
+                explained = float(cause_coefficients @ np.linalg.solve(cause_precision, cause_coefficients))
+                wald = max(explained, 0.0) / residual_variance
+                margin = bic.count * np.log1p(wald) - bic.penalty * len(edges)
+
+                fit.overall[effect, cause] = np.sqrt(wald / (1 + wald))
+                fit.total[effect, cause] = cause_coefficients.sum()
+                fit.margin[effect, cause] = max(margin, 1e-6)
+                fit.delay[effect, cause] = lags[lag_indices[edges[0]]]
+                if is_parent[cause]:  # the cause's first edge is then at lag 0
+                    coefficient = cause_coefficients[0]
+                    variance = cause_precision[0, 0] * residual_variance
+                    fit.same_step[effect, cause] = coefficient / np.sqrt(coefficient**2 + variance)
         return fit
 
 
 class PairFeatures:
-    """Features of the pairs within any group of a problem's variables, from a bounded sample."""
+    """Features of the pairs within any group of a problem's variables, from a bounded sample.
+
+    Parameters
+    ----------
+    problem, sample
+        The preprocessed series, and the rows of it that the statistics are taken of.
+    bic, parents
+        The score, and the (effect, column) mask of a first fit.
+    hasten
+        Whether clear links with long delays are shown as if they acted at lag 1. See `align_delays`.
+
+    Attributes
+    ----------
+    fit : FittedLinks
+        What that fit says of each pair.
+    """
 
     def __init__(
         self, problem: Problem, sample: Sample, bic: GaussianBICScore, parents: np.ndarray, hasten: bool = True
     ) -> None:
         self.fit = FittedLinks.of(bic, parents, problem.lags)
         if hasten:
-            sample, hurried = align_delays(bic, parents, sample, problem.deterministic)
-            self.fit.delay[hurried] = self.fit.delay[hurried].clip(max=1)
-        self.rows, self.count = sample.rows, problem.n_windows
-        self.drivers = np.arange(problem.series.n_vars - problem.n_factors, problem.series.n_vars)
-        self.flags = [float(sample.weights is not None), np.log1p(problem.max_lag) / 3]
-        self.ends = window_starts(sample.runs, NEAR) + NEAR
-        if len(self.ends) < max(len(self.rows) / 3, 2 * NEAR):  # recordings too short for the lags are taken as one
-            self.ends = np.arange(NEAR, len(self.rows))
-        #: The rows with their background put back. Where a cycle is all that moves a cause, it shows only here.
-        self.raw = self.rows
-        if (background := problem.deterministic) is not None:
-            rows = np.concatenate([np.arange(*span) for span in sample.spans])
-            recordings = np.searchsorted(np.array(problem.series.breaks, int), rows, side="right")
-            expected = background.at(background.clock.ticks(problem.series)[rows], recordings)
-            self.raw = self.rows[:, : expected.shape[1]] + expected
+            sample, aligned = align_delays(bic, parents, sample, problem.deterministic)
+            self.fit.delay[aligned] = self.fit.delay[aligned].clip(max=1)
+        n_vars = problem.series.n_vars
+        self._factors = np.arange(n_vars - problem.n_factors, n_vars)
+        self._adjusted = sample.rows
+        self._raw = _with_deterministic_terms(problem, sample)
+        self._ends = _window_ends(sample)
+        self._n_windows = problem.n_windows
+        self._max_lag = problem.max_lag
+        self._is_weighted = sample.weights is not None
 
     def of(self, group: np.ndarray) -> np.ndarray:
-        """Return float32 (effect, cause, feature) for these measured variables."""
-        d, ends = len(group), self.ends
-        signs = _orientation(raw := unit(self.raw[:, group]))
-        values, raw = unit(self.rows[:, group]) * signs, raw * signs
-        ranks = _ranks(values)
-        raw_ranks = ranks if self.raw is self.rows else _ranks(raw)
-        linear, ranked = Lagged(np.hstack([values, unit(self.rows[:, self.drivers])]), ends), Lagged(ranks, ends)
-        unranked = Lagged(raw, ends) if len(self.drivers) or self.raw is not self.rows else linear
-        surprises = unranked.surprises
-        novel = _consecutive(ranked_surprises := _ranks(surprises))
-        fit, among, flips = self.fit, np.ix_(group, group), np.outer(signs, signs)
-        by_band, powers = bands(raw_ranks)
-        pairs = [table for view in (linear, ranked) for ridge in RIDGES for table in view.partial(ridge)]
-        pairs += [*ranked.plain(), *ranked.alone(), *ranked.echoes()]
-        coarse = _consecutive(_coarse(raw_ranks))
-        pairs += [*novel.partial(0.1), *novel.echoes(late=False), *coarse.partial(0.03)]
-        pairs += [*unranked.plain(), *unranked.alone(), *unranked.echoes(), *unranked.partial(0.02)]
-        pairs += [*asymmetries(surprises), *asymmetries(raw), *asymmetries(unit(np.diff(raw, axis=0)))]
-        pairs += [*bursts(surprises, raw_ranks[ends]), *by_band, *curves(raw, raw_ranks)]
-        pairs += [*steadiness(ranked_surprises, raw_ranks), *triggers(surprises)]
-        pairs += [*asymmetries(raw_ranks)[:3], *asymmetries(ranked_surprises)[:3]]
-        pairs += [
-            table
-            for rows in (ranked.surprises, ranked_surprises, coarse.surprises)
-            for table in significance(rows, NEAR)
-        ]
-        levels = significance(ranks)
-        pairs += [*levels, *(levels if raw_ranks is ranks else significance(raw_ranks))]
-        pairs += significance(linear.surprises, NEAR)
-        pairs = [table[:d, :d].clip(-1.5, 1.5) for table in pairs]
-        pairs += [fit.same_step[among] * flips, fit.overall[among], np.tanh(fit.total[among]) * flips]
-        pairs += [np.log1p(fit.delay[among]) / 3, np.log1p(fit.margin[among]) / 6, 1.0 * (fit.margin[among] > 0)]
-        own = [np.log(view.unforeseen[:d]) / 5 for view in (unranked, ranked)]
-        own += [*portraits(raw, raw_ranks, surprises), *powers]
-        own += [fit.overall[np.ix_(group, self.drivers)].max(axis=1, initial=0.0), (values * raw).mean(axis=0)]
-        own += [
-            np.full(d, value)
-            for value in (np.log(min(self.count, 8000)) / 4 - 1.7, np.log(min(d, 44)) / 2 - 1.2, *self.flags)
-        ]
-        tables = np.stack(pairs, axis=-1)
-        # The root spreads out the small values, among which most pairs lie.
-        features = np.dstack(
-            [
-                np.sign(tables) * np.sqrt(np.abs(tables)),
-                np.broadcast_to(np.column_stack(own)[:, None], (d, d, len(own))),
-            ]
-        )
-        features[np.arange(d), np.arange(d)] = 0.0
-        return np.nan_to_num(features, posinf=0.0, neginf=0.0).astype(np.float32)
+        """Return float32 (effect, cause, feature) for these measured variables, in the order of FEATURE_NAMES."""
+        of_pairs, of_effects = self.statistics(group)
+        return _assemble(of_pairs, of_effects)
+
+    def statistics(self, group: np.ndarray) -> tuple[Statistics, Statistics]:
+        """Return by name the (effect, cause) statistics of these measured variables, and the (effect,) ones."""
+        d = len(group)
+        raw = None if self._raw is None else self._raw[:, group]
+        views = Views(self._adjusted[:, group], raw, self._adjusted[:, self._factors], self._ends)
+        of_pairs, of_effects = series_statistics(views)
+
+        of_pairs = {name: values[:d, :d].clip(-MAX_STATISTIC, MAX_STATISTIC) for name, values in of_pairs.items()}
+        of_pairs |= self._fit_statistics(group, views.signs)
+
+        on_factors = self.fit.overall[np.ix_(group, self._factors)]
+        of_effects["fit.max_factor_correlation"] = on_factors.max(axis=1, initial=0.0)
+        of_effects |= {name: np.full(d, value) for name, value in self._system_statistics(d).items()}
+        return of_pairs, of_effects
+
+    def _fit_statistics(self, group: np.ndarray, signs: np.ndarray) -> Statistics:
+        pairs = np.ix_(group, group)
+        pair_signs = np.outer(signs, signs)
+        margin = self.fit.margin[pairs]
+        return {
+            "fit.partial_correlation_lag0": self.fit.same_step[pairs] * pair_signs,
+            "fit.multiple_partial_correlation": self.fit.overall[pairs],
+            "fit.coefficient_sum": np.tanh(self.fit.total[pairs]) * pair_signs,
+            "fit.log_delay": np.log1p(self.fit.delay[pairs]) / 3,
+            "fit.log_bic_margin": np.log1p(margin) / 6,
+            "fit.has_edge": (margin > 0).astype(float),
+        }
+
+    def _system_statistics(self, n_vars: int) -> dict[str, float]:
+        """The sizes are capped, so that the networks do not extrapolate far beyond the systems they learned from."""
+        return {
+            "system.log_windows": np.log(min(self._n_windows, 8000)) / 4 - 1.7,
+            "system.log_variables": np.log(min(n_vars, 44)) / 2 - 1.2,
+            "system.has_variance_weights": float(self._is_weighted),
+            "system.log_max_lag": np.log1p(self._max_lag) / 3,
+        }
 
 
-def _orientation(values: np.ndarray) -> np.ndarray:
-    """Return the signs that make bursts point up and close variables move alike, however each sensor is wired."""
-    d, changes = values.shape[1], unit(np.diff(values, axis=0))
-    ties = (values.T @ values / len(values) + changes.T @ changes / len(changes)) / 2
-    best, signs = np.tanh((values * values * values).mean(axis=0) / 1.5), np.zeros(d, np.float32)
-    for _ in range(d):  # Prim's tree, from a root that each variable is tied to by its skew
-        v = np.where(signs == 0, np.abs(best), -1).argmax()
-        signs[v] = np.copysign(1, best[v])
-        best = np.where(np.abs(ties[v]) > np.abs(best), signs[v] * ties[v], best)
-    return signs
+def _assemble(of_pairs: Statistics, of_effects: Statistics) -> np.ndarray:
+    """Stack the statistics in the order of FEATURE_NAMES, with zeros on the diagonal and for undefined values."""
+    stacked = np.stack(list(of_pairs.values()))
+    roots = np.sign(stacked) * np.sqrt(np.abs(stacked))  # spreads out the small values, among which most pairs lie
+    features = dict(zip(of_pairs, roots, strict=True))
+    features |= {name: values[:, None] for name, values in of_effects.items()}
+
+    d = stacked.shape[1]
+    table = np.empty((d, d, len(FEATURE_NAMES)))
+    for column, name in enumerate(FEATURE_NAMES):
+        table[..., column] = features[name]
+    table[np.diag_indices(d)] = 0.0
+    return np.nan_to_num(table, posinf=0.0, neginf=0.0).astype(np.float32)
 
 
-def _coarse(rows: np.ndarray) -> np.ndarray:
-    """Return the means of a few rows each, less their slowest drift, by which any series seems to foretell another."""
-    if len(rows) >= 40 * COARSE:
-        rows = rows[: len(rows) // COARSE * COARSE].reshape(-1, COARSE, rows.shape[1]).mean(axis=1)
-    drifts = np.linalg.qr(np.vander(np.linspace(-1, 1, len(rows)), 4))[0]
-    return unit(rows - drifts @ (drifts.T @ rows))
+def _window_ends(sample: Sample) -> np.ndarray:
+    """Return the latest row of each window. Recordings that are too short for the lags are taken as one."""
+    n_rows = len(sample.rows)
+    ends = window_starts(sample.runs, AR_ORDER) + AR_ORDER
+    if len(ends) < max(n_rows / 3, 2 * AR_ORDER):
+        return np.arange(AR_ORDER, n_rows)
+    return ends
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    return unit(normal_scores(np.ascontiguousarray(values.T)).T)
-
-
-def _consecutive(rows: np.ndarray) -> Lagged:
-    return Lagged(rows, np.arange(NEAR, len(rows)))
+def _with_deterministic_terms(problem: Problem, sample: Sample) -> np.ndarray | None:
+    """Return the sample's measured variables with their cycles, trends and shifts put back, if they had any."""
+    terms = problem.deterministic
+    if terms is None:
+        return None
+    rows = np.concatenate([np.arange(*span) for span in sample.spans])
+    breaks = np.array(problem.series.breaks, int)
+    recordings = np.searchsorted(breaks, rows, side="right")
+    ticks = terms.clock.ticks(problem.series)[rows]
+    deterministic = terms.at(ticks, recordings)
+    n_measured = deterministic.shape[1]
+    return sample.rows[:, :n_measured] + deterministic

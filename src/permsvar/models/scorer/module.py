@@ -12,17 +12,19 @@ from torch.nn import functional
 
 from permsvar.core.options import validate
 from permsvar.links.calibration import UNCALIBRATED
-from permsvar.links.features.table import CLEANED, COUNT, DERIVED, FITTED
-from permsvar.links.network import Operations, log_odds, shapes
+from permsvar.links.features.names import CLEANED, COUNT, DERIVED, FITTED
+from permsvar.links.network import Operations, log_odds, parameter_shapes
 from permsvar.links.scorer import Scorer
 from permsvar.models.options import ScorerOptions
 from permsvar.models.scorer.muon import Muon
 
 TORCH = Operations(lambda x: functional.layer_norm(x, x.shape[-1:]), torch.relu, torch.sigmoid, torch)
-#: Real data differs from any simulation, so the networks must not lean on fine detail or on any one feature.
-JITTER, DROPPED = 0.1, 0.05
-#: For the same reason, each network in turn never sees these features.
-HIDDEN = (slice(0), CLEANED, DERIVED)
+#: Real data differs from any simulation, so the networks must not lean on fine detail or on any one feature. In
+#: training each standardised feature of a system is shifted by noise of this size, and dropped with this probability.
+FEATURE_NOISE = 0.1
+FEATURE_DROPOUT = 0.05
+#: For the same reason, each network in turn never sees these columns.
+HIDDEN_COLUMNS = ((), CLEANED, DERIVED)
 
 
 class ScorerModule(LightningModule):
@@ -34,35 +36,36 @@ class ScorerModule(LightningModule):
 
     center: Tensor
     scale: Tensor
+    #: (network, feature, 1): 0 where the feature is hidden from the network.
     shown: Tensor
 
     def __init__(self, options: Mapping[str, Any] | None = None, seed: int = 0) -> None:
         super().__init__()
         self.save_hyperparameters()
-        self.options, self.seed = validate(ScorerOptions, options or {}), seed
+        self.options = validate(ScorerOptions, options or {})
+        self.seed = seed
+
         generator = torch.Generator().manual_seed(seed)
-
-        def start(name: str, shape: tuple[int, ...]) -> Tensor:
-            small = 0.3 if name in ("odds", "verdicts") or name[0].isdigit() else 1.0
-            return torch.randn(shape, generator=generator) * (small * shape[0] ** -0.5 * (shape[0] > 1))
-
-        layout = shapes(COUNT, self.options.width, self.options.blocks)
+        shapes = parameter_shapes(COUNT, self.options.width, self.options.blocks)
         self.networks = nn.ModuleList(
-            nn.ParameterDict({name: start(name, shape) for name, shape in layout.items()})
+            nn.ParameterDict({name: _initial_value(name, shape, generator) for name, shape in shapes.items()})
             for _ in range(self.options.networks)
         )
         self.register_buffer("center", torch.zeros(COUNT))
         self.register_buffer("scale", torch.ones(COUNT))
         self.register_buffer("shown", torch.ones(len(self.networks), COUNT, 1))
-        for shown, hidden in zip(self.shown, cycle(HIDDEN)):
-            shown[hidden] = 0.0
+        for shown, hidden in zip(self.shown, cycle(HIDDEN_COLUMNS)):
+            shown[list(hidden)] = 0.0
 
-    def _weights(self) -> list[dict[str, Tensor]]:
-        networks = [dict(weights.named_parameters()) for weights in self.networks]
-        return [
-            {**weights, **{name: weights[name] * shown for name in ("entry_own", "entry_reverse")}}
-            for weights, shown in zip(networks, self.shown, strict=True)
-        ]
+    def _masked_parameters(self) -> list[dict[str, Tensor]]:
+        """Return each network's parameters, with zeros in the rows that would read its hidden features."""
+        networks = []
+        for network, shown in zip(self.networks, self.shown, strict=True):
+            parameters: dict[str, Tensor] = dict(network.named_parameters())
+            for name in ("entry_own", "entry_reverse"):
+                parameters[name] = parameters[name] * shown
+            networks.append(parameters)
+        return networks
 
     def setup(self, stage: str) -> None:
         center, scale = self.trainer.datamodule.statistics()  # type: ignore[attr-defined]
@@ -70,34 +73,38 @@ class ScorerModule(LightningModule):
         self.scale.copy_(scale)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the networks' mean of what `log_odds` does."""
-        table = (features - self.center) / self.scale
-        links, verdicts = zip(*(_judged(weights, table) for weights in self._weights()), strict=True)
+        """Return the networks' mean of what `log_odds` returns."""
+        standardised = (features - self.center) / self.scale
+        outputs = [_log_odds(parameters, standardised) for parameters in self._masked_parameters()]
+        links, verdicts = zip(*outputs, strict=True)
         return torch.stack(links).mean(dim=0), torch.stack(verdicts).mean(dim=0)
 
-    def _loss(self, links: Tensor, verdicts: Tensor, batch: Tensor) -> Tensor:
-        """Return the cross-entropy for each variable, so that a wide system counts in proportion to its links."""
-        d, truth, entropy = batch.shape[1], batch[..., -1], functional.binary_cross_entropy_with_logits
-        losses = entropy(links.float(), truth, reduction="none") * (1 - torch.eye(d).to(truth))
-        right = torch.stack([_fit_is_right(batch), truth.amax(dim=(1, 2))], dim=1)
-        return losses.sum(dim=(-2, -1)).mean() / d + entropy(verdicts.float(), right)
-
     def training_step(self, batches: list[Tensor], batch_idx: int) -> Tensor:
-        rng, losses = np.random.default_rng([self.seed, self.global_step]), []
-        for weights, batch in zip(self._weights(), batches, strict=True):
-            shape = (len(batch), 1, 1, COUNT)
-            gain = torch.tensor(rng.random(shape) > DROPPED).to(batch) / self.scale
-            shift = torch.tensor(rng.normal(0, JITTER, shape)).to(batch) - self.center * gain
-            losses.append(self._loss(*_judged(weights, torch.addcmul(shift, batch[..., :-1], gain)), batch))
+        rng = np.random.default_rng([self.seed, self.global_step])  # so that a resumed run draws the same noise
+        losses = []
+        for parameters, batch in zip(self._masked_parameters(), batches, strict=True):
+            features = self._perturbed(batch[..., :-1], rng)
+            links, verdicts = _log_odds(parameters, features)
+            losses.append(_loss(links, verdicts, batch))
         return torch.stack(losses).mean()
+
+    def _perturbed(self, features: Tensor, rng: np.random.Generator) -> Tensor:
+        """Return kept · (features − center) / scale + noise, in one pass. All pairs of a system share their draws."""
+        shape = (len(features), 1, 1, COUNT)
+        kept = torch.tensor(rng.random(shape) > FEATURE_DROPOUT).to(features)
+        noise = torch.tensor(rng.normal(0, FEATURE_NOISE, shape)).to(features)
+        slope = kept / self.scale
+        intercept = noise - self.center * slope
+        return torch.addcmul(intercept, features, slope)
 
     def validation_step(self, batch: Tensor, batch_idx: int) -> None:
         links, verdicts = self(batch[..., :-1])
-        self.log("val/loss", self._loss(links, verdicts, batch), batch_size=len(batch))
+        self.log("val/loss", _loss(links, verdicts, batch), batch_size=len(batch))
 
     def configure_optimizers(self) -> Any:
         """Muon reaches a lower held-out loss than AdamW does in as many steps."""
-        rate, steps = self.options.learning_rate, max(int(self.trainer.estimated_stepping_batches), 40)
+        rate = self.options.learning_rate
+        steps = max(int(self.trainer.estimated_stepping_batches), 40)  # the warm-up needs at least two
         muon = Muon(self.parameters(), rate, weight_decay=0.1)
         schedule = torch.optim.lr_scheduler.OneCycleLR(
             muon, rate, steps, pct_start=0.05, anneal_strategy="linear", cycle_momentum=False
@@ -107,21 +114,54 @@ class ScorerModule(LightningModule):
     def scorer(self) -> Scorer:
         """Return the networks as a fit applies them, at the precision that their file keeps."""
         networks = [
-            {name: value.detach().cpu().half().float().numpy() for name, value in weights.items()}
-            for weights in self._weights()
+            {name: value.detach().cpu().half().float().numpy() for name, value in parameters.items()}
+            for parameters in self._masked_parameters()
         ]
-        return Scorer(networks, self.center.cpu().float().numpy(), self.scale.cpu().float().numpy(), UNCALIBRATED)
+        center = self.center.cpu().float().numpy()
+        scale = self.scale.cpu().float().numpy()
+        return Scorer(networks, center, scale, UNCALIBRATED)
 
 
-def _judged(weights: Mapping[str, Tensor], table: Tensor) -> tuple[Tensor, Tensor]:
-    return log_odds(weights, table, 1 - torch.eye(table.shape[1]).to(table)[..., None], TORCH)
+def _initial_value(name: str, shape: tuple[int, ...], generator: torch.Generator) -> Tensor:
+    """Draw a matrix with variance 1 / fan-in, and smaller in the blocks and the outputs. A bias starts at zero."""
+    fan_in = shape[0]
+    in_block = name[0].isdigit()
+    gain = 0.3 if in_block or name in ("odds", "verdicts") else 1.0
+    deviation = gain * fan_in**-0.5 if fan_in > 1 else 0.0
+    return torch.randn(shape, generator=generator) * deviation
 
 
-def _fit_is_right(batch: Tensor) -> Tensor:
+def _log_odds(parameters: Mapping[str, Tensor], features: Tensor) -> tuple[Tensor, Tensor]:
+    off_diagonal = 1 - torch.eye(features.shape[1]).to(features)
+    return log_odds(parameters, features, off_diagonal[..., None], TORCH)
+
+
+def _loss(links: Tensor, verdicts: Tensor, batch: Tensor) -> Tensor:
+    """Return the cross-entropy of the links, plus that of the verdicts.
+
+    The first is divided by the variables and not the pairs, so that a wide system counts in proportion to its links.
+    """
+    n_vars = batch.shape[1]
+    truth = batch[..., -1]
+    off_diagonal = 1 - torch.eye(n_vars).to(truth)
+    by_pair = functional.binary_cross_entropy_with_logits(links.float(), truth, reduction="none")
+    by_system = (by_pair * off_diagonal).sum(dim=(-2, -1))
+    link_loss = by_system.mean() / n_vars
+
+    has_links = truth.amax(dim=(1, 2))
+    targets = torch.stack([_fit_is_right(batch[..., FITTED], truth), has_links], dim=1)
+    verdict_loss = functional.binary_cross_entropy_with_logits(verdicts.float(), targets)
+    return link_loss + verdict_loss
+
+
+def _fit_is_right(fitted: Tensor, truth: Tensor) -> Tensor:
     """Return for each system how near the fit's pairs are to the truth: 0 up to an F1 of 0.65, and 1 from 0.85.
 
     A link that is only reversed counts half, as the fit's directions are looked at again.
     """
-    fitted, truth = batch[..., FITTED], batch[..., -1]
-    hits = (fitted * torch.maximum(truth, (truth * (1 - fitted)).mT / 2)).sum(dim=(1, 2))
-    return (((2 * hits + 1) / ((fitted + truth).sum(dim=(1, 2)) + 1) - 0.65) / 0.2).clamp(0, 1)
+    missed = truth * (1 - fitted)
+    credit = torch.maximum(truth, missed.mT / 2)
+    hits = (fitted * credit).sum(dim=(1, 2))
+    n_links = (fitted + truth).sum(dim=(1, 2))
+    f1 = (2 * hits + 1) / (n_links + 1)  # smoothed, so that an empty fit of an empty graph is right
+    return ((f1 - 0.65) / 0.2).clamp(0, 1)

@@ -12,8 +12,9 @@ import torch
 from torch import Tensor
 
 MOMENTUM = 0.95
-#: Each round takes a singular value s to a s + b s^3 + c s^5.
-ROUNDS, QUINTIC = 5, (3.4445, -4.7750, 2.0315)
+NEWTON_SCHULZ_STEPS = 5
+#: (a, b, c): each of those steps takes a singular value s to a s + b s³ + c s⁵.
+QUINTIC = (3.4445, -4.7750, 2.0315)
 
 
 class Muon(torch.optim.Optimizer):
@@ -30,28 +31,34 @@ class Muon(torch.optim.Optimizer):
                 if matrix.grad is not None:
                     by_shape[matrix.shape].append(matrix)
             for matrices in by_shape.values():
-                self._move(matrices, group["lr"], group["weight_decay"])
+                self._update(matrices, group["lr"], group["weight_decay"])
         return loss
 
     @torch.no_grad()
-    def _move(self, matrices: list[Tensor], lr: float, weight_decay: float) -> None:
-        steps = _evened(torch.stack([self._heading(self.state[matrix], matrix.grad) for matrix in matrices]))
-        for matrix, step in zip(matrices, steps, strict=True):
-            matrix.mul_(1 - lr * weight_decay).sub_(step, alpha=lr * 0.2 * max(matrix.shape) ** 0.5)
-
-    @staticmethod
-    def _heading(state: dict[str, Tensor], gradient: Any) -> Tensor:
-        state["momentum"] = gradient.lerp(state.get("momentum", gradient.new_zeros(())), MOMENTUM)
-        return gradient.lerp(state["momentum"], MOMENTUM)
+    def _update(self, matrices: list[Tensor], lr: float, weight_decay: float) -> None:
+        momenta = [_nesterov_momentum(self.state[matrix], matrix.grad) for matrix in matrices]
+        directions = _orthogonalise(torch.stack(momenta))
+        for matrix, direction in zip(matrices, directions, strict=True):
+            step_size = lr * 0.2 * max(matrix.shape) ** 0.5  # gives the step a root mean square of about 0.2 · lr
+            matrix.mul_(1 - lr * weight_decay)
+            matrix.sub_(direction, alpha=step_size)
 
 
-def _evened(x: Tensor) -> Tensor:
-    """Bring the singular values of each of a stack of matrices near 1, by Newton-Schulz rounds."""
-    if x.shape[1] > x.shape[2]:
-        return _evened(x.mT).mT
+def _nesterov_momentum(state: dict[str, Tensor], gradient: Any) -> Tensor:
+    """Update the moving average m ← μ m + (1 − μ) g in `state`, and return the look-ahead μ m + (1 − μ) g."""
+    previous = state.get("momentum", gradient.new_zeros(()))
+    state["momentum"] = gradient.lerp(previous, MOMENTUM)
+    return gradient.lerp(state["momentum"], MOMENTUM)
+
+
+def _orthogonalise(x: Tensor) -> Tensor:
+    """Bring the singular values of each of a stack of matrices near 1, by the Newton-Schulz iteration."""
+    if x.shape[1] > x.shape[2]:  # the transpose has the smaller Gram matrix
+        return _orthogonalise(x.mT).mT
     a, b, c = QUINTIC
     x = x / torch.linalg.matrix_norm(x, keepdim=True).clamp(min=1e-7)
-    for _ in range(ROUNDS):
+    for _ in range(NEWTON_SCHULZ_STEPS):
         gram = x @ x.mT
-        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+        polynomial = torch.baddbmm(gram, gram, gram, beta=b, alpha=c)  # b G + c G²
+        x = torch.baddbmm(x, polynomial, x, beta=a)  # a X + (b G + c G²) X
     return x
