@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from permsvar.stats.standardise import standardise
+
 #: Statistics by name. Each has shape (effect, cause), or (variable,) if it describes single variables.
 Statistics = dict[str, np.ndarray]
 
 
 def z_scores(values: np.ndarray) -> np.ndarray:
     """Standardise each column. The result is float32, which halves the cost of the products that follow."""
-    centred = values - values.mean(axis=0)
-    variance = np.einsum("tv,tv->v", centred, centred) / len(values)
-    return (centred / (np.sqrt(variance) + 1e-12)).astype(np.float32)
+    return standardise(values, axis=0).astype(np.float32, copy=False)
 
 
 def cross_moment(effects: np.ndarray, causes: np.ndarray, lag: int = 0) -> np.ndarray:
