@@ -1,4 +1,9 @@
-"""How often each edge is chosen again when blocks of time are resampled."""
+"""The bootstrap share of each edge: how often it is selected again in a block bootstrap.
+
+Non-overlapping blocks of time are drawn with replacement (Carlstein 1986), which keeps the dependence within them.
+The moments of a resample are Σ (times drawn) · (moments of the block), so no row is read again. Each equation's parents
+are then selected among its parents and candidates, with the causal order held fixed.
+"""
 
 import numpy as np
 
@@ -12,28 +17,35 @@ from permsvar.stats.stepwise import choose_parents
 
 
 def stabilities(problem: Problem, bic: GaussianBICScore, equations: Equations, count: int) -> np.ndarray:
-    """Return the share of `count` bootstrap draws of the blocks in which each (effect, column) edge is chosen again."""
-    blocks = block_count(problem.n_windows)
-    draws = np.random.default_rng([problem.seed, blocks]).multinomial(blocks, np.full(blocks, 1 / blocks), count)
+    """Return the (effect, column) share of `count` resamples that select each parent, and zero for other columns."""
+    d = bic.n_vars
+    n_blocks = block_count(problem.n_windows)
+    rng = np.random.default_rng([problem.seed, n_blocks])
+    times_drawn = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), count)  # (resample, block)
 
-    def one(v: int) -> np.ndarray:
-        sums, rules = np.tensordot(draws, equations.blocks[v], 1), local_constraints(bic, v, equations.columns[v])
-        return _times_chosen(covariance_of(sums), np.maximum(sums[:, 0, 0], 1.0), *rules, bic.penalty)
+    def resample_equation(effect: int) -> np.ndarray:
+        sums = np.tensordot(times_drawn, equations.blocks[effect], axes=1)
+        sizes = np.maximum(sums[:, 0, 0], 1.0)
+        role, sign, partner = local_constraints(bic, effect, equations.columns[effect])
+        return _times_selected(covariance_of(sums), sizes, role, sign, partner, bic.penalty)
 
-    result = np.zeros(equations.parents.shape)
-    for v, times in enumerate(
-        parallel_map(one, bic.n_vars, bic.runtime, "confidence/resamples", heavy=bic.n_vars > HEAVY_VARIABLES)
-    ):
-        result[v, equations.columns[v]] = times / count * equations.parents[v, equations.columns[v]]
-    return result
+    selections = parallel_map(resample_equation, d, bic.runtime, "confidence/resamples", heavy=d > HEAVY_VARIABLES)
+    shares = np.zeros(equations.parents.shape)
+    for effect, times_selected in enumerate(selections):
+        columns = equations.columns[effect]
+        shares[effect, columns] = np.where(equations.parents[effect, columns], times_selected / count, 0.0)
+    return shares
 
 
 @compiled
-def _times_chosen(
-    covs: np.ndarray, counts: np.ndarray, role: np.ndarray, sign: np.ndarray, partner: np.ndarray, penalty: float
+def _times_selected(
+    covs: np.ndarray, sizes: np.ndarray, role: np.ndarray, sign: np.ndarray, partner: np.ndarray, penalty: float
 ) -> np.ndarray:
+    """Count for each column the resamples in which it is selected as a parent of the last column."""
+    target = len(role) - 1
     times = np.zeros(len(role))
-    for draw in range(len(covs)):
-        for place in choose_parents(covs[draw], len(role) - 1, role, sign, partner, counts[draw], penalty)[1]:
-            times[place] += 1
+    for resample in range(len(covs)):
+        _, positions, _ = choose_parents(covs[resample], target, role, sign, partner, sizes[resample], penalty)
+        for position in positions:
+            times[position] += 1
     return times

@@ -1,51 +1,97 @@
-"""The covariance of each equation's weights."""
+"""The HAC covariance of each equation's coefficients: a sandwich with batch means.
+
+    Cov(b) = A M Aᵀ
+
+The meat M estimates the variance of Σ (1, x) e from batches of consecutive windows, so the errors may be
+heteroskedastic and autocorrelated. The bread A = Cov(x)⁻¹ [−x̄, I] / n is the part of (XᵀX)⁻¹ that gives the slopes.
+Each coefficient's variance is then multiplied by
+
+- n / (n − parameters) · n / (n − batch length), for small samples;
+- a factor for the uncertainty of the latent factors, from their multiple imputations;
+- Bartlett's factor, for the autocorrelation that reaches beyond a batch.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from permsvar.core.threads import HEAVY_VARIABLES, parallel_map
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
-from permsvar.regression.blocks import block_count, score_covariances
+from permsvar.regression.blocks import block_count, sandwich_meats
 from permsvar.regression.equations import Equations, covariance_of
-from permsvar.stats.autocorrelation import variance_inflation
 from permsvar.stats.bic import ridged_inverse
-from permsvar.stats.standardise import standardise
+from permsvar.stats.hac import andrews_batch_length, bartlett_inflation
 
-#: A sandwich variance that rests on a few events is often far too small. It is at least this share of the usual one.
-LEAST_VARIANCE = 0.8
+#: A sandwich variance that rests on a few events is often far too small. It is at least this share of the classical.
+MIN_VARIANCE_RATIO = 0.8
+
+
+class _Sandwich(NamedTuple):
+    """All of one equation's covariance but the meat, which takes a pass over the rows."""
+
+    #: The parents, and then the effect.
+    columns: np.ndarray
+    #: (−intercept, −coefficients, 1), whose product with (1, columns) is the residual.
+    contrast: np.ndarray
+    batch_length: int
+    #: (parent, 1 + parent), with each row multiplied by the root of its variance's factors.
+    bread: np.ndarray
+    min_variances: np.ndarray
+
+    def covariance(self, meat: np.ndarray) -> np.ndarray:
+        """Return A M Aᵀ, with each variance raised to its minimum and the correlations kept."""
+        cov = self.bread @ meat @ self.bread.T
+        shortfall = self.min_variances / (cov.diagonal() + 1e-300)
+        stretch = np.sqrt(np.maximum(shortfall, 1))
+        return cov * np.outer(stretch, stretch)
 
 
 def weight_covariances(problem: Problem, sample: Sample, equations: Equations, weights: np.ndarray) -> list[np.ndarray]:
-    """Return the covariance of each effect's standardised weights."""
+    """Return for each effect the covariance of its parents' coefficients.
 
-    def parts(v: int) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]:
-        columns, sums = equations.moments(v)
-        n, cov, found = max(sums[0, 0], 1.0), covariance_of(sums), weights[v, columns[:-1]]
-        inverse, mean, lines = ridged_inverse(cov[:-1, :-1]), sums[0, 1:] / n, sample.columns(columns)
-        floor = LEAST_VARIANCE * inverse.diagonal() * max(cov[-1, -1] - found @ cov[:-1, -1], 0.0) / n
-        residual = np.append(-found, 1.0) @ lines
-        batch = _batch_length(residual, n)
-        small_sample = n / max(n - len(columns) - min(problem.nuisance_df, n / 2), 1) * n / max(n - batch, 1)
-        drawn = problem.imputations.variance_inflation(columns, problem.lags) if problem.imputations else 1.0
-        widths = np.sqrt(small_sample * drawn * variance_inflation(inverse @ lines[:-1], residual, batch))
-        bread = np.column_stack([-inverse @ mean[:-1], inverse]) * widths[:, None] / n
-        return columns, np.concatenate([[found @ mean[:-1] - mean[-1]], -found, [1.0]]), batch, bread, floor
+    `weights` are the standardised (effect, column) coefficients, and the covariances are on their scale.
+    """
+    d = len(weights)
 
-    every = parallel_map(
-        parts, len(weights), problem.runtime, "confidence/persistence", heavy=len(weights) > HEAVY_VARIABLES
+    def prepare(effect: int) -> _Sandwich:
+        columns, sums = equations.moments(effect)
+        return _prepare_sandwich(problem, sample, columns, sums, weights[effect, columns[:-1]])
+
+    sandwiches = parallel_map(prepare, d, problem.runtime, "confidence/persistence", heavy=d > HEAVY_VARIABLES)
+    meats = sandwich_meats(
+        problem,
+        columns=[sandwich.columns for sandwich in sandwiches],
+        contrasts=[sandwich.contrast for sandwich in sandwiches],
+        batch_lengths=[sandwich.batch_length for sandwich in sandwiches],
     )
-    lists, residuals, batches, breads, floors = zip(*every, strict=True)
-    middles = score_covariances(problem, lists, residuals, batches)
-    covariances = [bread @ middle @ bread.T for bread, middle in zip(breads, middles, strict=True)]
-    factors = [
-        np.sqrt(np.maximum(floor / (cov.diagonal() + 1e-300), 1))
-        for floor, cov in zip(floors, covariances, strict=True)
-    ]
-    return [cov * np.outer(factor, factor) for cov, factor in zip(covariances, factors, strict=True)]
+    return [sandwich.covariance(meat) for sandwich, meat in zip(sandwiches, meats, strict=True)]
 
 
-def _batch_length(residual: np.ndarray, n: float) -> int:
-    """Return n^(1/3), or more by Andrews' (1991) rule where the residual is persistent."""
-    residual = standardise(residual)
-    rho = min(abs(residual[1:] @ residual[:-1]) / len(residual), 0.99)
-    return max(int(min(np.cbrt(n * max(1.0, 12 * rho**2 / (1 - rho**2) ** 2)), n / block_count(int(n)))), 1)
+def _prepare_sandwich(
+    problem: Problem, sample: Sample, columns: np.ndarray, sums: np.ndarray, coefficients: np.ndarray
+) -> _Sandwich:
+    """Take the bread from the moments `sums` of all rows, and the autocorrelations from the sample."""
+    n = max(sums[0, 0], 1.0)
+    mean = sums[0, 1:] / n
+    cov = covariance_of(sums)
+    precision = ridged_inverse(cov[:-1, :-1])
+    intercept = mean[-1] - coefficients @ mean[:-1]
+    contrast = np.concatenate([[-intercept], -coefficients, [1.0]])
+
+    data = sample.columns(columns)
+    residual = contrast[1:] @ data  # the sample's columns are centred
+    batch_length = andrews_batch_length(residual, n, longest=n / block_count(int(n)))
+
+    residual_df = max(n - len(columns) - min(problem.nuisance_df, n / 2), 1)
+    small_sample_factor = n / residual_df * n / max(n - batch_length, 1)
+    imputation_factor = problem.imputations.variance_inflation(columns, problem.lags) if problem.imputations else 1.0
+    # Up to scale, precision @ x is each regressor with the others partialled out.
+    bartlett_factor = bartlett_inflation(precision @ data[:-1], residual, batch_length)
+    inflation = small_sample_factor * imputation_factor * bartlett_factor
+    bread = np.column_stack([-precision @ mean[:-1], precision])
+    bread = bread * np.sqrt(inflation)[:, None] / n
+
+    residual_variance = max(cov[-1, -1] - coefficients @ cov[:-1, -1], 0.0)
+    min_variances = MIN_VARIANCE_RATIO * precision.diagonal() * residual_variance / n
+    return _Sandwich(columns, contrast, batch_length, bread, min_variances)

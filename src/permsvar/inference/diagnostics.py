@@ -1,4 +1,4 @@
-"""The checks as users see them: those of the residuals, and those of the fitted graph itself."""
+"""The table of diagnostics: the residual checks, with those of the sample size, change points and roots."""
 
 from collections.abc import Sequence
 
@@ -12,57 +12,78 @@ from permsvar.graph.system import spectral_radius
 from permsvar.problem import Problem
 from permsvar.series.clock import spell_row
 
+#: The check of roots comes after those of the rows, autocorrelation, dependence and stationarity.
+ROOTS_POSITION = 4
+#: A message describes at most this many change points.
+MAX_CHANGE_POINTS = 3
+
 
 def diagnose(problem: Problem, model: Model, findings: Sequence[Finding]) -> tuple[Diagnostic, ...]:
-    """Return every check as users see it: those of the residuals, and those of the fitted graph itself."""
-    found = {finding.check: Diagnostic(*finding[:3]) for finding in findings}
-    if changes := _changes(problem, model):
-        earlier = "" if found["stationarity"].passed else f" {found['stationarity'].message}"
-        found["stationarity"] = Diagnostic("stationarity", False, changes + earlier)
-    stability = [_stability(model)] if model.mechanism is None else []
-    checks = [_rows(model, len(problem.lags)), *found.values()]
-    return (*checks[:4], *stability, *checks[4:])
+    """Return every check in the order in which users see them. `findings` are those of the residuals."""
+    by_name = {finding.check: Diagnostic(finding.check, finding.passed, finding.message) for finding in findings}
+    message = _describe_change_points(problem, model)
+    if message:
+        stationarity = by_name["stationarity"]
+        if not stationarity.passed:
+            message += f" {stationarity.message}"
+        by_name["stationarity"] = Diagnostic("stationarity", False, message)
+
+    diagnostics = [_check_sample_size(model, len(problem.lags)), *by_name.values()]
+    if model.mechanism is None:
+        diagnostics.insert(ROOTS_POSITION, _check_roots(model))
+    return tuple(diagnostics)
 
 
-def _changes(problem: Problem, model: Model) -> str:
-    """Say which links change, and when."""
-    linked, sentences = set(zip(model.edges.effect, model.edges.cause, strict=True)), []
-    for effect, cause, lag, row, before, after, reverses in problem.change_points:
-        if reverses or (effect, cause) in linked:
-            sentences.append(
-                f"The effect of {model.names[cause]} on {model.names[effect]} at lag {lag}"
-                f"{', or the reverse,' * (not lag and (effect, cause) not in linked)} changes "
-                f"{'sign ' * reverses}near {spell_row(problem.series, row)}, from {before:+.3g} to {after:+.3g}."
-            )
-    cure = " One weight stands for both periods: fit the rows before and after apart."
-    return " ".join(sentences[:3]) + cure * bool(sentences)
+def _describe_change_points(problem: Problem, model: Model) -> str:
+    """Say which coefficients change, and when, or return an empty string.
+
+    A change of sign is reported even for a pair with no edge, as the two periods may cancel in the fit.
+    """
+    linked_pairs = set(zip(model.edges.effect, model.edges.cause, strict=True))
+    sentences = []
+    for change in problem.change_points:
+        is_linked = (change.effect, change.cause) in linked_pairs
+        if not is_linked and not change.reverses:
+            continue
+        subject = f"The effect of {model.names[change.cause]} on {model.names[change.effect]} at lag {change.lag}"
+        if change.lag == 0 and not is_linked:
+            subject += ", or the reverse,"
+        verb = "changes sign" if change.reverses else "changes"
+        when = spell_row(problem.series, change.row)
+        sentences.append(f"{subject} {verb} near {when}, from {change.before:+.3g} to {change.after:+.3g}.")
+    if not sentences:
+        return ""
+    advice = "One weight stands for both periods: fit the rows before and after apart."
+    return " ".join([*sentences[:MAX_CHANGE_POINTS], advice])
 
 
-def _rows(model: Model, n_lags: int) -> Diagnostic:
-    parents = int(np.bincount(model.edges.effect, minlength=1).max())
-    candidates = model.n_vars * n_lags
-    needed = max(100, 10 * parents, min(candidates, round(50 * np.log(candidates))))
-    have = f"{counted(model.n_windows, 'usable row')} for {candidates:,} candidate causes of each variable"
+def _check_sample_size(model: Model, n_lags: int) -> Diagnostic:
+    """Ask for 100 rows, 10 for each parent of the largest equation, and min(p, 50 log p) to select among p columns."""
+    max_parents = int(np.bincount(model.edges.effect, minlength=1).max())
+    n_candidates = model.n_vars * n_lags
+    for_selection = min(n_candidates, round(50 * np.log(n_candidates)))
+    needed = max(100, 10 * max_parents, for_selection)
+    available = f"{counted(model.n_windows, 'usable row')} for {n_candidates:,} candidate causes of each variable"
     if model.n_windows >= needed:
-        return Diagnostic("rows", True, f"There are {have}.")
-    return Diagnostic(
-        "rows",
-        False,
-        f"There are only {have}, and about {needed:,} are needed. Weak edges will be missed and weights are rough: "
-        "add rows, or reduce the variables or max_lag.",
+        return Diagnostic("rows", True, f"There are {available}.")
+    message = (
+        f"There are only {available}, and about {needed:,} are needed. Weak edges will be missed and weights are "
+        "rough: add rows, or reduce the variables or max_lag."
     )
+    return Diagnostic("rows", False, message)
 
 
-def _stability(model: Model) -> Diagnostic:
+def _check_roots(model: Model) -> Diagnostic:
+    """Check that every eigenvalue of the VAR's companion matrix lies inside the unit circle."""
     try:
         radius = spectral_radius(model.edges, model.n_vars)
-    except InputError as error:
+    except InputError as error:  # I − B₀ is singular, so there is no reduced form
         return Diagnostic("stability", False, str(error))
     if radius < 1 - 1e-9:
-        return Diagnostic("stability", True, f"Disturbances die out: the largest root is {min(radius, 0.9999):.4g}.")
-    return Diagnostic(
-        "stability",
-        False,
+        shown = min(radius, 0.9999)  # never rounded up to 1
+        return Diagnostic("stability", True, f"Disturbances die out: the largest root is {shown:.4g}.")
+    message = (
         f"The fitted system is unstable (largest root {radius:.4g}): disturbances never die out, so long forecasts "
-        "and long-run effects mean nothing. Try differences or logarithms.",
+        "and long-run effects mean nothing. Try differences or logarithms."
     )
+    return Diagnostic("stability", False, message)

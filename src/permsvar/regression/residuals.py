@@ -1,4 +1,4 @@
-"""What fitted equations leave unexplained, on a bounded sample of windows."""
+"""The residuals eₜ = xₜ − c − Σₖ Bₖ xₜ₋ₖ of fitted equations, on a bounded sample of windows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from permsvar.problem.sample import Sample
 from permsvar.series.moments import Moments
 from permsvar.series.windows import lagged_view
 
-#: The size of the sample behind intercepts, noise scales and diagnostics.
-SAMPLE_VALUES, FEWEST_WINDOWS, MOST_WINDOWS = 3_000_000, 2000, 20_000
+#: The sample behind intercepts, noise scales and diagnostics has this many values, within these limits on its windows.
+SAMPLE_VALUES = 3_000_000
+MIN_WINDOWS = 2000
+MAX_WINDOWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Residuals:
     #: Their lags are counted in steps.
     edges: Edges
     sample: Sample
-    #: (window, variable), and zero where the equation was not observed.
+    #: (window, variable), and zero outside an equation's complete cases.
     values: np.ndarray
     intercept: np.ndarray
     #: Each variable's residual standard deviation.
@@ -39,60 +41,85 @@ class Residuals:
 def residuals_of(
     problem: Problem,
     selected: np.ndarray,
-    weights: np.ndarray | None,
+    coefficients: np.ndarray | None,
     mechanism: Mapping[str, np.ndarray] | None = None,
 ) -> Residuals:
-    """Apply the `selected` (lag, effect, cause) edges, or a nonlinear `mechanism`. Missing `weights` are fitted."""
-    series = problem.series
-    edges = _edges(problem, selected, weights)
-    edges = edges._replace(lag=problem.lags[edges.lag])
-    sample = Sample.of(problem, windows=int(np.clip(SAMPLE_VALUES // series.n_vars, FEWEST_WINDOWS, MOST_WINDOWS)))
-    residuals = sample.rows[sample.ends] - _predict(sample, edges, mechanism, problem.max_lag)
-    known = sample.known(*edges[:3]).T
-    counts = sample.roots**2
-    intercept = counts @ (residuals * known) / np.maximum(counts @ known, 1e-300)
-    residuals = (residuals - intercept) * known
-    noise = np.sqrt(np.square(residuals).sum(axis=0) / _degrees_of_freedom(known, edges, problem.n_windows))
-    return Residuals(series.names, edges, sample, residuals, intercept, noise, mechanism is None)
+    """Apply the `selected` (lag, effect, cause) edges, or a nonlinear `mechanism`, and estimate the intercepts.
+
+    Without `coefficients`, those of the edges are fitted by least squares.
+    """
+    edges = _edges(problem, selected, coefficients)
+    n_windows = int(np.clip(SAMPLE_VALUES // problem.series.n_vars, MIN_WINDOWS, MAX_WINDOWS))
+    sample = Sample.of(problem, windows=n_windows)
+    if mechanism is None:
+        values = sample.rows[sample.ends] - _predict_linear(sample, edges)
+    else:
+        values = sample.rows[sample.ends] - _predict_nonlinear(sample, mechanism, problem.max_lag)
+
+    complete = sample.known(edges.effect, edges.lag, edges.cause).T
+    row_weights = sample.roots**2
+    total_weight = np.maximum(row_weights @ complete, 1e-300)
+    intercept = row_weights @ (values * complete) / total_weight
+    values = (values - intercept) * complete
+
+    sum_of_squares = np.square(values).sum(axis=0)
+    noise = np.sqrt(sum_of_squares / _degrees_of_freedom(complete, edges, problem.n_windows))
+    return Residuals(problem.series.names, edges, sample, values, intercept, noise, is_linear=mechanism is None)
 
 
-def _edges(problem: Problem, selected: np.ndarray, weights: np.ndarray | None) -> Edges:
-    lag, effect, cause = np.unravel_index(np.flatnonzero(selected), selected.shape)
-    edges = Edges(effect, lag, cause, np.zeros(len(lag))).take(np.argsort(effect, kind="stable"))
-    if weights is not None:
-        return edges._replace(weight=weights[edges.lag, edges.effect, edges.cause].astype(float))
-    return edges._replace(weight=_least_squares(edges, problem.moments)) if len(lag) else edges
+def _edges(problem: Problem, selected: np.ndarray, coefficients: np.ndarray | None) -> Edges:
+    """List the selected edges by effect, each with its lag in steps and its coefficient."""
+    lag_index, effect, cause = np.unravel_index(np.flatnonzero(selected), selected.shape)
+    edges = Edges(effect, lag_index, cause, weight=np.zeros(len(effect)))
+    edges = edges.take(np.argsort(effect, kind="stable"))
+    if coefficients is not None:
+        edges = edges._replace(weight=coefficients[edges.lag, edges.effect, edges.cause].astype(float))
+    elif len(effect) > 0:
+        edges = edges._replace(weight=_least_squares(edges, problem.moments))
+    return edges._replace(lag=problem.lags[edges.lag])
 
 
 def _least_squares(edges: Edges, moments: Moments) -> np.ndarray:
-    """Regress each effect on its parents and a constant."""
-    weights = np.zeros(len(edges.lag))
+    """Return each edge's coefficient, from the regression of its effect on all its parents and a constant."""
+    standardised = np.zeros(len(edges.lag))
     columns = edges.lag * moments.n_vars + edges.cause
-    effects, firsts = np.unique(edges.effect, return_index=True)
-    for effect, mine in zip(effects, np.split(np.arange(len(weights)), firsts[1:]), strict=True):
-        used = np.append(columns[mine], effect)
-        covariance = moments.gram[np.ix_(used, used)] - np.outer(moments.mean[used], moments.mean[used])
-        # The ridge only matters where the parents are collinear or outnumber the rows.
-        weights[mine] = np.linalg.solve(covariance[:-1, :-1] + 1e-11 * np.eye(len(mine)), covariance[:-1, -1])
-    return weights * moments.scale[edges.effect] / moments.scale[edges.cause]
+    effects, starts = np.unique(edges.effect, return_index=True)
+    edges_by_effect = np.split(np.arange(len(columns)), starts[1:])
+    for effect, incoming in zip(effects, edges_by_effect, strict=True):
+        used = np.append(columns[incoming], effect)
+        mean = moments.mean[used]
+        cov = moments.gram[np.ix_(used, used)] - np.outer(mean, mean)
+        # Any method may have chosen these parents, so they can be collinear or outnumber the rows. Only then does the
+        # ridge matter, and solving is then far more accurate than multiplying by an inverse.
+        ridge = 1e-11 * np.eye(len(incoming))
+        standardised[incoming] = np.linalg.solve(cov[:-1, :-1] + ridge, cov[:-1, -1])
+    return standardised * moments.scale[edges.effect] / moments.scale[edges.cause]
 
 
-def _predict(sample: Sample, edges: Edges, arrays: Mapping[str, np.ndarray] | None, max_lag: int) -> np.ndarray:
-    """Predict the last row of each window from the variables' parents, with no intercept of our own."""
-    d = sample.rows.shape[1]
-    if arrays is not None:
-        mechanism, windows = open_mechanism(arrays), lagged_view(sample.rows, max_lag)
-        batches = np.array_split(sample.ends - max_lag, len(sample.ends) // 1024 + 1)
-        return np.concatenate([mechanism.predict(windows[batch]) for batch in batches])
-    columns = np.ascontiguousarray(sample.rows.T)
-    total = np.zeros_like(columns)
-    for lag, weights in lag_matrices(edges, d).items():
-        used = np.flatnonzero(np.diff(weights.indptr))
-        matrix = weights[used].toarray() if weights.nnz > 0.1 * d * d else weights[used]
-        total[used, lag:] += (matrix @ columns)[:, : columns.shape[1] - lag]
-    return total.T[sample.ends]
+def _predict_linear(sample: Sample, edges: Edges) -> np.ndarray:
+    """Return Σₖ Bₖ xₜ₋ₖ, shape (window, variable)."""
+    n_rows, d = sample.rows.shape
+    series = np.ascontiguousarray(sample.rows.T)
+    prediction = np.zeros_like(series)
+    for lag, sparse_matrix in lag_matrices(edges, d).items():
+        effects = np.flatnonzero(np.diff(sparse_matrix.indptr))  # those with a parent at this lag
+        matrix = sparse_matrix[effects]
+        if sparse_matrix.nnz > 0.1 * d * d:  # a dense product is then faster
+            matrix = matrix.toarray()
+        prediction[effects, lag:] += (matrix @ series)[:, : n_rows - lag]
+    return prediction.T[sample.ends]
 
 
-def _degrees_of_freedom(known: np.ndarray, edges: Edges, n_windows: int) -> np.ndarray:
-    fitted = np.bincount(edges.effect, minlength=known.shape[1]) + 1
-    return np.maximum(known.sum(axis=0) * (1 - fitted / n_windows), 1)
+def _predict_nonlinear(sample: Sample, arrays: Mapping[str, np.ndarray], max_lag: int) -> np.ndarray:
+    """Return the mechanism's prediction, shape (window, variable). Batches bound the memory."""
+    mechanism = open_mechanism(arrays)
+    windows = lagged_view(sample.rows, max_lag)
+    batches = np.array_split(sample.ends - max_lag, len(sample.ends) // 1024 + 1)
+    return np.concatenate([mechanism.predict(windows[batch]) for batch in batches])
+
+
+def _degrees_of_freedom(complete: np.ndarray, edges: Edges, n_windows: int) -> np.ndarray:
+    """Return m (1 − p / n) for each equation: its p parameters were fitted on n windows, of which the sample has m."""
+    n_parameters = np.bincount(edges.effect, minlength=complete.shape[1]) + 1
+    n_sampled = complete.sum(axis=0)
+    return np.maximum(n_sampled * (1 - n_parameters / n_windows), 1)

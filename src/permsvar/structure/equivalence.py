@@ -1,33 +1,54 @@
-"""Which same-step edges point the other way in some graph that has the same covariance."""
+"""Markov equivalence: which same-step edges point the other way in some graph that fits the covariance as well.
+
+Equivalent graphs have the same skeleton and the same unshielded colliders (Verma and Pearl 1990). Meek's (1995) rules
+find the further directions that those imply. Time is background knowledge: a lagged edge is never reversed.
+
+Matrices are indexed (effect, cause), so `directed[v]` marks the parents of v and `directed[:, u]` the children of u.
+"""
 
 import numpy as np
 
 
 def reversible(parents: np.ndarray, decided: np.ndarray) -> np.ndarray:
-    """Return the (effect, cause) edges that neither colliders, lagged parents nor the `decided` edges direct.
+    """Return the (effect, cause) same-step edges that are not compelled.
 
-    These are Meek's (1995) rules, with time as background knowledge.
+    `parents` is the (effect, column) mask of all edges, and `decided` marks same-step ones of known direction.
     """
     d = len(parents)
-    edges = parents[:, :d]
-    apart = ~(edges | edges.T | np.eye(d, dtype=bool))
-    directed = edges & decided
-    for v, u in np.argwhere(edges):
-        directed[v, u] |= (parents[u, d:] != parents[v, d:]).any() or (edges[v] & apart[u]).any()
+    same_step = parents[:, :d]
+    lagged = parents[:, d:]
+    nonadjacent = ~(same_step | same_step.T | np.eye(d, dtype=bool))
+
+    directed = same_step & decided
+    for v, u in np.argwhere(same_step):
+        # A lagged parent of v alone makes a collider with u → v. One of u alone would make a collider with v → u.
+        lagged_parents_differ = (lagged[u] != lagged[v]).any()
+        in_collider = (same_step[v] & nonadjacent[u]).any()
+        directed[v, u] |= lagged_parents_differ or in_collider
+
     while True:
-        loose = edges & ~directed
-        either = loose | loose.T
-        forced = [(v, u) for v, u in np.argwhere(loose) if _follows(u, v, directed, either, apart)]
-        if not forced:
-            return loose
-        directed[tuple(np.transpose(forced))] = True
+        remaining = same_step & ~directed
+        undirected = remaining | remaining.T
+        compelled = [(v, u) for v, u in np.argwhere(remaining) if _meek(u, v, directed, undirected, nonadjacent)]
+        if not compelled:
+            return remaining
+        for v, u in compelled:
+            directed[v, u] = True
 
 
-def _follows(u: int, v: int, directed: np.ndarray, loose: np.ndarray, apart: np.ndarray) -> bool:
-    """Say whether v -> u would make a new collider or a cycle."""
-    if (directed[u] & apart[v]).any() or (directed[:, u] & directed[v]).any():
+def _meek(u: int, v: int, directed: np.ndarray, undirected: np.ndarray, nonadjacent: np.ndarray) -> bool:
+    """Say whether one of Meek's rules compels u → v, as v → u would lead to a new collider or a cycle."""
+    # Rule 1: a → u, with a and v not adjacent.
+    if (directed[u] & nonadjacent[v]).any():
         return True
-    between = np.flatnonzero(loose[u] & directed[v])
-    if apart[np.ix_(between, between)].any():
+    # Rule 2: u → a → v.
+    if (directed[:, u] & directed[v]).any():
         return True
-    return bool((directed[directed[v] & ~apart[u]] & loose[u] & apart[v]).any())
+    # Rule 3: u — a → v and u — b → v, with a and b not adjacent.
+    between = np.flatnonzero(undirected[u] & directed[v])
+    if nonadjacent[np.ix_(between, between)].any():
+        return True
+    # Rule 4: u — a → b → v, with b adjacent to u, and a and v not adjacent.
+    b = directed[v] & ~nonadjacent[u]
+    a = undirected[u] & nonadjacent[v]
+    return bool((directed[b] & a).any())

@@ -1,4 +1,13 @@
-"""Directions of same-step edges that second moments leave open, and which of them nothing decides."""
+"""Orient same-step edges by non-Gaussianity, where second moments leave their direction open.
+
+Regressing in the wrong direction mixes independent innovations, which brings the residuals closer to Gaussian
+(LiNGAM: Shimizu et al. 2006). A residual with variance σ² and negentropy J has −2 log likelihood n log σ² − 2 n J, up
+to a constant. So an edge is reversed if
+
+    ΔBIC − 2 n ΔJ < 0,
+
+with both changes summed over the equations of its two ends, as in Hyvärinen and Smith (2013).
+"""
 
 import numpy as np
 
@@ -10,90 +19,135 @@ from permsvar.stats.stepwise import BARRED, FORCED, choose_parents
 from permsvar.structure.equivalence import reversible
 from permsvar.structure.structure import Structure
 
-#: A difference in score of 6 is odds of 20 to 1.
-DECISIVE_SCORE = 6.0
-#: Non-Gaussianity decides if its t statistic over this many blocks of time is this large.
-BLOCKS, DECISIVE_T = 16, 3.0
+#: A difference in BIC of 6 is a Bayes factor of 20.
+DECISIVE_BIC = 6.0
+#: Non-Gaussianity decides if the t statistic of ΔJ, over N_BLOCKS blocks of time, is beyond DECISIVE_T.
+N_BLOCKS = 16
+DECISIVE_T = 3.0
 MAX_SWEEPS = 10
 
 
 def orient(bic: GaussianBICScore, sample: Sample, found: Structure, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
-    """Reverse same-step edges while the likelihood gains. Return the parents and the (effect, cause) undecided edges.
+    """Reverse same-step edges while the penalised likelihood gains. Without `turn`, none is reversed.
 
-    An edge that nothing decides takes the slightly better direction. Without `turn`, none is reversed.
+    Returns
+    -------
+    parents
+        The (effect, column) mask. An undecided edge takes the slightly better direction.
+    undecided
+        The (effect, cause) same-step edges that neither constraints nor non-Gaussianity direct, and whose reversal
+        is Markov equivalent or nearly ties in BIC.
     """
-    d, parents = bic.n_vars, found.parents.copy()
-    decided, close, changed = np.zeros((d, d), bool), np.zeros((d, d), bool), set(range(d))
+    d = bic.n_vars
+    role = bic.constraints.role
+    parents = found.parents.copy()
+    same_step = parents[:, :d]  # a view, which follows the reversals
+    decided = np.zeros((d, d), bool)
+    near_tie = np.zeros((d, d), bool)
+    changed = set(range(d))
+    # The last sweep reverses nothing, so that every verdict is on the final graph.
     for sweep in range(MAX_SWEEPS + 1):
-        stale, changed = (
-            [(u, v) for v, u in np.argwhere(parents[:, :d]).tolist() if u in changed or v in changed],
-            set(),
-        )
-        for u, v in sorted(stale, key=lambda edge: -abs(bic.cov[edge])):
-            if not parents[v, u]:
+        may_reverse = turn and sweep < MAX_SWEEPS
+        edges = _edges_touching(bic, same_step, changed)
+        changed = set()
+        for cause, effect in edges:
+            if not same_step[effect, cause]:
                 continue
-            decided[v, u], close[v, u] = (
-                bic.constraints.role[v, u] == FORCED or bic.constraints.role[u, v] == BARRED,
-                False,
-            )
-            if decided[v, u]:
+            near_tie[effect, cause] = False
+            decided[effect, cause] = role[effect, cause] == FORCED or role[cause, effect] == BARRED
+            if decided[effect, cause]:
                 continue
-            cost, rows = _reversed(bic, found.candidates, parents, u, v)
-            if cost > 2 * bic.penalty or not rows[0, v] or _has_detour(parents[:, :d], u, v):
+
+            bic_change, new_parents = _refit_reversed(bic, found.candidates, parents, cause, effect)
+            keeps_edge = new_parents[0, effect]
+            if bic_change > 2 * bic.penalty or not keeps_edge or _reversal_closes_cycle(same_step, cause, effect):
                 continue
-            gain, t = _shape_gain(bic, sample, (u, v), parents[[u, v]], rows)
-            margin = cost - 2 * bic.count * gain
-            decided[v, u] = t < -DECISIVE_T
-            close[v, u] = not decided[v, u] and cost < DECISIVE_SCORE
-            if turn and sweep < MAX_SWEEPS and margin < -1e-6:
-                parents[[u, v]] = rows
-                changed |= {u, v}
-    return parents, (close & parents[:, :d]) | reversible(parents, decided)
+
+            old_parents = parents[[cause, effect]]
+            gain, t_statistic = _negentropy_gain(bic, sample, (cause, effect), old_parents, new_parents)
+            decided[effect, cause] = t_statistic < -DECISIVE_T
+            near_tie[effect, cause] = not decided[effect, cause] and bic_change < DECISIVE_BIC
+            if may_reverse and bic_change - 2 * bic.count * gain < -1e-6:
+                parents[[cause, effect]] = new_parents
+                changed |= {cause, effect}
+    undecided = (near_tie & same_step) | reversible(parents, decided)
+    return parents, undecided
 
 
-def _has_detour(same_step: np.ndarray, u: int, v: int) -> bool:
-    """Say whether reversing u -> v would close a cycle."""
-    others = np.flatnonzero(same_step[:, u])
-    return reaches(same_step, others[others != v], v)
+def _edges_touching(bic: GaussianBICScore, same_step: np.ndarray, variables: set[int]) -> list[tuple[int, int]]:
+    """Return the (cause, effect) edges with an end among `variables`, the most strongly correlated first."""
+    edges = [
+        (cause, effect)
+        for effect, cause in np.argwhere(same_step).tolist()
+        if cause in variables or effect in variables
+    ]
+    return sorted(edges, key=lambda edge: -abs(bic.cov[edge]))
 
 
-def _reversed(
-    bic: GaussianBICScore, candidates: np.ndarray, parents: np.ndarray, u: int, v: int
+def _reversal_closes_cycle(same_step: np.ndarray, cause: int, effect: int) -> bool:
+    """Say whether another directed path leads from cause to effect."""
+    children = np.flatnonzero(same_step[:, cause])
+    return reaches(same_step, children[children != effect], effect)
+
+
+def _refit_reversed(
+    bic: GaussianBICScore, candidates: np.ndarray, parents: np.ndarray, cause: int, effect: int
 ) -> tuple[float, np.ndarray]:
-    """Return what reversing u -> v adds to the score, and the new parents of u and of v.
+    """Return what reversing the edge adds to the BIC, and the (2, column) new parents of `cause` and of `effect`.
 
-    Each may take the other's parents, which closes no cycle.
+    Each may take the other's parents, which closes no cycle, and its own lags among the `candidates`.
     """
-    offered = parents[u] | parents[v]
-    offered[[u, v]] = False, True
-    rows, cost = np.zeros((2, parents.shape[1]), bool), 0.0
-    for row, effect in zip(rows, (u, v), strict=True):
-        own_past = effect + bic.n_vars * np.flatnonzero(candidates[effect, effect :: bic.n_vars])
-        columns = np.append(np.setdiff1d(np.union1d(np.flatnonzero(offered), own_past), [effect]), effect)
-        score, places, _ = choose_parents(
+    offered = parents[cause] | parents[effect]
+    offered[cause] = False
+    offered[effect] = True
+    new_parents = np.zeros((2, parents.shape[1]), bool)
+    bic_change = 0.0
+    for chosen, variable in zip(new_parents, (cause, effect), strict=True):
+        own_lags = variable + bic.n_vars * np.flatnonzero(candidates[variable, variable :: bic.n_vars])
+        regressors = np.union1d(np.flatnonzero(offered), own_lags)
+        columns = np.append(regressors[regressors != variable], variable)
+        new_score, positions, _ = choose_parents(
             bic.cov[np.ix_(columns, columns)],
             len(columns) - 1,
-            bic.constraints.role[effect, columns],
-            bic.constraints.sign[effect, columns],
-            np.arange(len(columns)),
+            bic.constraints.role[variable, columns],
+            bic.constraints.sign[variable, columns],
+            np.arange(len(columns)),  # no column has a partner, so each enters alone
             float(bic.count),
             bic.penalty,
         )
-        row[columns[places]] = True
-        before = np.flatnonzero(parents[effect])
-        cost += score - bic.count * np.log(bic.regress(effect, before)[1]) - bic.penalty * len(before)
-    return cost, rows
+        chosen[columns[positions]] = True
+
+        old_columns = np.flatnonzero(parents[variable])
+        _, old_variance, _ = bic.regress(variable, old_columns)
+        bic_change += new_score - bic.count * np.log(old_variance) - bic.penalty * len(old_columns)
+    return bic_change, new_parents
 
 
-def _shape_gain(
-    bic: GaussianBICScore, sample: Sample, pair: tuple[int, int], before: np.ndarray, after: np.ndarray
+def _negentropy_gain(
+    bic: GaussianBICScore, sample: Sample, pair: tuple[int, int], old_parents: np.ndarray, new_parents: np.ndarray
 ) -> tuple[float, float]:
-    """Return the negentropy that the pair's residuals gain with the parents `after`, and its t statistic."""
-    equations = [(v, np.flatnonzero(row)) for rows in (before, after) for v, row in zip(pair, rows, strict=True)]
-    seen = sample.seen(np.concatenate([pair, *(columns for _, columns in equations)]))
-    if seen.sum() < 4 * BLOCKS:
+    """Return ΔJ, the negentropy that the pair's residuals gain with the new parents, and its t statistic."""
+    equations = [
+        (variable, np.flatnonzero(mask))
+        for masks in (old_parents, new_parents)
+        for variable, mask in zip(pair, masks, strict=True)
+    ]
+    contrast = np.array([-1, -1, 1, 1])  # new minus old
+    all_columns = np.concatenate([pair, *(columns for _, columns in equations)])
+    observed = sample.seen(all_columns)
+    n_observed = int(observed.sum())
+    if n_observed < 4 * N_BLOCKS:
         return 0.0, 0.0
-    lines = np.stack([sample.residual(v, columns, bic.regress(v, columns)[0])[seen] for v, columns in equations])
-    signs = np.array([-1, -1, 1, 1])
-    blocks = signs @ negentropy(lines[:, : lines.shape[1] // BLOCKS * BLOCKS].reshape(4, BLOCKS, -1))
-    return float(signs @ negentropy(lines)), float(blocks.mean() / max(blocks.std(ddof=1), 1e-12) * np.sqrt(BLOCKS))
+
+    residuals = np.empty((len(equations), n_observed))
+    for i, (variable, columns) in enumerate(equations):
+        coefficients, _, _ = bic.regress(variable, columns)
+        residuals[i] = sample.residual(variable, columns, coefficients)[observed]
+    gain = contrast @ negentropy(residuals)
+
+    block_length = n_observed // N_BLOCKS
+    blocks = residuals[:, : N_BLOCKS * block_length].reshape(len(equations), N_BLOCKS, block_length)
+    block_gains = contrast @ negentropy(blocks)
+    deviation = max(block_gains.std(ddof=1), 1e-12)
+    t_statistic = block_gains.mean() / deviation * np.sqrt(N_BLOCKS)
+    return float(gain), float(t_statistic)
