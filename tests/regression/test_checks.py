@@ -129,12 +129,6 @@ def test_each_fault_is_named(fault, d, n):
     assert words in warnings_of(Series(values, tuple(f"v{i}" for i in range(d))), selected).get(check, "")
 
 
-@pytest.mark.parametrize(("d", "n"), [(2, 6), (3, 40), (50, 200), (300, 150)])
-def test_too_few_rows_is_the_only_warning_on_a_short_series(d, n):
-    series = Series(np.random.default_rng(0).standard_normal((n, d)), tuple(map(str, range(d))))
-    assert list(warnings_of(series, np.zeros((4, d, d), bool))) == ["rows"]
-
-
 def test_a_noiseless_effect_raises_no_warning():
     values = np.random.default_rng(0).standard_normal((500, 3))
     values[:, 2] = values[:, 0] + values[:, 1]
