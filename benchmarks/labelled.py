@@ -1,10 +1,11 @@
 """Accuracy on the labelled sets under PERMSVAR_DATA. Each is fitted with a calibration that left its system out.
 
-Usage: python benchmarks/labelled.py defaults|lag3|rivers|apart
+Usage: python benchmarks/labelled.py defaults|lag3|ablation|apart
 """
 
 import sys
 import tempfile
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,15 +13,21 @@ import numpy as np
 from matplotlib.figure import Figure
 from real_sets import ALL_SETS, PAPER_SETS, load, measure, print_row
 
+from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.trainer_options import TrainerOptions
 from permsvar.experiments.calibration import calibrate, system_of
-from permsvar.experiments.metrics import score_graph
+from permsvar.experiments.metrics import pair_matrix, score_graph, score_selection
 from permsvar.experiments.scorer_run import raw_odds
 from permsvar.fitting import fit_graph
+from permsvar.links.prior import link_prior
 from permsvar.links.scorer import load_scorer
 from permsvar.methods.settings import FitSettings, ModelOptions
-from permsvar.series.transform import ScaleOptions
+from permsvar.models import SmoothSVARModule
+from permsvar.preprocessing.pipeline import preprocess
 
 IT_SETS = PAPER_SETS[:-1]
+SIMULATED = ("dream3_ecoli1", "finance_20_1a", "lorenz96_f10", "netsim_sim3", "tennessee_eastman", "ctown")
+REAL_SETS = [name for name in ALL_SETS if name not in SIMULATED]
 METHODS = ("refined", "smooth")
 
 
@@ -75,14 +82,56 @@ def lag3(scorers):
             print_row(method, key, *(r[key] for r in results), np.mean([r[key] for r in results[:-1]]))
 
 
-def rivers(scorers):
-    """Flood with the settings of configs/causalriver.yaml."""
-    data = load("flood")
-    for method in METHODS:
-        model = ModelOptions(method=method, non_negative=True, scorer=scorers["flood"])
-        graph = fit_graph(data.series, FitSettings(max_lag=6, scale=ScaleOptions(resample="1h"), model=model))
-        metrics = score_graph(graph, data.truth)
-        print_row(method, *(metrics[key] for key in ("f1", "f1_all_edges", "average_precision")))
+class RandomOrder(SmoothSVARModule):
+    """Trains the weights under an order that is drawn at random, and held from the first step."""
+
+    def on_train_batch_start(self, batch, batch_idx):
+        restarts, d = self.order.positions.shape
+        self.order.freeze(np.tile(np.random.default_rng(self.seed).permutation(d), (restarts, 1)))
+
+
+class LastGraph(Observer):
+    wants_graphs = True
+
+    def graph(self, stage, scores, selected, step=0):
+        if stage == "train":
+            self.selected = selected
+
+
+def ablation(scorers):
+    """What training, the order and the prior each contribute to `smooth`, on the sets that are not simulated."""
+    random_order = {"class_path": "__main__.RandomOrder"}
+    variants = {
+        "As shipped": ({}, None),
+        "Stopped after one step": ({}, 1),
+        "Under a random order": (random_order, None),
+        "`prior: none`": ({"prior": "none"}, None),
+        "`prior: none`, stopped after one step": ({"prior": "none"}, 1),
+        "`prior: none`, under a random order": ({"prior": "none"} | random_order, None),
+    }
+    rows, gaps = defaultdict(list), []
+    for name in REAL_SETS:
+        data, runtime = load(name), Runtime(LastGraph(), cache={})
+        truth = pair_matrix(data.truth, data.series.names)
+        measured = np.s_[: len(truth), : len(truth)]
+        for label, (keys, steps) in variants.items():
+            model = ModelOptions(method="smooth", scorer=scorers[name], resamples=0, **keys)
+            limited = replace(runtime, trainer=TrainerOptions(max_steps=steps))
+            metrics = score_graph(fit_graph(data.series, FitSettings(model=model), limited), data.truth)
+            rows[label].append(metrics["f1"])
+            if label == "As shipped":
+                gaps.append(abs(score_selection(runtime.observer.selected[measured], truth)["f1"] - metrics["f1"]))
+        problem = preprocess(data.series, FitSettings(), runtime, nuisance=ModelOptions())
+        likely = link_prior(problem, ModelOptions(scorer=scorers[name])).links.log_odds_over_cut > 0
+        rows["The likely pairs, with no fit"].append(score_selection(likely, truth)["f1"])
+        rows["All edges"].append(metrics["f1_all_edges"])
+    print_row("Mean F1", f"{len(REAL_SETS)} real sets", "IT Monitoring", "Flood", header=True)
+    for label, scores in rows.items():
+        print_row(label, np.mean(scores), np.mean(scores[: len(IT_SETS)]), scores[REAL_SETS.index("flood")])
+    print(
+        "The F1 curve's last point against the graph's F1:",
+        dict(zip(REAL_SETS, np.round(gaps, 3).tolist(), strict=True)),
+    )
 
 
 def apart(scorers):
@@ -105,7 +154,7 @@ def apart(scorers):
 
 if __name__ == "__main__":
     parts = [
-        {"defaults": defaults, "lag3": lag3, "rivers": rivers, "apart": apart}[name]
+        {"defaults": defaults, "lag3": lag3, "ablation": ablation, "apart": apart}[name]
         for name in sys.argv[1:] or sys.exit(__doc__)
     ]
     with tempfile.TemporaryDirectory() as folder:

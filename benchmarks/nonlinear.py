@@ -1,6 +1,6 @@
 """Measure `method: nonlinear` at lag 3.
 
-python benchmarks/nonlinear.py simulated order
+python benchmarks/nonlinear.py simulated
 PERMSVAR_DATA=... python benchmarks/nonlinear.py rivals real
 """
 
@@ -48,21 +48,6 @@ def simulated():
         print_row(f"20 independent series, {kind}: edges", *(f"{mean:.1f}" for mean in np.mean(counts, axis=1)))
 
 
-def order():
-    print_row("`order_from`", "True same-step edges that the order allows", "F1", header=True)
-    systems = [simulate_nonlinear(seed=seed) for seed in SEEDS]
-    for source in ("sinkhorn", "search"):
-        rows = []
-        for seed, system in zip(SEEDS, systems, strict=True):
-            graph = fit(system.series, seed, method="nonlinear", order_from=source)
-            position = np.array([graph.order.index(name) for name in system.series.names])
-            effects, causes = np.nonzero(system.weights[0])
-            found = set(graph.summary.query("selected")[["cause", "effect"]].itertuples(index=False, name=None))
-            f1 = 2 * len(found & system.truth) / (len(found) + len(system.truth))
-            rows.append(((position[causes] < position[effects]).mean(), f1))
-        print_row(source, *np.mean(rows, axis=0))
-
-
 def rivals():
     """Both sets are 10 variables × 1,000 rows. A time is the best of three, so loading compiled code does not count."""
     print_row("Data", "Method", "F1", "Seconds", "Times ours", header=True)
@@ -108,7 +93,7 @@ def real():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (simulated, order, rivals, real)}
+    parts = {part.__name__: part for part in (simulated, rivals, real)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="+", choices=parts)
     for part in parser.parse_args().parts:

@@ -1,6 +1,6 @@
 """Accuracy of `refined` and `smooth` on simulated SVARs, and their false links among independent series.
 
-Usage: python benchmarks/simulated.py planted|independent
+Usage: python benchmarks/simulated.py planted|likelihoods|independent
 """
 
 import sys
@@ -28,11 +28,13 @@ INDEPENDENT = {
 }
 
 
-def scores(method, simulation):
+def scores(method, simulation, **options):
     """Return the F1, the share of true same-step edges in order, and the coverage of the 95% intervals."""
     true, names = simulation.weights, simulation.series.names
     graph = (
-        PermSVAR(max(len(true) - 1, 3), method=method, options={"resamples": 0}).fit(simulation.series.values).graph_
+        PermSVAR(max(len(true) - 1, 3), method=method, options={"resamples": 0, **options})
+        .fit(simulation.series.values)
+        .graph_
     )
     edges, position = graph.edges, np.array([graph.order.index(name) for name in names])
     lag, effect, cause = edges.lag, edges.effect.str[1:].astype(int), edges.cause.str[1:].astype(int)
@@ -47,14 +49,29 @@ def scores(method, simulation):
 
 
 def planted():
-    print_row("System", "`refined` F1", "Coverage", "`smooth` F1", "In order", header=True)
+    print_row(
+        "System", "`refined` F1", "Coverage", "`smooth` F1", "Coverage", "With `prior: none`", "In order", header=True
+    )
     systems = [{"noise": noise} for noise in get_args(Noise)]
     systems += [{"density": 0.05}, {"density": 0.08}, {"max_lag": 10}, {"max_lag": 10, "density": 0.08}]
     systems += [{"max_lag": 0, "density": 0.05, "noise": noise} for noise in ("gaussian", "laplace")]
     for system in [*systems, {"n_vars": 100, "n_rows": 5000, "density": 0.006}]:
         simulations = [simulate_svar(seed=seed, **system) for seed in SEEDS]
         refined, smooth = (np.mean([scores(m, one) for one in simulations], axis=0) for m in ("refined", "smooth"))
-        print_row(system, refined[0], refined[2], *smooth[:2])
+        alone = np.mean([scores("smooth", one, prior="none") for one in simulations], axis=0)
+        print_row(system, refined[0], refined[2], smooth[0], smooth[2], *alone[:2])
+
+
+def likelihoods():
+    """`smooth` on Laplace noise with no delayed effects, where only the noise's shape directs some edges."""
+    print_row("`likelihood`", "F1", "With `prior: none`", header=True)
+    simulations = [simulate_svar(seed=seed, max_lag=0, density=0.05, noise="laplace") for seed in SEEDS]
+    for likelihood in ("gaussian", "laplace"):
+        f1 = [
+            [scores("smooth", one, likelihood=likelihood, prior=p)[0] for one in simulations]
+            for p in ("scorer", "none")
+        ]
+        print_row(likelihood, *np.mean(f1, axis=1))
 
 
 def independent():
@@ -66,4 +83,4 @@ def independent():
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or sys.exit(__doc__):
-        {"planted": planted, "independent": independent}[part]()
+        {"planted": planted, "likelihoods": likelihoods, "independent": independent}[part]()

@@ -8,11 +8,3 @@ data:
   max_lag: 3
 model:
   method: smooth      # or refined, paper, nonlinear, or a baseline's name
-by_method:
-  smooth: &rivers     # what we know of rivers; other methods keep the paper's set-up above
-    data:
-      resample: 1h    # water takes hours from one gauge to the next
-      max_lag: 6
-    model:
-      non_negative: true  # more water upstream never means less downstream
-  refined: *rivers

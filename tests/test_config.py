@@ -3,10 +3,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from permsvar.cli.flags import is_offered
 from permsvar.config.config import KEYS, Config, bundled_folder, load_config, make_config
 from permsvar.config.yamlfile import dump_yaml, parse_yaml
 from permsvar.core.errors import InputError
-from permsvar.core.trainer_options import PASSED
 
 TEXT = "seed_everything: 7\ndata:\n  max_lag: 5\n  exclude: [Größe]\nmodel:\n  lambda_0: 1e-2\n"
 
@@ -25,9 +25,12 @@ def test_bundled_configs_load_by_any_spelling_from_any_directory(name, tmp_path,
     assert config == load_config(f"{name}.yaml") == load_config(f"configs/{name}.yaml")
 
 
-def test_river_physics_holds_for_the_refined_method_alone_and_yields_to_overrides():
+def test_settings_for_one_method_hold_for_it_alone_and_yield_to_overrides(tmp_path):
+    own = "{data: {resample: 1h, max_lag: 6}, model: {non_negative: true}}"
+    (tmp_path / "rivers.yaml").write_text(f"by_method: {{refined: {own}}}")
+
     def physics(**overrides):
-        config = load_config("causalriver", overrides)
+        config = load_config(tmp_path / "rivers.yaml", overrides)
         return config.data.resample, config.data.max_lag, config.model.non_negative
 
     assert physics() == ("1h", 6, True)
@@ -119,4 +122,4 @@ def test_a_written_config_is_the_same_config():
 def test_the_manual_lists_every_key():
     docs = bundled_folder().parent / "docs"
     page = "".join((docs / name).read_text(encoding="utf-8") for name in ("configuration.md", "paper-method.md"))
-    assert [key for key in KEYS if f"| `{key}` |" not in page and KEYS[key].description != PASSED] == []
+    assert [key for key in KEYS if (f"| `{key}` |" in page) != is_offered(key)] == []

@@ -37,7 +37,8 @@ def test_a_study_file_joins_keys_and_drops_repeats(tmp_path):
 
 
 def test_each_cell_gets_the_settings_of_its_own_method():
-    cells = Study(config="causalriver", grid={"model.method": ["paper", "refined"]}).cells({})
+    Path("rivers.yaml").write_text("by_method: {refined: {model.non_negative: true}}")
+    cells = Study(config="rivers.yaml", grid={"model.method": ["paper", "refined"]}).cells({})
     assert [cell.config.model.non_negative for cell in cells] == [False, True]
 
 
@@ -74,13 +75,13 @@ def test_cells_run_again_after_a_code_edit_and_with_redo(cli, monkeypatch, edit_
     edit_code("report/page.py")
     cli(command)
     assert len(fits) == 2
-    edit_code("search/order.py")
+    edit_code("structure/order.py")
     cli(f"{command} --only data.max_lag=2")
     assert list(pd.read_csv("out/results.csv")["status"]) == ["pending", "finished"]
     cli(command)
     assert len(fits) == 4
     assert "2 of 2 cells are finished" in cli(f"{command} --redo --only data.max_lag=1").out
-    assert [settings.max_lag for _, settings, _ in fits[4:]] == [1]
+    assert [settings.max_lag for _, settings, *_ in fits[4:]] == [1]
 
 
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, runs):

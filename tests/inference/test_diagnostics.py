@@ -32,10 +32,10 @@ def test_the_checks_come_in_a_fixed_order(graph):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (ChangePoint(1, 0, 0, 900, 1.0, 3.0, False), "of a on b at lag 0 changes near"),
-        (ChangePoint(2, 0, 1, 900, 1.0, -1.0, True), "of a on c at lag 1 changes sign near"),
-        (ChangePoint(2, 0, 0, 900, 1.0, -1.0, True), "of a on c at lag 0, or the reverse, changes sign near"),
-        (ChangePoint(2, 0, 1, 900, 1.0, 3.0, False), "steady over time"),
+        (ChangePoint(1, 0, 0, 900, 1.0, 3.0, False, 50.0), "of a on b at lag 0 changes near"),
+        (ChangePoint(2, 0, 1, 900, 1.0, -1.0, True, 50.0), "of a on c at lag 1 changes sign near"),
+        (ChangePoint(2, 0, 0, 900, 1.0, -1.0, True, 50.0), "of a on c at lag 0, or the reverse, changes sign near"),
+        (ChangePoint(2, 0, 1, 900, 1.0, 3.0, False, 50.0), "steady over time"),
     ],
 )
 def test_a_change_point_is_reported_for_an_edge_or_a_change_of_sign(preprocess, values, chain, change, words):

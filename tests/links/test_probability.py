@@ -8,13 +8,18 @@ from permsvar import PermSVAR
 from permsvar.experiments.metrics import score_graph
 from permsvar.graph.estimate import Finding
 from permsvar.links import probability
-from permsvar.links.probability import likely_pairs, trust_of
+from permsvar.links.evidence import residual_adequacy
+from permsvar.links.probability import decision_cut
 from permsvar.problem.knowledge import Knowledge
 from permsvar.simulation.rivers import simulate_rivers
 from permsvar.simulation.svar import simulate_svar
 from permsvar.simulation.systems import draw_system
 
 QUICK = {"resamples": 0, "restarts": 0}
+
+
+def likely_pairs(chances, unrelated=0.0, exact=False):
+    return chances > decision_cut(chances, unrelated, exact)
 
 
 def test_probabilities_hold_on_fresh_simulated_systems():
@@ -59,7 +64,7 @@ def test_rare_events_that_merely_coincide_make_no_link():
 
 def test_forbidding_one_direction_does_not_make_the_other_certain():
     known = Knowledge(forbid=[("b", "a")]).constraints(("a", "b"), np.arange(2), False)
-    chances = probability.given(known, np.array([[0.0, 0.5], [0.6, 0.0]]))
+    chances = probability.condition_on_knowledge(np.array([[0.0, 0.5], [0.6, 0.0]]), known)
     np.testing.assert_allclose(chances, [[0, 0], [0.75, 0]])  # odds of 1.5, doubled
 
 
@@ -130,7 +135,7 @@ def test_series_from_other_times_are_not_linked_by_their_looks(rivers):
 def test_trust_has_no_cliff():
     grid = np.linspace(0, 1, 101)
     for spread in (1, 8):
-        trusts = [trust_of([Finding("", False, "", doubt * (np.arange(8) < spread))]) for doubt in grid]
+        trusts = [residual_adequacy([Finding("", False, "", doubt * (np.arange(8) < spread))]) for doubt in grid]
         assert np.abs(np.diff(np.square(trusts), axis=0)).max() < 0.07
         assert trusts[0][0] == 1 > 0 == trusts[-1][0]
 
@@ -144,7 +149,7 @@ def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
     def doubted(linked, *margins):
         table = np.zeros((5, 5))
         table[np.arange(len(margins)) + 1, 0] = margins
-        found = np.broadcast_arrays(*probability.sceptical(np.full((5, 5), 0.4), linked, table))
+        found = np.broadcast_arrays(*probability.allow_for_no_links(np.full((5, 5), 0.4), linked, table))
         return np.array(found)[:, [1, 0, 3], [0, 1, 4]]
 
     # A pair is linked in half of the systems that have links. Odds of 4 for those fall 10 times.
@@ -158,7 +163,7 @@ def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
 
 def test_beside_remains_only_a_clear_margin_overrules_the_scorer():
     judged, margins = np.full((3, 3), 0.05), np.array([[0, 0, 0], [0.2, 0, 0], [30, 0, 0]])
-    found = probability.beside_remains(np.where(margins > 0, 0.999, 0.001), judged, margins)
+    found = probability.posterior_beside_nuisance(np.where(margins > 0, 0.999, 0.001), judged, margins)
     assert found[1, 0] == pytest.approx(0.1, abs=0.02)  # about the chance of a link either way
     assert found[[2, 0], [0, 2]] == pytest.approx([0.999, 0.001])
     assert 0.02 < found[2, 1] < 0.05  # a link that the fit lacks is not ruled out

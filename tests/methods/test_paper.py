@@ -8,7 +8,8 @@ from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datasets.options import SourceOptions
 from permsvar.datasets.sources import load_dataset
 from permsvar.methods import paper
-from permsvar.methods.paper import fit_paper, polish
+from permsvar.methods.paper import fit_paper
+from permsvar.methods.retired import polished_order
 from permsvar.models.options import PaperOptions
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
@@ -91,7 +92,7 @@ def test_a_sweep_over_the_threshold_trains_once(monkeypatch):
 
 @pytest.mark.parametrize("order", [[2, 0, 1], [1, 2, 0]])
 def test_polish_starts_from_the_given_order(order):
-    assert list(polish(chain(None), np.array(order), np.zeros((2, 3, 3)), 20, PaperOptions())) == order
+    assert list(polished_order(chain(None), np.array(order), np.zeros((2, 3, 3)), 20, PaperOptions())) == order
 
 
 def test_seed_42_gives_the_published_f1_on_web1(data_root):

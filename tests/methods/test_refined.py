@@ -14,7 +14,7 @@ from permsvar import PermSVAR
 from permsvar.datasets.options import SourceOptions
 from permsvar.datasets.sources import load_dataset
 from permsvar.fitting import fit_graph
-from permsvar.methods import paper
+from permsvar.methods import retired
 from permsvar.methods.settings import FitSettings
 from permsvar.simulation.rivers import simulate_rivers
 from permsvar.simulation.svar import draw_noise, simulate_svar
@@ -185,7 +185,7 @@ def test_a_nearly_noiseless_effect(noise):
 def test_threads_and_polishing_leave_the_graph_as_it_is(monkeypatch):
     values = simulate_svar(n_vars=12, density=0.08).series.values
     expected = fit(values).edges
-    with mock.patch.object(paper, "polish", wraps=paper.polish) as polish:
+    with mock.patch.object(retired, "polished_order", wraps=retired.polished_order) as polish:
         pd.testing.assert_frame_equal(fit(values, options={"polish_steps": 10}).edges, expected)
     polish.assert_called_once()
     monkeypatch.setenv("OMP_NUM_THREADS", "3")

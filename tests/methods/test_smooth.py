@@ -3,19 +3,11 @@ from typing import get_args
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
 from permsvar import PermSVAR
-from permsvar.core.runtime import Runtime
 from permsvar.experiments.metrics import score_graph
-from permsvar.models.smooth.candidates import Candidates
 from permsvar.models.smooth.soft_orders import SoftOrders
-from permsvar.models.smooth.sparse_svar import SparseSVAR
-from permsvar.problem import Problem
-from permsvar.regression.score import parent_constraints
-from permsvar.series.windows import lagged_view
 from permsvar.simulation.svar import Noise, simulate_svar
-from permsvar.stats.bic import GaussianBICScore
 
 
 def fit(values, **keywords):
@@ -45,12 +37,6 @@ def test_after_one_step_the_order_is_at_chance():
     assert 0.3 < share_in_order(fit(made.series.values, max_steps=1), made) < 0.7
 
 
-def test_no_order_search_helps(monkeypatch):
-    monkeypatch.setattr("permsvar.structure.search.improve", None)
-    made = simulate_svar(n_vars=8, density=0.1, seed=1)
-    assert share_in_order(fit(made.series.values), made) == 1
-
-
 def test_knowledge_steers_the_order_against_the_data():
     made = simulate_svar(n_vars=8, density=0.1, seed=1)
     effect, cause = (f"x{index}" for index in np.argwhere(made.weights[0])[0])
@@ -68,48 +54,6 @@ def test_gaps_recordings_and_no_lags():
     a, b, noise = np.random.default_rng(0).normal(size=(3, 1000))
     edges = fit(np.column_stack([a + b + noise, a, b]), max_lag=0).edges
     assert set(zip(edges["cause"], edges["effect"], strict=True)) == {("x1", "x0"), ("x2", "x0")}
-
-
-def test_the_loss_is_the_gaussian_likelihood_also_with_cycles():
-    problem = Problem.of(simulate_svar(n_vars=5, n_rows=500, max_lag=2, density=0.3).series, 2)
-    cov = problem.moments.covariance()
-    candidates = Candidates.screen(GaussianBICScore(cov, 498, 2.0, parent_constraints(problem.constraints), Runtime()))
-    model = SparseSVAR(candidates, restarts=2, seed=0).double()
-    model.whitened.data *= 5
-    weights, _, losses = model(torch.tensor(candidates.root(cov)), slice(None))
-    windows = lagged_view((problem.series.values - problem.moments.center) / problem.moments.scale, 2)
-    windows, expected = windows - windows.mean(axis=0), []
-    for restart in range(2):
-        full = candidates.expand(weights[:, restart].detach().numpy())
-        assert (full[0] * full[0].T).any()
-        shocks = windows[:, 0] - np.einsum("nlc,lec->ne", windows, full)
-        mixing = np.linalg.inv(np.eye(5) - full[0])
-        density = stats.multivariate_normal(cov=mixing * shocks.var(axis=0) @ mixing.T)
-        expected.append(-density.logpdf(shocks @ mixing.T).mean())
-    assert (losses[0] - losses[1]).item() == pytest.approx(expected[0] - expected[1], abs=1e-5)
-
-
-def test_the_last_digits_of_the_moments_do_not_reach_training():
-    """They depend on the number of ranks."""
-    problem = Problem.of(simulate_svar(n_vars=30, density=0.05).series, 3)
-    cov, seen = problem.moments.covariance(), []
-    for moments in (cov, cov * (1 + 1e-15 * np.add.outer(*[np.random.default_rng(0).normal(size=len(cov))] * 2))):
-        candidates = Candidates.screen(
-            GaussianBICScore(moments, 2000, 15.0, parent_constraints(problem.constraints), Runtime())
-        )
-        seen.append((candidates.root(moments).astype(np.float32), SparseSVAR(candidates, 2, 0).whitening))
-    for first, second in zip(*seen, strict=True):
-        np.testing.assert_array_equal(first, second)
-
-
-def test_an_indefinite_list_of_candidates_still_has_a_root():
-    problem = Problem.of(simulate_svar(n_vars=4, max_lag=1, density=0.5).series, 1)
-    candidates = Candidates.screen(
-        GaussianBICScore(problem.moments.covariance(), 2000, 2.0, parent_constraints(problem.constraints), Runtime())
-    )
-    line = np.arange(1.0, 9.0) / 8
-    exact, rounded = (candidates.root(np.outer(line, line) - error * np.eye(8)) for error in (0, 1e-8))
-    np.testing.assert_allclose(rounded @ rounded.mT, exact @ exact.mT, atol=1e-4)
 
 
 @pytest.mark.parametrize("n_vars", [6, 150])

@@ -95,7 +95,7 @@ def test_intervals_allow_for_a_seasonal_memory_beyond_the_lag():
     for seed in range(25):
         values = lfilter([1], [1, *[0] * 23, -0.8], np.random.default_rng(seed).normal(size=(1200, 2)), axis=0)
         model = PermSVAR(1, require=[("x0", "x1", 1)], options=QUICK | {"shared": False})
-        edge = model.fit(values).graph_.edges.query("cause == 'x0' and effect == 'x1'").iloc[0]
+        edge = model.fit(values).graph_.edges.query("cause == 'x0' and effect == 'x1' and lag == 1").iloc[0]
         covered.append(edge["ci_low"] < 0 < edge["ci_high"])
     assert np.mean(covered) >= 0.85
 

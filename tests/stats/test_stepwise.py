@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from permsvar.stats.stepwise import BARRED, FORCED, FREE, choose_parents
+from permsvar.stats.stepwise import BARRED, FORCED, FREE, choose_parents, choose_with_link_costs
 
 
 def regression(seed, n=150, m=12):
@@ -45,3 +45,18 @@ def test_a_change_of_a_persistent_cause_is_found_through_its_partner():
     arguments = np.corrcoef(x.T), 2, np.full(3, FREE, np.int8), np.zeros(3, np.int8)
     assert not len(choose_parents(*arguments, np.arange(3), 2000.0, 15.0)[1])
     assert sorted(choose_parents(*arguments, np.array([1, 1, 2]), 2000.0, 15.0)[1]) == [0, 1]
+
+
+@given(st.integers(0, 10_000))
+def test_a_link_pays_its_cost_once_and_no_single_step_lowers_the_score(seed):
+    x, cause = regression(seed), np.arange(12) % 4
+    costs = np.random.default_rng(seed).choice([-6.0, 0.0, 40.0], 4)
+
+    def score_of(parents):
+        return plain_score(x, parents, 8.0)[0] + costs[np.unique(cause[parents])].sum()
+
+    constraints = np.full(12, FREE, np.int8), np.zeros(12, np.int8), np.arange(12)
+    score, parents, _ = choose_with_link_costs(x.T @ x / 150, 11, *constraints, 150.0, 8.0, cause, costs[cause])
+    assert score == pytest.approx(score_of(parents))
+    for other in range(11):
+        assert score_of(np.array(sorted(set(parents) ^ {other}), int)) > score - 1e-6

@@ -9,7 +9,7 @@ from permsvar.regression.score import parent_constraints
 from permsvar.simulation.svar import simulate_svar
 from permsvar.stats.bic import GaussianBICScore
 from permsvar.structure.candidates import build_space
-from permsvar.structure.search import follow, search
+from permsvar.structure.search import parents_given, search
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -19,10 +19,6 @@ def test_the_search_finds_the_best_of_all_orders(seed):
         problem.moments.covariance(), problem.n_windows, 10.0, parent_constraints(problem.constraints), Runtime()
     )
     found = search(bic, 64, seed)[-1]
-    best = min(
-        follow(
-            bic, build_space(bic.cov, found.candidates, bic.constraints, bic.count, bic.penalty), np.array(order)
-        ).score
-        for order in permutations(range(6))
-    )
+    space = build_space(bic, found.candidates)
+    best = min(parents_given(bic, space, np.array(order)).score for order in permutations(range(6)))
     assert found.score == pytest.approx(best)

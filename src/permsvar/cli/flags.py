@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from permsvar.config.config import KEYS, parse_value
 from permsvar.config.yamlfile import parse_yaml
+from permsvar.core.options import RETIRED
 from permsvar.core.trainer_options import PASSED
 
 
@@ -63,6 +64,11 @@ def add_flag(group: Any, key: str, *names: str, default: str | None = None, hidd
     )
 
 
+def is_offered(key: str) -> bool:
+    """Say whether `--help` and the manual list a key. The others are Lightning's own, or retired."""
+    return KEYS[key].description != PASSED and KEYS[key].json_schema_extra != RETIRED
+
+
 def add_dotted_flags(parser: argparse.ArgumentParser, hidden: bool = False) -> None:
     """Add a flag like `--data.max_lag` for each key that has none by that name."""
     groups: dict[str, Any] = {"": parser}
@@ -71,7 +77,7 @@ def add_dotted_flags(parser: argparse.ArgumentParser, hidden: bool = False) -> N
         if key != "version" and f"--{key}" not in parser._option_string_actions:
             if section not in groups:
                 groups[section] = parser.add_argument_group(section)
-            add_flag(groups[section], key, f"--{key}", hidden=hidden or KEYS[key].description == PASSED)
+            add_flag(groups[section], key, f"--{key}", hidden=hidden or not is_offered(key))
 
 
 def split_list(text: str) -> list[Any]:

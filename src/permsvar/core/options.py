@@ -4,12 +4,18 @@ import difflib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from permsvar.core.errors import InputError
 
 M = TypeVar("M", bound=BaseModel)
+RETIRED: dict[str, Any] = {"deprecated": True}
+
+
+def retired(default: Any, description: str) -> Any:
+    """Return the field of a key that still works, but that neither the manual nor `--help` offers."""
+    return Field(default, description=description, json_schema_extra=RETIRED)
 
 
 class Options(BaseModel):

@@ -67,8 +67,6 @@ class Runtime:
     checkpoint_dir: Path | None = None
     #: Kept between fits, as by a sweep, so that equal series share their moments.
     cache: dict[Any, Any] | None = None
-    #: The LightningDataModule that loaded the series, if one did. It feeds the Trainer.
-    datamodule: Any = None
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Return `compute()`, or what it returned for `key` before if there is a cache."""

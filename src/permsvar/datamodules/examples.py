@@ -8,15 +8,13 @@ from threadpoolctl import threadpool_limits
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.core.runtime import Runtime
-from permsvar.inference.conclusion import coarse, score_of
+from permsvar.links.evidence import constrained_score, first_search
 from permsvar.links.features.table import PairFeatures
 from permsvar.preprocessing.options import MaxLag, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.pipeline import preprocess
 from permsvar.problem.sample import Sample
 from permsvar.series.series import Series
 from permsvar.simulation.systems import draw_system
-from permsvar.structure.pruning import prune_by_robust_test
-from permsvar.structure.search import OrderSearch
 
 #: The lags that the systems are fitted with, in turn.
 LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
@@ -24,12 +22,12 @@ LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 
 def features_of(series: Series, max_lag: MaxLag, far: bool = True, hasten: bool = True) -> PairFeatures:
     """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
-    problem = preprocess(series, ProblemSettings(max_lag=max_lag), Runtime(), shared=NuisanceOptions())
+    problem = preprocess(series, ProblemSettings(max_lag=max_lag), Runtime(), nuisance=NuisanceOptions())
     if not far and problem.lone_lags:
         return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1, hasten=hasten)
-    finder = OrderSearch(0, 0)
-    bic, sample = score_of(problem, finder), Sample.of(problem, problem.moments)
-    found = prune_by_robust_test(bic, sample, finder.find(coarse(bic)))
+    bic = constrained_score(problem)
+    sample = Sample.of(problem, problem.moments)
+    found = first_search(problem, bic, sample, restarts=0)
     return PairFeatures(problem, sample, bic, found.parents, hasten)
 
 

@@ -40,7 +40,7 @@ class SeriesDataModule(ProblemDataModule):
         self,
         *,
         max_lag: int | Literal["auto"] = 3,
-        batch_size: int = 256,
+        batch_size: int | None = None,
         seed: int = 0,
         observer: Observer | None = None,
         batches: Batches = "auto",

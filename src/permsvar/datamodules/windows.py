@@ -44,16 +44,16 @@ class Windows(Dataset):
         windows = np.array([rows[start] for start in starts.tolist()])
         return torch.from_numpy(((windows - self.center) / self.scale).astype(np.float32))
 
-    def draw(self, size: int, step: int) -> Tensor:
+    def draw(self, size: int, step: int, shard: bool = True) -> Tensor:
         """Return a batch that depends on the seed and the step alone, so that a resumed run sees the same ones.
 
-        Each rank takes its own part of it.
+        With `shard`, each rank takes its own part of it.
         """
         starts = self.starts
         if len(starts) > size:
             starts = np.random.default_rng([self.seed, step]).choice(starts, size, replace=False)
         # DDP averages the ranks' gradients, which gives the batch's own only if the parts are equal.
-        if len(starts) % self.process_group.size == 0:
+        if shard and len(starts) % self.process_group.size == 0:
             starts = starts[self.process_group.rank :: self.process_group.size]
         self.load()
         return self.at(starts)

@@ -56,12 +56,12 @@ def _datamodule(config: Config, observer: Observer, load: Loader) -> Any:
     return make_datamodule(config.data, config.data.max_lag, config.seed_everything, observer)
 
 
-def _dataset(config: Config, runtime: Runtime, load: Loader) -> Dataset:
-    if runtime.datamodule is None:
+def _dataset(config: Config, runtime: Runtime, load: Loader, datamodule: Any) -> Dataset:
+    if datamodule is None:
         return load(config, runtime.observer)
-    runtime.datamodule.prepare_data()
-    runtime.datamodule.setup("fit")
-    return runtime.datamodule.dataset
+    datamodule.prepare_data()
+    datamodule.setup("fit")
+    return datamodule.dataset
 
 
 def run(
@@ -82,14 +82,13 @@ def run(
     config = identity.portable(config)
     runtime = runtime or Runtime()
     observer = Observer() if runtime.process_group.rank else runtime.observer
-    runtime = replace(
-        runtime, observer=observer, trainer=config.trainer, datamodule=_datamodule(config, observer, load)
-    )
+    runtime = replace(runtime, observer=observer, trainer=config.trainer)
+    datamodule = _datamodule(config, observer, load)
     path, name = identity.output_path(config), name or identity.run_name(config)
     if runtime.process_group.rank:
-        return _assist(config, runtime, load)
+        return _assist(config, runtime, load, datamodule)
     with claim(path) as folder:
-        dataset = _dataset(config, runtime, load)
+        dataset = _dataset(config, runtime, load, datamodule)
         with runtime.observer.stage("fingerprint"):
             content = content_id(dataset.series)
         key = identity.run_key(config, content, dataset.truth)
@@ -110,7 +109,7 @@ def run(
         ) as tracker:
             tracker.log_dataset(dataset.label, content)
             graph, metrics = _fit_and_score(
-                config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker
+                config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker, datamodule
             )
             result = Result(graph, metrics, dataset, path)
             with runtime.observer.stage("write"), folder.publishing(key):
@@ -119,22 +118,24 @@ def run(
     return replace(result, run_id=tracker.run_id)
 
 
-def _assist(config: Config, runtime: Runtime, load: Loader) -> Result:
+def _assist(config: Config, runtime: Runtime, load: Loader, datamodule: Any) -> Result:
     """Take part in the fit as a rank other than 0."""
     simulated = config.data.name == "synthetic" and not config.data.class_path
-    dataset = _dataset(config, runtime, load) if simulated else None
+    dataset = _dataset(config, runtime, load, datamodule) if simulated else None
     checkpoints = runtime.process_group.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
-    dataset = dataset or _dataset(config, runtime, load)
-    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints))
+    dataset = dataset or _dataset(config, runtime, load, datamodule)
+    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints), datamodule)
     return Result(graph, {}, dataset, checkpoints.parent)
 
 
-def _fit_and_score(config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker) -> tuple[CausalGraph, Metrics]:
+def _fit_and_score(
+    config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker, datamodule: Any
+) -> tuple[CausalGraph, Metrics]:
     runtime.process_group.gather(runtime.checkpoint_dir)
     truth = None if dataset.truth is None else pair_matrix(dataset.truth, dataset.series.names)
     recorder = Recorder(runtime.observer, tracker, truth)
     start = time.perf_counter()
-    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=recorder))
+    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=recorder), datamodule)
     metrics: Metrics = {
         "fit_seconds": time.perf_counter() - start,
         "max_lag": int(graph.max_lag),

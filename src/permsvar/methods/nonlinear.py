@@ -8,6 +8,7 @@ from permsvar.core.jit import stop_interpreting
 from permsvar.core.limits import require_memory
 from permsvar.graph.estimate import Estimate
 from permsvar.graph.mechanism import BASIS, FORMAT, Mechanism
+from permsvar.methods import retired
 from permsvar.methods.nonlinear_training import NetworkTraining, confirmed_shares
 from permsvar.methods.settings import ModelOptions
 from permsvar.problem import Problem
@@ -16,7 +17,7 @@ from permsvar.structure.nonlinear.equations import Equation, find_equation
 from permsvar.structure.nonlinear.features import Features
 from permsvar.structure.nonlinear.holdout import BLOCKS
 from permsvar.structure.nonlinear.order import RESTARTS, OrderSearch
-from permsvar.structure.nonlinear.packing import empty_model, pack
+from permsvar.structure.nonlinear.packing import pack
 from permsvar.training.threads import threads_for
 from permsvar.training.trainer import check_trainer
 
@@ -92,7 +93,7 @@ def _features(problem: Problem, training: NetworkTraining, starts: np.ndarray, o
 def _order(problem: Problem, features: Features, training: NetworkTraining, options: ModelOptions) -> np.ndarray:
     required, observer = problem.constraints.required_same_step, problem.runtime.observer
     if options.order_from == "sinkhorn":
-        return training.learn_order(empty_model(features, list(map(np.flatnonzero, features.allowed))), required)
+        return retired.sinkhorn_order(training, features)
     with observer.stage("search", features.d + RESTARTS) as advance:
         search = OrderSearch(features, required, advance)
         order = search.run(respect(np.argsort(-search.surprise), required), problem.seed)

@@ -8,8 +8,6 @@ import numpy as np
 import torch
 from lightning.pytorch import Callback
 
-from permsvar.callbacks.annealing import AnnealTemperature
-from permsvar.callbacks.permutation import ExtractOrder
 from permsvar.callbacks.stopping import StopAtBest
 from permsvar.datamodules.windows import Windows
 from permsvar.methods.settings import ModelOptions
@@ -21,7 +19,7 @@ from permsvar.series.fingerprint import fingerprint
 from permsvar.stats.parents import flatten
 from permsvar.training.trainer import train
 
-STEPS, ORDER_STEPS = 400, 2000
+STEPS = 400
 MAX_PATIENCE = 100
 #: The last quarter of the windows is held out, and measured by at most this many.
 MAX_HELD_OUT = 2048
@@ -42,16 +40,6 @@ class NetworkTraining:
         self.held_out = self.batches.at(later[:: math.ceil(len(later) / MAX_HELD_OUT)])
         self.notes: list[str] = []
 
-    def learn_order(self, start: Arrays, required: np.ndarray) -> np.ndarray:
-        """Return the order that Gumbel–Sinkhorn finds when it is trained together with the networks."""
-        options, d = self.options, len(required)
-        hot, cold = options.temperature_start, options.temperature_end
-        order = SoftOrder(d, self.problem.seed, hot, options.gumbel_noise, options.sinkhorn_iterations)
-        order.required, order.rule = required, options.hard_order
-        module = self._module(start, np.ones(d), start["inputs"] >= 0, order)
-        self._train(module, "order", ORDER_STEPS, [AnnealTemperature(hot, cold), ExtractOrder()])
-        return order.current()
-
     def improve(self, stage: str, start: Arrays, noise: np.ndarray, order: np.ndarray, epochs: int) -> NetworksModule:
         """Train on from `start` until `epochs` passes over the windows, or MAX_PATIENCE steps, bring no held-out gain.
 
@@ -61,18 +49,18 @@ class NetworkTraining:
         fixed = SoftOrder(len(order), self.problem.seed).requires_grad_(False)
         fixed.hard = order
         signs = np.take_along_axis(flatten(self.problem.constraints.sign), start["inputs"], axis=1)
-        module = self._module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
+        module = self.module(start, np.maximum(noise, 1e-4), (start["inputs"] >= 0) & (signs == 0), fixed)
         module.trusted[[*self.problem.observed_mask, *self.problem.gaps.bridged]] = False
         patience = min(epochs * math.ceil(len(self.batches.starts) / self.options.batch_size), MAX_PATIENCE)
         patience = min(patience, self.problem.runtime.trainer.max_steps or STEPS)
-        self._train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])
+        self.train(module, stage, STEPS, [StopAtBest(patience, module.held_out_loss, max(patience // 2, 1))])
         return module
 
-    def _module(self, start: Arrays, noise: np.ndarray, free: np.ndarray, order: SoftOrder) -> NetworksModule:
+    def module(self, start: Arrays, noise: np.ndarray, free: np.ndarray, order: SoftOrder) -> NetworksModule:
         model = Networks(start, noise, free, self.options.hidden_units, order)
         return NetworksModule(model, self.held_out, self.options.network_learning_rate)
 
-    def _train(self, module: NetworksModule, stage: str, steps: int, callbacks: Sequence[Callback]) -> None:
+    def train(self, module: NetworksModule, stage: str, steps: int, callbacks: Sequence[Callback]) -> None:
         problem, runtime, key = self.problem, self.problem.runtime, None
         if runtime.checkpoint_dir:
             data = (self.values, self.starts, module.model.start["inputs"], *vars(problem.constraints).values())

@@ -2,13 +2,14 @@
 
 from pydantic import Field, NonNegativeInt
 
-from permsvar.links.options import SelectionOptions
+from permsvar.core.options import retired
+from permsvar.links.options import SEARCH_RESTARTS, LinkOptions
 
 
-class RefinedOptions(SelectionOptions):
+class RefinedOptions(LinkOptions):
     """The `model.*` keys of `method: refined`."""
 
     restarts: NonNegativeInt = Field(
-        16, description="restarts of the order search; for smooth, orders trained side by side (8)"
+        SEARCH_RESTARTS, description="restarts of the order search; for smooth, orders trained side by side (8)"
     )
-    polish_steps: NonNegativeInt = Field(0, description="gradient steps that go on from the search's result")
+    polish_steps: NonNegativeInt = retired(0, "gradient steps that go on from the search's result")

@@ -6,20 +6,21 @@ from pydantic import Field, field_validator, model_validator
 
 from permsvar.baselines import BASELINES
 from permsvar.core.classes import ClassOptions
+from permsvar.core.options import retired
 from permsvar.methods.options import RefinedOptions
-from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions
+from permsvar.models.options import NonlinearOptions, PaperOptions, SmoothOptions, TrainingOptions
 from permsvar.preprocessing.options import NuisanceOptions, ProblemSettings
 
 METHODS = ("refined", "smooth", "paper", "nonlinear", *BASELINES)
 
 
-class ModelOptions(ClassOptions, NuisanceOptions, RefinedOptions, PaperOptions, NonlinearOptions):
+class ModelOptions(ClassOptions, NuisanceOptions, RefinedOptions, PaperOptions, NonlinearOptions, TrainingOptions):
     """The `model.*` keys."""
 
     method: str = Field("refined", description="refined, smooth, paper, nonlinear or the name of a baseline")
     non_negative: bool = Field(False, description="a variable can only raise another, as a river does downstream")
-    size_prior: bool = Field(
-        False, description="all variables are flows in one unit: rank pairs higher the larger the effect's mean"
+    size_prior: bool = retired(
+        False, "all variables are flows in one unit: rank pairs higher the larger the effect's mean"
     )
 
     @model_validator(mode="before")

@@ -21,15 +21,14 @@ from permsvar.problem import Problem
 from permsvar.result import CausalGraph
 
 #: The entry that a checkpoint gains, and its format.
-ENTRY, FORMAT = "permsvar_graph", 1
+ENTRY, FORMAT = "permsvar_graph", 2
 
 
 class GraphModule(CausalModule):
     """A LightningModule that ends in a `CausalGraph`."""
 
-    #: The `model.method` that it implements, the batches that it prefers, and its steps where no Trainer limits them.
+    #: The `model.method` that it implements, and its steps where no Trainer limits them.
     method: ClassVar[str]
-    batches: ClassVar[str]
     default_steps: ClassVar[int]
     options_class: ClassVar[type[Options]]
     model: Any
@@ -61,12 +60,12 @@ class GraphModule(CausalModule):
         """Take sizes and constraints from the data."""
         raise NotImplementedError
 
-    def rebuild(self, checkpoint: Mapping[str, Any]) -> None:
+    def rebuild(self, checkpoint: dict[str, Any]) -> None:
         """Take sizes from a checkpoint that is about to be loaded."""
         raise NotImplementedError
 
-    def estimate(self, problem: Problem) -> Estimate:
-        """Return what the module, as it stands, says of the problem."""
+    def estimate(self, data: ProblemDataModule) -> Estimate:
+        """Return what the module, as it stands, says of the data."""
         raise NotImplementedError
 
     def default_callbacks(self) -> list[Callback]:
@@ -101,10 +100,11 @@ class GraphModule(CausalModule):
         or from `datamodule`.
         """
         if self._graph is None or datamodule is not None:
-            problem = self.problem_of(datamodule or self._data or self._reload())
+            data = datamodule or self._data or self._reload()
+            problem = self.problem_of(data)
             if self._source and not self._data and problem.content != self._source["content"]:
                 raise InputError("The data is not what this checkpoint was trained on: call graph(datamodule) with it.")
-            self._graph = build_graph(problem, self.estimate(problem), self.method)
+            self._graph = build_graph(problem, self.estimate(data), self.method)
         return self._graph
 
     def _reload(self) -> ProblemDataModule:

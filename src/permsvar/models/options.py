@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from permsvar.core.options import Options
-from permsvar.links.options import SelectionOptions
+from permsvar.core.options import Options, retired
+from permsvar.links.options import LinkOptions
 from permsvar.preprocessing.options import NuisanceOptions
 
 
@@ -39,7 +39,15 @@ class PaperOptions(Options):
     degrees_of_freedom: PositiveFloat = Field(4.0, description="of loss student_t; fewer means heavier tails")
 
 
-class SmoothOptions(NuisanceOptions, SelectionOptions):
+class TrainingOptions(Options):
+    """The `model.*` keys that `smooth` alone reads. They have no repr, as checkpoints hold a digest of the others'."""
+
+    likelihood: Literal["gaussian", "laplace"] = Field(
+        "gaussian", description="the noise that smooth assumes; laplace trains on windows", repr=False
+    )
+
+
+class SmoothOptions(NuisanceOptions, LinkOptions, TrainingOptions):
     """The `model.*` keys of `method: smooth`."""
 
     restarts: NonNegativeInt = Field(8, description="orders trained side by side; 0 counts as 1")
@@ -64,4 +72,4 @@ class NonlinearOptions(Options):
     batch_size: PositiveInt = Field(128, description="windows in a minibatch of the networks")
     network_learning_rate: PositiveFloat = Field(0.01, description="Adam's step size for the networks")
     max_parents: PositiveInt = Field(16, description="the most (cause, lag) inputs that the search gives a variable")
-    order_from: Literal["search", "sinkhorn"] = Field("search", description="what orders the nonlinear model")
+    order_from: Literal["search", "sinkhorn"] = retired("search", "what orders the nonlinear model")

@@ -25,84 +25,104 @@ def preprocess(
     settings: ProblemSettings,
     runtime: Runtime,
     non_negative: bool = False,
-    shared: NuisanceOptions | None = None,
+    nuisance: NuisanceOptions | None = None,
 ) -> Problem:
-    """Change the scale, set apart what is shared, settle the lags, and check that the fit can work.
+    """Change the scale, remove nuisance terms, add latent factors, settle the lags, and look for change points.
 
-    Without `shared`, as for the published methods, the series is fitted as it is.
+    Without `nuisance`, as for the published methods, the series is fitted as it is.
     """
     if series.n_vars < 2:
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
     scaled, scale, original = runtime.cached(("scale", series, settings.scale), lambda: rescale(series, settings.scale))
-    least = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
-    _check(scaled, least, least)
-    settings.knowledge.constraints(scaled.names, np.arange(least + 1), non_negative)  # so that a fault shows at once
+    least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
+    lags = np.arange(least_lag + 1)
+    _check_size(scaled, lags)
+    settings.knowledge.constraints(scaled.names, lags, non_negative)  # so that a fault in them shows at once
     expect_variables(series.n_vars)
-    rest, background, imputations = scaled, None, None
+
+    cleaned = scaled
+    deterministic = imputations = None
     notes: tuple[str, ...] = ()
-    if shared is not None:
+    if nuisance is not None:
         from permsvar.preprocessing.nuisance import remove_nuisance
 
-        key = ("shared", scaled, *map(shared.setting, NuisanceOptions.model_fields), settings.max_lag, settings.seed)
-        rest, background, imputations, notes = runtime.cached(
-            key, lambda: remove_nuisance(scaled, settings, shared, runtime)
+        wanted = [nuisance.setting(name) for name in NuisanceOptions.model_fields]
+        key = ("nuisance", scaled, *wanted, settings.max_lag, settings.seed)
+        cleaned, deterministic, imputations, notes = runtime.cached(
+            key, lambda: remove_nuisance(scaled, settings, nuisance, runtime)
         )
-    searching, lags, n_factors = shared is not None and shared.shared, np.arange(least + 1), rest.n_vars - scaled.n_vars
-    fresh = {v: rest.fresh[name] for v, name in enumerate(rest.names) if searching and name in rest.fresh}
-    if settings.max_lag == "auto":
-        from permsvar.preprocessing.lag import choose_lags
+    n_factors = cleaned.n_vars - scaled.n_vars
+    is_searching = nuisance is not None and nuisance.shared
+    observed_mask = {}
+    if is_searching:
+        observed_mask = {v: cleaned.fresh[name] for v, name in enumerate(cleaned.names) if name in cleaned.fresh}
 
-        near, lone = choose_lags(rest, runtime, far=searching)
+    if settings.max_lag == "auto":
         # What moved a slower column since its last value is in no own past, so the lags must reach back to that.
-        periods = [min(len(new) // max(int(new.sum()), 1), SLOWER_LAGS) for new in fresh.values()]
-        lags = np.union1d(np.arange(max(near, *periods, least, DRIVER_LAGS * bool(n_factors)) + 1), np.array(lone, int))
-        _check(rest, int(lags[-1]), len(lags) - 1)
-    lone = tuple(lags[lags > np.arange(len(lags))].tolist())
-    if settings.max_lag == "auto":
-        skipping = f", with lags 0-{len(lags) - len(lone) - 1} and {listing(lone)} only" * bool(lone)
-        notes += (f"Chose max_lag {lags[-1]} from the data{skipping}.",)
-    constraints = settings.knowledge.constraints(scaled.names, lags, non_negative).with_drivers(
-        n_factors, DRIVER_LAGS + 1
-    )
-    original = original or (None if rest is scaled else scaled)
+        periods = [min(len(mask) // max(int(mask.sum()), 1), SLOWER_LAGS) for mask in observed_mask.values()]
+        least_lag = max(least_lag, DRIVER_LAGS if n_factors else 0, *periods)
+        lags = _automatic_lags(cleaned, least_lag, runtime, is_searching)
+        notes += (_lag_note(lags),)
+    constraints = settings.knowledge.constraints(scaled.names, lags, non_negative)
     problem = Problem(
-        rest,
-        int(lags[-1]),
-        constraints,
-        settings.seed,
-        runtime,
-        scale,
-        original,
-        notes,
-        lone,
-        background,
-        n_factors,
+        series=cleaned,
+        max_lag=int(lags[-1]),
+        constraints=constraints.with_drivers(n_factors, DRIVER_LAGS + 1),
+        seed=settings.seed,
+        runtime=runtime,
+        scale=scale,
+        original=original or (None if cleaned is scaled else scaled),
+        notes=notes,
+        lone_lags=_lone(lags),
+        deterministic=deterministic,
+        n_factors=n_factors,
         imputations=imputations,
-        observed_mask=fresh,
+        observed_mask=observed_mask,
     )
-    check_windows(problem.n_windows, rest.n_rows, problem.max_lag)
-    return _watched(problem, settings.max_lag != "auto") if searching and problem.max_lag else problem
+    check_windows(problem.n_windows, cleaned.n_rows, problem.max_lag)
+    if is_searching and problem.max_lag:
+        return _with_findings(problem, lag_is_given=settings.max_lag != "auto")
+    return problem
 
 
-def _check(series: Series, max_lag: int, n_lags: int) -> None:
-    check_windows(sum(max(stop - start - max_lag, 0) for start, stop in series.recordings), series.n_rows, max_lag)
-    check_memory(series.n_vars, n_lags)
+def _check_size(series: Series, lags: np.ndarray) -> None:
+    max_lag = int(lags[-1])
+    windows = sum(max(stop - start - max_lag, 0) for start, stop in series.recordings)
+    check_windows(windows, series.n_rows, max_lag)
+    check_memory(series.n_vars, len(lags) - 1)
 
 
-def _watched(problem: Problem, lag_is_given: bool) -> Problem:
-    """Note the effects that change, and those beyond a given lag. A delayed effect that turns round is required."""
+def _automatic_lags(series: Series, least_lag: int, runtime: Runtime, far: bool) -> np.ndarray:
+    from permsvar.preprocessing.lag import choose_lags
+
+    near, lone = choose_lags(series, runtime, far=far)
+    lags = np.union1d(np.arange(max(near, least_lag) + 1), np.array(lone, int))
+    _check_size(series, lags)
+    return lags
+
+
+def _lone(lags: np.ndarray) -> tuple[int, ...]:
+    """Return the lags beyond those that follow each other from 0."""
+    return tuple(lags[lags > np.arange(len(lags))].tolist())
+
+
+def _lag_note(lags: np.ndarray) -> str:
+    lone = _lone(lags)
+    skipping = f", with lags 0-{len(lags) - len(lone) - 1} and {listing(lone)} only" if lone else ""
+    return f"Chose max_lag {lags[-1]} from the data{skipping}."
+
+
+def _with_findings(problem: Problem, lag_is_given: bool) -> Problem:
+    """Add the weights that change over time, and a note on any effect beyond a given lag."""
     from permsvar.preprocessing.change_points import find_changes
     from permsvar.preprocessing.far_lags import far_candidates
     from permsvar.preprocessing.lag import sparse_var
 
+    notes = problem.notes
     with problem.runtime.observer.stage("changes"):
         bic, parents = sparse_var(problem)
-        changes = find_changes(problem, bic, parents)
-        narrow = problem.series.n_vars <= FAR_HINTS
-        far = far_candidates(problem, bic, parents, problem.max_lag) if lag_is_given and narrow else []
-    known = problem.constraints
-    for change in changes:
-        place = (problem.lags.tolist().index(change.lag), change.effect, change.cause)
-        known.required[place] |= change.reverses and change.lag > 0 and not known.sign[place]
-    hints = [f"There are signs of an effect at lag {far[0]}, beyond max_lag: set max_lag to auto."] if far else []
-    return replace(problem, change_points=changes, notes=(*problem.notes, *hints))
+        change_points = find_changes(problem, bic, parents)
+        is_checked = lag_is_given and problem.series.n_vars <= FAR_HINTS
+        if is_checked and (far := far_candidates(problem, bic, parents, problem.max_lag)):
+            notes += (f"There are signs of an effect at lag {far[0]}, beyond max_lag: set max_lag to auto.",)
+    return replace(problem, change_points=change_points, notes=notes)

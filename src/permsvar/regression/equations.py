@@ -12,7 +12,7 @@ from permsvar.problem import Problem
 from permsvar.regression.blocks import block_moments
 from permsvar.stats.bic import GaussianBICScore, ridged_inverse
 from permsvar.stats.parents import partners, unflatten
-from permsvar.stats.stepwise import BARRED, FORCED, choose_parents
+from permsvar.stats.stepwise import BARRED, FORCED, choose_with_link_costs
 
 #: The complete cases that an equation needs for each of its columns.
 ROWS_PER_PARENT = 3
@@ -38,17 +38,17 @@ class Equations:
         return self.columns[v][in_equation], sums[np.ix_(positions, positions)]
 
 
-def gather(problem: Problem, bic: GaussianBICScore, parents: np.ndarray, rivals: np.ndarray) -> Equations:
+def gather(problem: Problem, bic: GaussianBICScore, parents: np.ndarray, alternatives: np.ndarray) -> Equations:
     """Collect each equation's moments. One with incomplete cases has its parents selected again on the complete ones.
 
-    Both masks are (effect, column). `rivals` marks the unselected candidates, which the bootstrap may choose.
+    Both masks are (effect, column). `alternatives` marks the unselected candidates, which the bootstrap may choose.
     """
     d = bic.n_vars
     parents = parents.copy()
     has_gaps = np.isin(np.arange(d), problem.gaps.bridged)
     column_has_gaps = np.tile(has_gaps, len(problem.lags))
     # A mere candidate must not cost an equation any of its complete cases.
-    candidates = rivals & ~column_has_gaps
+    candidates = alternatives & ~column_has_gaps
 
     equations = Equations(parents, columns=[np.empty(0)] * d, blocks=[np.empty(0)] * d)
     pending = list(range(d))
@@ -74,7 +74,10 @@ def _reselect(bic: GaussianBICScore, equations: Equations, effect: int, column_h
     if n < ROWS_PER_PARENT * len(columns):
         return _drop_weakest_incomplete_cause(bic, effect, equations.parents[effect], column_has_gaps)
     role, sign, partner = local_constraints(bic, effect, columns)
-    _, positions, _ = choose_parents(covariance_of(sums), len(columns) - 1, role, sign, partner, n, bic.penalty)
+    links = bic.link_terms(effect, columns)
+    _, positions, _ = choose_with_link_costs(
+        covariance_of(sums), len(columns) - 1, role, sign, partner, n, bic.penalty, *links
+    )
     kept = np.zeros_like(equations.parents[effect])
     kept[columns[positions]] = True
     return kept

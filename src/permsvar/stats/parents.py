@@ -22,6 +22,11 @@ def unflatten(array: np.ndarray) -> np.ndarray:
     return array.reshape(len(array), -1, len(array)).transpose(1, 0, 2)
 
 
+def linked_pairs(parents: np.ndarray) -> np.ndarray:
+    """Return the (effect, cause) pairs that an (effect, column) mask has at any lag."""
+    return np.asarray(unflatten(parents).any(axis=0))
+
+
 def partners(columns: np.ndarray, n_vars: int) -> np.ndarray:
     """Return, for sorted columns, the position of the same variable one lag earlier, or the column's own."""
     found = np.minimum(np.searchsorted(columns, columns + n_vars), len(columns) - 1)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from permsvar.stats.parents import ParentConstraints, partners
+from permsvar.stats.bic import GaussianBICScore
+from permsvar.stats.parents import partners
 from permsvar.stats.stepwise import FORCED
 
 
@@ -17,6 +18,9 @@ class Space(NamedTuple):
     sign: np.ndarray
     #: Where, in the same list, the same variable one lag earlier is.
     partner: np.ndarray
+    #: Each candidate's variable and the cost of its link. Both are empty if links cost nothing.
+    cause: np.ndarray
+    link_cost: np.ndarray
     #: Random bits for each candidate; their XOR names a set of candidates.
     key: np.ndarray
     #: The covariance of v's candidates is cov[cov_start[v]:cov_start[v + 1]], flattened.
@@ -29,26 +33,28 @@ class Space(NamedTuple):
         return self.column[self.start[variable] : self.start[variable + 1]]
 
 
-def build_space(
-    cov: np.ndarray, candidates: np.ndarray, rules: ParentConstraints, count: float, penalty: float
-) -> Space:
-    """Gather the covariances of the (effect, column) `candidates`. Same-step candidates become mutual."""
-    d = len(candidates)
-    candidates = candidates | (rules.role == FORCED)
+def build_space(bic: GaussianBICScore, candidates: np.ndarray) -> Space:
+    """Gather what the score needs of the (effect, column) `candidates`. Same-step candidates become mutual."""
+    d = bic.n_vars
+    candidates = candidates | (bic.constraints.role == FORCED)
     candidates[:, :d] = (candidates[:, :d] | candidates[:, :d].T) & ~np.eye(d, dtype=bool)
     others = [np.flatnonzero(row) for row in candidates]
     lists = [np.append(columns, v) for v, columns in enumerate(others)]
-    sizes, column = np.array([len(columns) for columns in lists]), np.concatenate(lists)
+    sizes = np.array([len(columns) for columns in lists])
+    column = np.concatenate(lists)
     effect = np.repeat(np.arange(d), sizes)
+    cause, link_cost = bic.link_terms(effect, column)
     return Space(
         start=np.cumsum([0, *sizes]),
         column=column,
-        role=rules.role[effect, column],
-        sign=rules.sign[effect, column],
+        role=bic.constraints.role[effect, column],
+        sign=bic.constraints.sign[effect, column],
         partner=np.concatenate([np.append(partners(columns, d), len(columns)) for columns in others]),
+        cause=cause,
+        link_cost=link_cost,
         key=np.random.default_rng(0).integers(1, 2**63, len(column)),
         cov_start=np.cumsum([0, *sizes**2]),
-        cov=np.concatenate([cov[np.ix_(columns, columns)].ravel() for columns in lists]),
-        windows=float(count),
-        penalty=float(penalty),
+        cov=np.concatenate([bic.cov[np.ix_(columns, columns)].ravel() for columns in lists]),
+        windows=float(bic.count),
+        penalty=float(bic.penalty),
     )

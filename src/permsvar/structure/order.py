@@ -7,7 +7,7 @@ and a move looks at the variable's candidates alone, not at all d positions.
 import numpy as np
 
 from permsvar.core.jit import compiled
-from permsvar.stats.stepwise import BARRED, FORCED, choose_parents
+from permsvar.stats.stepwise import BARRED, FORCED, choose_with_link_costs
 from permsvar.structure.candidates import Space
 
 #: The cost of an order that puts a required same-step cause after its effect.
@@ -30,8 +30,12 @@ def fit_variable(space: Space, v: int, position: np.ndarray) -> tuple[float, np.
             extra += VIOLATION if role[i] == FORCED else 0.0
             role[i] = BARRED
     cov = space.cov[space.cov_start[v] : space.cov_start[v + 1]].reshape(m, m)
-    score, parents, _ = choose_parents(
-        cov, m - 1, role, space.sign[first:last], space.partner[first:last], space.windows, space.penalty
+    sign = space.sign[first:last]
+    partner = space.partner[first:last]
+    cause = space.cause[first:last]
+    link_cost = space.link_cost[first:last]
+    score, parents, _ = choose_with_link_costs(
+        cov, m - 1, role, sign, partner, space.windows, space.penalty, cause, link_cost
     )
     return score + extra, parents
 

@@ -1,54 +1,40 @@
 """Giving a lag to pairs that must have an edge."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from permsvar.problem.orders import precedence, reaches
+from permsvar.problem.orders import reaches
 from permsvar.stats.bic import GaussianBICScore
-from permsvar.stats.parents import unflatten
+from permsvar.stats.parents import linked_pairs
 from permsvar.stats.stepwise import BARRED, FORCED, TINY
-from permsvar.structure.structure import Finder
+from permsvar.structure.search import search
 
 
-def with_required_pairs(bic: GaussianBICScore, pairs: np.ndarray, finder: Finder) -> GaussianBICScore:
-    """Force each (effect, cause) pair at its best lag, given the parents that a first search finds for the effect."""
+def with_required_pairs(bic: GaussianBICScore, pairs: np.ndarray, seed: int) -> GaussianBICScore:
+    """Force each (effect, cause) pair at its best lag, given the parents that a quick search finds for the effect."""
+    d = bic.n_vars
     forced = bic.constraints.role == FORCED
-    if not (pairs := pairs & ~unflatten(forced).any(axis=0)).any():
+    pairs = pairs & ~linked_pairs(forced)
+    if not pairs.any():
         return bic
-    added = best_columns(bic, finder.find(bic).parents, pairs, pairs, finder.order, forced[:, : bic.n_vars])
-    return replace(
-        bic, constraints=bic.constraints._replace(role=np.where(added, np.int8(FORCED), bic.constraints.role))
-    )
-
-
-def best_columns(
-    bic: GaussianBICScore,
-    parents: np.ndarray,
-    pairs: np.ndarray,
-    priority: np.ndarray,
-    order: np.ndarray | None,
-    same_step: np.ndarray,
-    signed: bool = False,
-) -> np.ndarray:
-    """Return an (effect, column) mask with the one lag of each pair that adds most to the effect's other parents.
-
-    None goes against `order`, or closes a cycle with the `same_step` edges. If `signed`, a pair whose every lag has
-    the wrong sign gets none.
-    """
-    d, added, same_step = bic.n_vars, np.zeros_like(parents), same_step.copy()
-    earlier = np.ones((d, d), bool) if order is None else precedence(order)
-    for v, u in sorted(np.argwhere(pairs).tolist(), key=lambda pair: -float(priority[pair[0], pair[1]])):
-        columns = u + d * np.flatnonzero(bic.constraints.role[v, u::d] != BARRED)
-        if not earlier[v, u] or reaches(same_step, np.array([v]), u):
+    parents = search(bic, 0, seed)[-1].parents
+    variable = np.arange(len(bic.cov)) % d
+    added = np.zeros_like(forced)
+    for effect, cause in np.argwhere(pairs).tolist():
+        columns = np.flatnonzero((variable == cause) & (bic.constraints.role[effect] != BARRED))
+        if reaches((forced | added)[:, :d], np.array([effect]), cause):  # a same-step edge would close a cycle
             columns = columns[columns >= d]
-        others = np.flatnonzero((parents[v] | added[v]) & (np.arange(len(bic.cov)) % d != u))
-        weights, _, inverse = bic.regress(v, others)
-        links = bic.cov[np.ix_(columns, others)]
-        pulls = bic.cov[columns, v] - links @ weights
-        gains = pulls**2 / np.maximum(bic.cov[columns, columns] - np.einsum("co,op,cp->c", links, inverse, links), TINY)
-        right = bic.constraints.sign[v, columns] * pulls >= 0
-        if right.any() or (len(columns) and not signed):
-            added[v, columns[np.lexsort((-gains, ~right))[0]]] = True
-            same_step[v, u] |= added[v, u]
-    return added
+        if len(columns):
+            others = np.flatnonzero((parents[effect] | added[effect]) & (variable != cause))
+            added[effect, _best_column(bic, effect, columns, others)] = True
+    return bic.with_forced(added)
+
+
+def _best_column(bic: GaussianBICScore, effect: int, columns: np.ndarray, others: np.ndarray) -> int:
+    """Return the column that explains most beside the effect's `others`, with the right sign if any has it."""
+    weights, _, inverse = bic.regress(effect, others)
+    with_others = bic.cov[np.ix_(columns, others)]
+    partial_covariance = bic.cov[columns, effect] - with_others @ weights
+    partial_variance = bic.cov[columns, columns] - np.einsum("co,op,cp->c", with_others, inverse, with_others)
+    gains = partial_covariance**2 / np.maximum(partial_variance, TINY)
+    wrong_sign = bic.constraints.sign[effect, columns] * partial_covariance < 0
+    return int(columns[np.lexsort((-gains, wrong_sign))[0]])

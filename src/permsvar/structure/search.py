@@ -1,13 +1,17 @@
-"""From a covariance matrix to an order and each variable's parents."""
+"""From a score to an order and each variable's parents, by iterated local search over orders.
+
+Given an order, each variable's parents are chosen stepwise among those before it and the past. The search moves one
+variable at a time to its best place, as BOSS does (Andrews et al. 2023), and restarts from perturbed orders.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from threading import get_ident
 
 import numpy as np
 from scipy import sparse
 
 from permsvar.core.threads import parallel_map
+from permsvar.problem.orders import precedence
 from permsvar.stats.bic import GaussianBICScore
 from permsvar.stats.stepwise import FORCED
 from permsvar.structure.candidates import Space, build_space
@@ -24,38 +28,20 @@ PATIENCE = 3
 DEEPER_ROUNDS = 4
 
 
-@dataclass(frozen=True)
-class OrderSearch:
-    """The `Finder` that searches over orders."""
-
-    restarts: int
-    seed: int
-    order = None
-
-    def find(self, bic: GaussianBICScore) -> Structure:
-        return search(bic, 0, self.seed)[-1]
-
-    def deepen(self, bic: GaussianBICScore, found: Structure) -> Structure:
-        return deepen(bic, found, self.restarts, self.seed)
-
-
 def search(bic: GaussianBICScore, restarts: int, seed: int) -> list[Structure]:
     """Search over orders three times, each with more candidates, and return each result. The last stands.
 
-    A variable's parents are among its best predictors from all others, so those are the first candidates. What the
-    latest order suggests is added to them after each search.
+    The first candidates are screened with no order. The parents that each search's order suggests are then added.
     """
-    candidates = bic.choose(True, "search/screen", leniency=0.5) | bic.choose(False, "search/screen")
+    candidates = bic.screen("search/screen")
     order = bic.causes_first(bic.constraints.role[:, : bic.n_vars] == FORCED)
-    found: list[Structure] = []
+    rounds: list[Structure] = []
     for tries in (0, restarts, 0):
-        if found:
-            position = positions(order)
-            candidates |= bic.choose(position[:, None] > position, "search/widen")
-        space = build_space(bic.cov, candidates, bic.constraints, bic.count, bic.penalty)
-        order = _restart(bic, space, order, tries, seed)
-        found.append(follow(bic, space, order))
-    return found
+        if rounds:
+            order = rounds[-1].order
+            candidates |= bic.choose(precedence(order), "search/widen")
+        rounds.append(descend(bic, candidates, order, tries, seed))
+    return rounds
 
 
 def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) -> Structure:
@@ -63,40 +49,50 @@ def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) ->
 
     A variable is now offered its same-step neighbours' parents, which it needs if their edge is to turn round.
     """
-    d = bic.n_vars
     for number in range(DEEPER_ROUNDS):
-        position, linked = positions(found.order), found.parents[:, :d] | found.parents[:, :d].T
-        candidates = found.parents | (sparse.csr_array(linked) @ found.parents)
-        candidates |= bic.choose(position[:, None] > position, "search/widen", leniency=0.4)
-        space = build_space(bic.cov, candidates, bic.constraints, bic.count, bic.penalty)
-        before = follow(bic, space, found.order) if found.penalty != bic.penalty else found
-        found = follow(bic, space, _restart(bic, space, found.order, restarts // 2, seed + number))
+        same_step = found.parents[:, : bic.n_vars]
+        neighbours = sparse.csr_array(same_step | same_step.T)
+        candidates = found.parents | (neighbours @ found.parents)
+        candidates |= bic.choose(precedence(found.order), "search/widen", leniency=0.4)
+        space = build_space(bic, candidates)
+        before = found if found.penalty == bic.penalty else parents_given(bic, space, found.order)
+        order = _best_order(bic, space, found.order, restarts // 2, seed + number)
+        found = parents_given(bic, space, order)
         if found.score > before.score - bic.penalty:
             return min(found, before, key=lambda structure: structure.score)
     return found
 
 
-def follow(bic: GaussianBICScore, space: Space, order: np.ndarray) -> Structure:
+def descend(bic: GaussianBICScore, candidates: np.ndarray, order: np.ndarray, restarts: int, seed: int) -> Structure:
+    """Return the best structure that a search from `order` finds among the (effect, column) `candidates`."""
+    space = build_space(bic, candidates)
+    return parents_given(bic, space, _best_order(bic, space, order, restarts, seed))
+
+
+def parents_given(bic: GaussianBICScore, space: Space, order: np.ndarray) -> Structure:
     """Return the parents that `order` gives within `space`."""
     position = positions(order)
     fits = [fit_variable(space, v, position) for v in range(len(order))]
     parents = bic.mask([space.columns(v)[places] for v, (_, places) in enumerate(fits)])
     candidates = bic.mask([space.columns(v)[:-1] for v in range(len(order))])
-    return Structure(order, parents, candidates, sum(score for score, _ in fits), bic.penalty)
+    total = sum(score for score, _ in fits)
+    return Structure(order, parents, candidates, total, bic.penalty)
 
 
-def _restart(bic: GaussianBICScore, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
+def _best_order(bic: GaussianBICScore, space: Space, order: np.ndarray, restarts: int, seed: int) -> np.ndarray:
     """Descend from `order`, then from perturbations of the best order so far, and return the best."""
-    kicks, memos = max(2, round(np.log(len(order)))), defaultdict[int, Memo](lambda: new_memo(space))
+    kicks = max(2, round(np.log(len(order))))
+    memos = defaultdict[int, Memo](lambda: new_memo(space))
 
     def chain(number: int) -> tuple[float, np.ndarray]:
         seeds = np.random.default_rng([seed, number]).integers(2**31, size=restarts + 1)
-        memo, best = memos[get_ident()], positions(order)  # chains in one thread share what they have scored
+        memo = memos[get_ident()]  # chains in one thread share what they have scored
+        best = positions(order)
         lowest = improve(space, best, memo, bic.sequence, seeds[-1], 0, PATIENCE)
         for restart in range(number, restarts, CHAINS):
             trial = best.copy()
-            harder = 1 + restart // CHAINS % 4
-            score = improve(space, trial, memo, bic.sequence, seeds[restart], kicks * harder, PATIENCE)
+            strength = 1 + restart // CHAINS % 4
+            score = improve(space, trial, memo, bic.sequence, seeds[restart], kicks * strength, PATIENCE)
             if score < lowest + TIE * space.penalty:
                 lowest, best = score, trial
         return lowest, best

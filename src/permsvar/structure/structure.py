@@ -1,11 +1,8 @@
-"""An order with each variable's parents, and what finds one."""
+"""What a search or a training ends in."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-
-from permsvar.stats.bic import GaussianBICScore
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,20 +12,10 @@ class Structure:
     order: np.ndarray
     parents: np.ndarray
     candidates: np.ndarray
-    #: Lower is better. It includes `penalty` for each parent.
-    score: float
-    penalty: float
-
-
-class Finder(Protocol):
-    """Where the order comes from. It is all that differs between the methods that share a selection."""
-
-    @property
-    def order(self) -> np.ndarray | None:
-        """The order that every same-step edge must obey, if that is settled."""
-
-    def find(self, bic: GaussianBICScore) -> Structure:
-        """Return a structure for the task, quickly."""
-
-    def deepen(self, bic: GaussianBICScore, found: Structure) -> Structure:
-        """Return the best structure that can be reached from `found`."""
+    #: The score of a search, and the cost of a parent in it. Lower is better.
+    score: float = np.nan
+    penalty: float = np.nan
+    #: Whether the whole order was trained. A search leaves it arbitrary wherever no edge decides it.
+    is_trained: bool = False
+    #: Sentences for the run's summary.
+    notes: tuple[str, ...] = ()

@@ -90,8 +90,12 @@ class SVARModule(GraphModule):
         if not hasattr(self, "loss"):
             self.loss = _loss(options, n_vars)
 
+    @property
+    def standardize(self) -> bool:
+        """Whether the DataModule is to scale each column to variance 1."""
+        return self.options.standardize
+
     def adapt(self, data: ProblemDataModule) -> None:
-        data.standardize = self.options.standardize
         problem = self.problem_of(data)
         self._build(problem.series.n_vars, len(problem.lags) - 1)
         self.model.constrain(problem.constraints)
@@ -144,11 +148,14 @@ class SVARModule(GraphModule):
         np.fill_diagonal(scores, 0.0)
         return scores, scores > self.options.threshold
 
-    def estimate(self, problem: Problem, threshold: float | None = None) -> Estimate:
+    def estimate(self, data: ProblemDataModule) -> Estimate:
+        return self.thresholded(self.problem_of(data), self.options.threshold)
+
+    def thresholded(self, problem: Problem, threshold: float) -> Estimate:
         """Keep the weights above the threshold."""
         self.order.required = problem.constraints.required_same_step
         order, strengths = self.order.current(), self.strengths()
-        above = strengths > (self.options.threshold if threshold is None else threshold)
+        above = strengths > threshold
         selected = _with_required(above, strengths, order, problem.constraints)
         weights = np.where(selected, self.model.weights(), 0.0)
         if self.options.standardize:

@@ -1,7 +1,6 @@
 """The LightningModule of `method: smooth`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,20 +15,24 @@ from permsvar.core.errors import InputError
 from permsvar.datamodules.batches import MomentBatch
 from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.graph.estimate import Estimate
-from permsvar.inference.conclusion import coarse, conclude, score_of
+from permsvar.inference.refit import refit
+from permsvar.links.prior import LinkPrior, link_prior
 from permsvar.models.base import full_precision
 from permsvar.models.fitted import GraphModule
-from permsvar.models.options import SmoothOptions
+from permsvar.models.options import SmoothOptions, TrainingOptions
+from permsvar.models.smooth import checkpoints
 from permsvar.models.smooth.candidates import Candidates
+from permsvar.models.smooth.schedule import SettlingLR, shaped
 from permsvar.models.smooth.sharing import merge, own_restarts, train_apart
 from permsvar.models.smooth.soft_orders import SoftOrders
 from permsvar.models.smooth.sparse_svar import SparseSVAR
 from permsvar.problem import Problem
-from permsvar.regression.score import parent_constraints
-from permsvar.stats.bic import GaussianBICScore, edge_penalty
-from permsvar.structure.fixed_order import FixedOrder
+from permsvar.stats.parents import linked_pairs
+from permsvar.stats.stepwise import BARRED
+from permsvar.structure.own_past import with_own_past
+from permsvar.structure.structure import Structure
 
-#: Adam's first step sizes. Both fall to a fifth.
+#: Adam's first step sizes.
 WEIGHT_RATE, LOGIT_RATE = 0.05, 0.07
 #: Λ forgets at this rate, so that it follows the weights and not their first, wrong guesses.
 FORGETTING = 0.3
@@ -39,21 +42,37 @@ TEMPERATURES = (1.0, 0.2)
 FIRST_THRESHOLD = 0.09
 #: An edge against the order ends up costing this share of what it costs to have the edge at all.
 ORDER_COST = 0.4
+#: A link of this size pays half of its prior cost. It is several of Adam's steps, so that none jumps the slope.
+LINK_KNEE = 0.3
+#: What a weight of the wrong sign pays for its squared size.
+SIGN_COST = 10.0
 
 
 class SmoothSVARModule(GraphModule):
-    """Learns B0, Bτ and the order's logits Λ by the exact Gaussian likelihood, for several restarts at once.
+    """Learns B0, Bτ and the order's logits Λ, for several restarts at once. Each minimises, in nats for each window,
 
-    `options` are `restarts`, `sparsity` and `resamples`. Its sizes and constraints come from the DataModule.
+        likelihood + penalty + prior + disorder
 
+    The weights that survive in the best restart, under its hard order, are the graph's edges. Override any of the last
+    three parts to try your own.
+
+    Parameters
+    ----------
+    options : the `model.*` keys of `smooth`, such as `prior`, `sparsity`, `likelihood` and `restarts`.
+    seed : of the starting weights and the Gumbel noise.
+
+    Examples
+    --------
     >>> from lightning.pytorch import Trainer
     >>> from permsvar.datamodules import SyntheticDataModule
-    >>> module = SmoothSVARModule()
+    >>> module = SmoothSVARModule()  # its sizes and constraints come from the DataModule
     >>> Trainer(max_steps=200).fit(module, datamodule=SyntheticDataModule())  # doctest: +SKIP
-    >>> module.graph().order  # doctest: +SKIP
+    >>> module.graph().edges  # doctest: +SKIP
     """
 
-    method, batches, default_steps, options_class = "smooth", "moments", 200, SmoothOptions
+    method, default_steps, options_class = "smooth", 200, SmoothOptions
+    #: Ranks share out the restarts, so each needs the whole batch.
+    shards_rows = False
     model: SparseSVAR
 
     def __init__(self, options: SmoothOptions | Mapping | None = None, seed: int = 0):
@@ -61,98 +80,95 @@ class SmoothSVARModule(GraphModule):
         self.save_hyperparameters()
         self.options: SmoothOptions = self.take_options(options)
         self.seed = int(seed)
-        #: Whether this rank's copies of the other ranks' restarts are going stale.
-        self._apart = False
+        #: That of the rows which it trains on.
+        self.link_prior: LinkPrior | None = None
+        #: Whether this rank's copies of the other ranks' restarts are going stale, and whether it is training at all.
+        self._apart = self._is_training = False
 
-    def _build(self, candidates: Candidates) -> None:
-        self.model = SparseSVAR(candidates, max(self.options.restarts, 1), self.seed)
-        #: The standardised weight at which an edge pays for itself.
-        self.threshold = float(np.sqrt(candidates.penalty / candidates.n_windows))
-
-    def problem_of(self, data: ProblemDataModule) -> Problem:
-        return data.preprocessed(self.options)
-
-    def adapt(self, data: ProblemDataModule) -> None:
-        problem, moments = self.problem_of(data), data.moments()
-        if hasattr(self, "model"):
-            d, _, max_lag = self.model.candidates.past.shape
-            if (d, max_lag) != (problem.series.n_vars, len(problem.lags) - 1):
-                raise InputError("This module was fitted on data of another size: make a new SmoothSVARModule().")
-            return
-        penalty, rules = edge_penalty(moments.count, len(moments.mean)), parent_constraints(problem.constraints)
-        self._build(
-            Candidates.screen(
-                coarse(GaussianBICScore(_covariance(moments), moments.count, penalty, rules, problem.runtime))
-            )
-        )
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._merge()  # in place, so it reaches the tensors that the checkpoint holds
-        super().on_save_checkpoint(checkpoint)
-        checkpoint["candidates"] = {
-            name: torch.tensor(array) for name, array in self.model.candidates._asdict().items()
-        }
-
-    def rebuild(self, checkpoint: Mapping[str, Any]) -> None:
-        candidates = Candidates(**{name: tensor.cpu().numpy() for name, tensor in checkpoint["candidates"].items()})
-        if not hasattr(self, "model") or not np.array_equal(candidates.column, self.model.candidates.column):
-            self._build(candidates)
+    @property
+    def batches(self) -> str:
+        return "moments" if self.options.likelihood == "gaussian" else "draws"
 
     @property
     def order(self) -> SoftOrders:
         return self.model.order
 
-    def _root(self, batch: Any) -> Tensor:
-        """Return what the likelihood needs of a batch of moments or of windows."""
-        like = self.model.whitened
-        if not isinstance(batch, MomentBatch):
-            flat = torch.as_tensor(batch).flatten(1).cpu().double().numpy()
-            batch = MomentBatch(flat.T @ flat / len(flat), flat.mean(axis=0), len(flat))
-        key = (self.model, like.dtype, like.device)
-        return batch.derived(key, lambda: torch.tensor(self.model.candidates.root(_covariance(batch))).to(like))
-
-    def _by_restart(self) -> list[tuple[Tensor, int]]:
-        return [(self.model.whitened, 1), (self.order.logits, 0)]
-
-    def _merge(self) -> None:
-        if self._apart:
-            merge(self, self._by_restart())
-
-    def on_train_start(self) -> None:
-        self._apart = train_apart(self, self._by_restart())
-
-    def on_validation_start(self) -> None:
-        self._merge()
-
-    def on_train_end(self) -> None:
-        self._merge()
-        self._apart = False
+    # The loss
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         """Under DDP each rank trains its share of the restarts."""
-        ranks, count = self.trainer.world_size, len(self.order.logits)
+        model = self.model
+        ranks = self.trainer.world_size
+        count = len(self.order.logits)
         mine = own_restarts(self, count)
         with full_precision(self.device):
-            weights, variances, likelihood = self.model(self._root(batch), mine)
-            # A weight counts by its size beside the effect's noise, as it does in a test of significance.
-            sizes = weights * variances.detach().rsqrt()[..., None]
-            parts = {"likelihood": likelihood, "penalty": self.penalty(sizes), "disorder": self.disorder(sizes, mine)}
-            parts = {name: part.sum() * (ranks / count) for name, part in parts.items()}
-            loss = parts["likelihood"] + parts["penalty"] + parts["disorder"]
-        self.record(loss=loss, **parts)
+            whitened = model.parameters_of(mine)
+            noise = self._noise_scale(batch, whitened)
+            sizes = model.sizes(whitened, noise.detach())
+            parts = {
+                "likelihood": noise.log().sum(dim=0) - model.log_jacobian(whitened),
+                "penalty": self.penalty(sizes),
+                "prior": self.prior(model.link_sizes(whitened), sizes),
+                "disorder": self.disorder(sizes, mine),
+            }
+            by_restart = parts["likelihood"] + parts["penalty"] + parts["prior"] + parts["disorder"]
+            means = {name: part.sum() * (ranks / count) for name, part in parts.items()}
+            loss = means["likelihood"] + means["penalty"] + means["prior"] + means["disorder"]
+            self._remember(mine, by_restart.detach(), noise.detach())
+        self.record(loss=loss, **means)
         return loss / ranks if self._apart else loss  # as DDP's average would
 
+    def _noise_scale(self, batch: Any, whitened: Tensor) -> Tensor:
+        """Return the (effect, restart) scale of the residuals that makes them likeliest.
+
+        That is their standard deviation if they are Gaussian, and their mean size if Laplace. Either way, the negative
+        log-likelihood is Σ log scale − log|det(I − B0)| up to a constant, and holds for cyclic graphs too.
+        """
+        model = self.model
+        if self.options.likelihood == "gaussian":
+            return (model(self._root(batch), whitened).square().sum(dim=2) + 1e-10).sqrt()
+        if isinstance(batch, MomentBatch):
+            raise InputError("likelihood laplace needs the rows, not their moments: give it batches of windows")
+        return model(model.slots(batch.to(whitened)), whitened).abs().mean(dim=2) + 1e-5
+
+    def _root(self, batch: Any) -> Tensor:
+        """Return all that the Gaussian likelihood needs of a batch of moments or of windows."""
+        model = self.model
+        if not isinstance(batch, MomentBatch):
+            flat = torch.as_tensor(batch).flatten(1).cpu().double().numpy()
+            batch = MomentBatch(flat.T @ flat / len(flat), flat.mean(axis=0), len(flat))
+
+        def root() -> Tensor:
+            cov = batch.gram - np.outer(batch.mean, batch.mean)
+            return torch.tensor(model.candidates.root(cov, model.basis)).to(model.whitened)
+
+        return batch.derived((model, model.whitened.dtype, model.whitened.device), root)
+
     def _threshold_now(self) -> float:
-        first = max(self.threshold, FIRST_THRESHOLD)
-        return first * (self.threshold / first) ** max(2 * self.order.progress - 1, 0.0)
+        last = self.model.threshold
+        first = max(last, FIRST_THRESHOLD)
+        return first * (last / first) ** max(2 * shaped(self.order.progress) - 1, 0.0)
 
     def penalty(self, sizes: Tensor) -> Tensor:
-        """Return each restart's Σ λ ε log(1 + |w|/ε), which moves from nearly L1 to nearly a count of the edges."""
-        threshold, model = self._threshold_now(), self.model
-        knee = threshold * max(10 - 18 * self.order.progress, 1.0)
-        costs = (sizes.abs() * (model.free / knee)).log1p() * (threshold * knee)
+        """Return each restart's Σ λ ε log(1 + |size| / ε), which moves from nearly L1 to nearly a count of the edges.
+
+        `sizes` are indexed (effect, restart, candidate). λ is the size that pays for an edge under the extended BIC,
+        or for a likely link's largest weight the size that is significant. ε falls from 10 λ to λ.
+        """
+        model = self.model
+        threshold = self._threshold_now() * torch.where(
+            model.leading(sizes), model.first_threshold / model.threshold, 1
+        )
+        knee = threshold * max(10 - 18 * shaped(self.order.progress), 1.0)
+        costs = (sizes.abs() * model.free / knee).log1p() * (threshold * knee)
+        return costs.sum(dim=(0, 2))
+
+    def prior(self, link_sizes: Tensor, sizes: Tensor) -> Tensor:
+        """Return each restart's Σ cost · size / (size + ε) over its links, and what wrong signs cost."""
+        model = self.model
+        costs = model.link_cost * link_sizes / (link_sizes + LINK_KNEE)
         if model.candidates.sign.any():
-            costs = costs + (sizes * model.sign).clamp(max=0.0).square() * 10
+            costs = costs + SIGN_COST * (sizes * model.sign).clamp(max=0.0).square()
         return costs.sum(dim=(0, 2))
 
     def disorder(self, sizes: Tensor, restarts: slice) -> Tensor:
@@ -160,17 +176,28 @@ class SmoothSVARModule(GraphModule):
 
         It starts at nothing: a strong pull would lock in an early, wrong order.
         """
-        threshold, (effect, place, cause) = self._threshold_now(), self.model.same_step
+        if self.order.is_frozen:
+            return 0 * self.order.logits[restarts, 0, 0]  # DDP wants a gradient for every parameter
+        threshold = self._threshold_now()
+        effect, place, cause = self.model.same_step
         squares = sizes[effect, :, place].T.square()
         present = squares / (squares + threshold**2) + 4 * self.model.required
         forbidden = self.order(restarts, self.global_step, effect, cause)
-        return (present * forbidden).sum(dim=1) * (2 * ORDER_COST * (threshold * self.order.progress) ** 2)
+        return (present * forbidden).sum(dim=1) * (2 * ORDER_COST * (threshold * shaped(self.order.progress)) ** 2)
+
+    def _remember(self, restarts: slice, losses: Tensor, noise: Tensor) -> None:
+        """Keep a running mean of the losses, as one batch of windows could rank the restarts wrongly."""
+        earlier = self.model.losses[restarts]
+        self.model.losses[restarts] = torch.where(earlier.isfinite(), earlier.lerp(losses.to(earlier), 0.25), losses)
+        self.model.noise[:, restarts] = noise
 
     def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
         with full_precision(self.device):
-            likelihood = self.model(self._root(batch), slice(None))[2]
+            noise = self._noise_scale(batch, self.model.best_parameters()[1])
         size = 1 if isinstance(batch, MomentBatch) else len(batch)
-        self.log("val/loss", likelihood.min(), batch_size=size, sync_dist=True)
+        self.log("val/loss", noise.log().sum(), batch_size=size, sync_dist=True)
+
+    # Training
 
     def configure_optimizers(self) -> Any:
         groups = [
@@ -179,27 +206,102 @@ class SmoothSVARModule(GraphModule):
         ]
         fused = self.device.type in ("cpu", "cuda")
         adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), eps=1e-12, weight_decay=0.0, fused=fused)
-        decay = torch.optim.lr_scheduler.LinearLR(adam, 1.0, 0.2, planned_steps(self.trainer, self.default_steps))
+        decay = SettlingLR(adam, planned_steps(self.trainer, self.default_steps))
         return {"optimizer": adam, "lr_scheduler": {"scheduler": decay, "interval": "step"}}
 
     def default_callbacks(self) -> list[Callback]:
         return [AnnealTemperature(*TEMPERATURES, self.default_steps), ExtractOrder()]
 
+    def on_train_start(self) -> None:
+        self._apart = train_apart(self, self._trained_by_restart())
+        self._is_training = True
+
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        super().on_train_batch_start(batch, batch_idx)
+        if shaped(self.order.progress) < 1:
+            self.order.is_frozen = False
+        elif not self.order.is_frozen:
+            self._merge()
+            self.order.freeze(self.model.orders())
+
+    def on_validation_start(self) -> None:
+        self._merge()
+
+    def on_train_end(self) -> None:
+        self._merge()
+        self._apart = self._is_training = False
+
+    def _trained_by_restart(self) -> list[tuple[Tensor, int]]:
+        return [(self.model.whitened, 1), (self.order.logits, 0)]
+
+    def _merge(self) -> None:
+        """Give every rank the state of all restarts."""
+        if self._is_training and self.trainer.world_size > 1:
+            parameters = self._trained_by_restart() if self._apart else []
+            merge(self, [*parameters, (self.model.losses, 0), (self.model.noise, 1)])
+
+    # From the data, and to the graph
+
+    def problem_of(self, data: ProblemDataModule) -> Problem:
+        return data.preprocessed(self.options)
+
+    def prior_of(self, problem: Problem) -> LinkPrior:
+        """Return the links' prior for the rows that the module trains on."""
+        if self.link_prior is None or self.link_prior.problem is not problem:
+            self.link_prior = link_prior(problem, self.options)
+        return self.link_prior
+
+    def adapt(self, data: ProblemDataModule) -> None:
+        """Take the candidates and their costs from the data. Weights that were trained on the same ones stay."""
+        self.problem_of(data)
+        prior = self.prior_of(data.training_problem)
+        self._use(Candidates.of(prior.objective, prior.candidates()))
+
+    def _use(self, candidates: Candidates) -> None:
+        if not hasattr(self, "model") or not candidates.is_like(self.model.candidates):
+            self.model = SparseSVAR(candidates, max(self.options.restarts, 1), self.seed)
+
     def nearest_order(self) -> np.ndarray:
         return self.model.best()[1]
 
     def summary_graph(self) -> tuple[np.ndarray, np.ndarray]:
-        spread = self.model.candidates.spread[:, 0]
-        scores = np.abs(self.model.weights()).max(axis=0) * spread / spread[:, None]
+        candidates = self.model.candidates
+        kept, link_sizes = self.model.surviving()
+        d = len(kept)
+        scores = np.zeros((d, d))
+        np.put_along_axis(scores, candidates.column[:, 1:] % d, link_sizes, axis=1)
         np.fill_diagonal(scores, 0.0)
-        return scores, scores > self.threshold
+        return scores, linked_pairs(candidates.mask(kept))
 
-    def estimate(self, problem: Problem) -> Estimate:
-        """Select and refit the edges that the trained order allows, as `refined` does those of its own."""
-        finder = FixedOrder(self.nearest_order() if self.order.hard is None else self.order.hard)
-        bic = score_of(problem, finder)
-        return replace(conclude(problem, bic, finder.find(coarse(bic)), finder, self.options), order=finder.order)
+    def structure(self, prior: LinkPrior) -> Structure:
+        """Return the hard order and the edges that survive. Own lags were regressed out, and are chosen last."""
+        candidates = self.model.candidates
+        parents = with_own_past(prior.objective, candidates.mask(self.model.surviving()[0]))
+        considered = parents | candidates.mask(candidates.role[:, 1:] != BARRED)
+        return Structure(self.nearest_order(), parents, considered, is_trained=True)
 
+    def estimate(self, data: ProblemDataModule) -> Estimate:
+        problem = self.problem_of(data)
+        prior = self.prior_of(data.training_problem)
+        return refit(problem, prior, self.structure(prior), self.options.resamples)
 
-def _covariance(moments: MomentBatch) -> np.ndarray:
-    return moments.gram - np.outer(moments.mean, moments.mean)
+    # Checkpoints
+
+    def identity(self) -> dict[str, Any]:
+        """Return the arguments that tell one fit's checkpoint from another's. Later keys count only where set."""
+        later = {"prior", *TrainingOptions.model_fields} - self.options.model_dump(exclude_defaults=True).keys()
+        return dict(self.hparams) | {"options": self.options.model_dump(exclude=later)}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._merge()  # in place, so it reaches the tensors that the checkpoint holds
+        super().on_save_checkpoint(checkpoint)
+        checkpoints.store_candidates(checkpoint, self.model.candidates)
+
+    def rebuild(self, checkpoint: dict[str, Any]) -> None:
+        candidates = checkpoints.stored_candidates(checkpoint)
+        is_old = checkpoints.is_first_format(checkpoint)
+        if is_old and self.link_prior is not None:
+            candidates = candidates.priced(self.link_prior.objective)
+        self._use(candidates)
+        if is_old:
+            checkpoints.migrate(checkpoint, self.model)

@@ -4,7 +4,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from permsvar.models import determinant
+from permsvar.models.smooth import determinant
 
 
 @settings(max_examples=30)
