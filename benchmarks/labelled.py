@@ -86,8 +86,8 @@ class RandomOrder(SmoothSVARModule):
     """Trains the weights under an order that is drawn at random, and held from the first step."""
 
     def on_train_batch_start(self, batch, batch_idx):
-        restarts, d = self.order.positions.shape
-        self.order.freeze(np.tile(np.random.default_rng(self.seed).permutation(d), (restarts, 1)))
+        restarts, _, d = self.order.logits.shape
+        self.order.frozen = np.tile(np.random.default_rng(self.seed).permutation(d), (restarts, 1))
 
 
 class LastGraph(Observer):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import WeightAveraging
 from torch import Tensor
 
 from permsvar.callbacks.schedule import is_ending
@@ -51,14 +52,24 @@ class StopAtBest(Callback):
         elif step - self.best_step >= self.patience:
             trainer.should_stop = True
 
+    def _restore(self, trainer: Trainer) -> None:
+        """Put the best state in place, unless the user asked for a mean of the states."""
+        if not any(isinstance(callback, WeightAveraging) for callback in trainer.callbacks):  # type: ignore[attr-defined]
+            _copy(self.best, self.live)
+
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
-        _copy(self.best, self.live)
+        self._restore(trainer)
+        self.live = []  # whatever the weights become from here on is not this callback's to undo
+
+    def on_validation_start(self, trainer: Trainer, module: LightningModule) -> None:
+        """The last validation comes before training ends, and must judge the state that stands."""
+        if self.live and is_ending(trainer):
+            self._restore(trainer)
 
     def on_save_checkpoint(self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]) -> None:
-        """Lightning writes its last checkpoint before training ends, and that must hold the state that stands."""
+        """So does the last checkpoint. Its tensors are the module's own, so this reaches them."""
         if self.live and is_ending(trainer):
-            _copy(self.best, self.live)
-            checkpoint["state_dict"] = module.state_dict()
+            self._restore(trainer)
 
     def state_dict(self) -> dict[str, Any]:
         return {"best_loss": self.best_loss, "best_step": self.best_step, "best": self.best}

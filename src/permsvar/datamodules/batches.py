@@ -5,6 +5,7 @@ from itertools import count, islice
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import torch
 from lightning.pytorch import Trainer
 
 T = TypeVar("T")
@@ -21,6 +22,16 @@ class MomentBatch:
     def __init__(self, gram: np.ndarray, mean: np.ndarray, count: int) -> None:
         self.gram, self.mean, self.count = gram, mean, count
         self._derived: dict[Hashable, Any] = {}
+
+    @classmethod
+    def of(cls, batch: Any) -> "MomentBatch":
+        """Return the moments of a batch of windows, which may be in a list of one. Moments are returned as they are."""
+        if isinstance(batch, MomentBatch):
+            return batch
+        if isinstance(batch, list | tuple):
+            (batch,) = batch
+        flat = torch.as_tensor(batch).detach().flatten(1).cpu().double().numpy()
+        return cls(flat.T @ flat / len(flat), flat.mean(axis=0), len(flat))
 
     def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._derived:

@@ -1,5 +1,6 @@
 """The DataModule that feeds a Trainer from a problem."""
 
+import os
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -18,9 +19,15 @@ from permsvar.problem import Problem
 from permsvar.series.windows import split_runs
 
 Batches = Literal["auto", "moments", "windows", "draws"]
-Runs = list[tuple[int, int]]
 #: Windows in a batch, unless the user says: of an epoch, and of a draw. A shorter series is drawn whole.
 EPOCH_WINDOWS, DRAWN_WINDOWS = 256, 2048
+#: The last share of the time that a test scores, where none is held out from training.
+TEST_SHARE = 0.2
+
+
+def seed_or_global(seed: int | None) -> int:
+    """Return the seed, or else that of Lightning's `seed_everything`, or else 0."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0) if seed is None else seed)
 
 
 class ProblemDataModule(LightningDataModule):
@@ -34,35 +41,86 @@ class ProblemDataModule(LightningDataModule):
         super().__init__()
         if batches not in ("auto", "moments", "windows", "draws"):
             raise InputError(f"batches must be auto, moments, windows or draws, not {batches!r}.")
-        self.batches, self.batch_size, self.validation = batches, batch_size, validation
+        self.batches = batches
+        self.batch_size = batch_size
+        self.validation = validation
         if validation:  # Lightning validates wherever this hook is defined
-            self.val_dataloader = self._held_out_loader  # type: ignore[method-assign]
+            self.val_dataloader = self._validation_loader  # type: ignore[method-assign]
         self._problem: Problem | None = None
-        self._shared: NuisanceOptions | None = None
-        self._given = False
-        self._moments: dict[tuple[bool, bool], MomentBatch] = {}
-        self._training_problem: Problem | None = None
+        self._nuisance: NuisanceOptions | None = None
+        self._is_given = False
+        self._splits: dict[float, tuple[Problem, Problem]] = {}
+
+    # The problem
 
     @staticmethod
     def feeding(problem: Problem, data: "ProblemDataModule | None" = None) -> "ProblemDataModule":
         """Return the DataModule that loaded the problem's series, or else a new one, set to feed that problem."""
         data = data or ProblemDataModule()
-        data._feed(problem)
-        data._given = True
+        data._problem = problem
+        data._splits = {}
+        data._is_given = True
         return data
 
-    def _feed(self, problem: Problem) -> None:
-        self._problem = problem
-        self._training_problem = None
-        self._moments = {}
+    @property
+    def problem(self) -> Problem:
+        """The series on the model's scale, with its lag, its constraints and its `moments`."""
+        return self._problem or self.preprocessed(None)
+
+    def preprocessed(self, nuisance: NuisanceOptions | None) -> Problem:
+        """Return the problem without these nuisance terms, and feed that from now on. A run's own problem stands."""
+        if nuisance is not None:
+            nuisance = NuisanceOptions(**{name: getattr(nuisance, name) for name in NuisanceOptions.model_fields})
+        if self._problem is None or (nuisance != self._nuisance and not self._is_given):
+            self._problem = self.preprocess(nuisance)
+            self._nuisance = nuisance
+            self._splits = {}
+        return self._problem
+
+    def preprocess(self, nuisance: NuisanceOptions | None) -> Problem:
+        raise NotImplementedError
+
+    def recipe(self) -> dict[str, Any] | None:
+        """Return plain values from which the same problem can be made again, if there are any."""
+        return None
+
+    def truth_matrix(self) -> np.ndarray | None:
+        """Return the true (effect, cause) links, if they are known. They are for metrics alone."""
+        return None
+
+    # Holding out time
+
+    def split(self, share: float) -> tuple[Problem, Problem]:
+        """Return the problem before the last `share` of the time, and within it. With 0, both are the whole."""
+        problem = self.problem
+        if not share:
+            return problem, problem
+        if share not in self._splits:
+            if not self._can_hold_out(share):
+                raise InputError(
+                    f"validation {share:g} leaves under {MIN_WINDOWS} of the {problem.n_windows:,} windows on "
+                    "one side: move it towards 0.5, or set it to 0."
+                )
+            earlier, later = split_runs(problem.runs, problem.max_lag, 1 - share)
+            self._splits[share] = replace(problem, only_runs=tuple(earlier)), replace(problem, only_runs=tuple(later))
+        return self._splits[share]
+
+    def _can_hold_out(self, share: float) -> bool:
+        problem = self.problem
+        parts = split_runs(problem.runs, problem.max_lag, 1 - share)
+        return all(sum(stop - start - problem.max_lag for start, stop in part) >= MIN_WINDOWS for part in parts)
 
     @property
     def training_problem(self) -> Problem:
         """The problem without the time that is held out."""
-        problem = self.problem
-        if self._training_problem is None:
-            self._training_problem = replace(problem, training_runs=tuple(self.runs())) if self.validation else problem
-        return self._training_problem
+        return self.split(self.validation)[0]
+
+    @property
+    def test_share(self) -> float:
+        """The last share of the time that a test scores. A series too short to split is scored whole."""
+        return self.validation or (TEST_SHARE if self._can_hold_out(TEST_SHARE) else 0.0)
+
+    # Batches
 
     def _preferred(self, name: str, default: Any) -> Any:
         """Return what the module that is being trained says of its batches."""
@@ -72,74 +130,50 @@ class ProblemDataModule(LightningDataModule):
     def standardize(self) -> bool:
         return self._preferred("standardize", True)
 
-    @property
-    def problem(self) -> Problem:
-        """The series on the model's scale, with its lag, its constraints and its `moments`."""
-        return self._problem or self.preprocessed(None)
-
-    def preprocessed(self, shared: NuisanceOptions | None) -> Problem:
-        """Return the problem with what is `shared` set apart, and feed that from now on. A run's own problem stands."""
-        if self._problem is None or (shared != self._shared and not self._given):
-            self._feed(self.preprocess(shared))
-            self._shared = shared
-        assert self._problem is not None
-        return self._problem
-
-    def preprocess(self, shared: NuisanceOptions | None) -> Problem:
-        raise NotImplementedError
-
-    def recipe(self) -> dict[str, Any] | None:
-        """Return plain values from which the same problem can be posed again, if there are any."""
-        return None
-
-    def runs(self, held_out: bool = False) -> Runs:
-        """Return the stretches of rows to train on, or the later ones to validate on. They share no row."""
-        problem = self.problem
-        if not self.validation:
-            return [] if held_out else problem.runs
-        parts = split_runs(problem.runs, problem.max_lag, 1 - self.validation)
-        if min(sum(stop - start - problem.max_lag for start, stop in part) for part in parts) < MIN_WINDOWS:
-            raise InputError(
-                f"validation {self.validation:g} leaves under {MIN_WINDOWS} of the {problem.n_windows:,} windows on "
-                "one side: move it towards 0.5, or set it to 0."
-            )
-        return parts[held_out]
-
-    def moments(self, held_out: bool = False) -> MomentBatch:
-        """Return the moments of `runs`. Both parts are standardised alike."""
-        key = (held_out, self.standardize)
-        if key not in self._moments:
-            problem = self.training_problem
-            if held_out:
-                problem = replace(problem, training_runs=tuple(self.runs(held_out)))
-            part = problem.moments
-            gram, mean = part.gram, part.mean
-            if not self.standardize:
-                units = np.tile(part.scale, len(problem.lags))
-                gram, mean = gram * np.outer(units, units), mean * units
-            self._moments[key] = MomentBatch(gram, mean, part.count)
-        return self._moments[key]
-
     def _kind(self) -> str:
         return self._preferred("batches", "windows") if self.batches == "auto" else self.batches
 
+    def moments_of(self, part: Problem) -> MomentBatch:
+        """Return the moments of one part of a split. Both parts are standardised alike."""
+        moments = part.moments
+        if self.standardize:
+            return MomentBatch(moments.gram, moments.mean, moments.count)
+        units = np.tile(moments.scale, len(part.lags))
+        return MomentBatch(moments.gram * np.outer(units, units), moments.mean * units, moments.count)
+
     def train_dataloader(self) -> DataLoader | Steps:
         """Give a `MomentBatch` at every step, or tensors of windows of shape (n, max_lag + 1, d)."""
+        problem = self.training_problem
         if self._kind() == "moments":
-            batch = self.moments()
+            batch = self.moments_of(problem)
             return Steps(lambda step: batch, self.trainer)
-        windows = Windows(self.problem, self.runs(), self.standardize)
+        windows = Windows(problem, self.standardize)
         if self._kind() == "draws":
             draw = partial(windows.draw, self.batch_size or DRAWN_WINDOWS, shard=self._preferred("shards_rows", True))
             return Steps(draw, self.trainer)
-        generator = torch.Generator().manual_seed(self.problem.seed)
-        return DataLoader(
-            windows, self.batch_size or EPOCH_WINDOWS, shuffle=True, collate_fn=torch.as_tensor, generator=generator
-        )
+        generator = torch.Generator().manual_seed(problem.seed)
+        size = self.batch_size or EPOCH_WINDOWS
+        return DataLoader(windows, batch_size=size, shuffle=True, collate_fn=torch.as_tensor, generator=generator)
 
-    def _held_out_loader(self) -> DataLoader | Steps:
+    def _validation_loader(self) -> DataLoader | Steps:
+        return self._held_out_loader(self.validation)
+
+    def test_dataloader(self) -> DataLoader | Steps:
+        return self._held_out_loader(self.test_share)
+
+    def predict_dataloader(self) -> DataLoader:
+        """Give every window, in the order of time."""
+        return self._in_order(self.problem)
+
+    def _held_out_loader(self, share: float) -> DataLoader | Steps:
+        later = self.split(share)[1]
         if self._kind() == "moments":
-            batch = self.moments(held_out=True)
+            batch = self.moments_of(later)
             return Steps(lambda step: batch, None, 1)
-        windows = Windows(self.problem, self.runs(held_out=True), self.standardize)
-        return DataLoader(windows, self.batch_size or EPOCH_WINDOWS, collate_fn=torch.as_tensor)
+        return self._in_order(later)
+
+    def _in_order(self, part: Problem) -> DataLoader:
+        windows = Windows(part, self.standardize)
+        # With a generator of its own, the loader draws nothing from the caller's.
+        size = self.batch_size or EPOCH_WINDOWS
+        return DataLoader(windows, batch_size=size, collate_fn=torch.as_tensor, generator=torch.Generator())

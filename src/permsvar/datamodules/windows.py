@@ -15,10 +15,9 @@ from permsvar.series.windows import window_starts
 class Windows(Dataset):
     """Centred float32 windows that span no gap or break, each of shape (max_lag + 1, d) with the present first."""
 
-    def __init__(self, problem: Problem, runs: list[tuple[int, int]] | None = None, standardize: bool = True) -> None:
-        """Take the windows within `runs`: by default, all."""
+    def __init__(self, problem: Problem, standardize: bool = True) -> None:
         self.series, self.seed, self.process_group = problem.filled, problem.seed, problem.runtime.process_group
-        self.starts = window_starts(problem.runs if runs is None else runs, problem.max_lag)
+        self.starts = window_starts(problem.runs, problem.max_lag)
         self.offsets = problem.max_lag - problem.lags
         self.center, scale = column_statistics(self.series)
         self.scale = scale if standardize else np.ones_like(scale)

@@ -1,7 +1,10 @@
 """What every source gives."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from permsvar.reading import read_truth
 from permsvar.series.series import Series
@@ -14,6 +17,16 @@ class Dataset:
     series: Series
     truth: frozenset[tuple[str, str]] | None
     label: str
+
+
+def pair_matrix(pairs: Iterable[tuple[str, str]], names: Sequence[str]) -> np.ndarray:
+    """Return (cause, effect) pairs as an (effect, cause) mask. A pair with an unknown name is left out."""
+    index = {name: i for i, name in enumerate(names)}
+    mask = np.zeros((len(names), len(names)), bool)
+    for cause, effect in pairs:
+        if cause in index and effect in index:
+            mask[index[effect], index[cause]] = True
+    return mask
 
 
 def noted(series: Series, *notes: str) -> Series:

@@ -1,6 +1,5 @@
 """What our LightningModules share, and what the callbacks rely on."""
 
-from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -8,11 +7,6 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
-
-
-def adam(parameters: Iterable[Tensor], learning_rate: float, device: torch.device) -> torch.optim.Adam:
-    """Return Adam, fused into one kernel where the device has one."""
-    return torch.optim.Adam(parameters, lr=learning_rate, fused=device.type in ("cpu", "cuda"))
 
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:
@@ -36,6 +30,12 @@ class CausalModule(LightningModule):
         else:
             super().__setattr__(name, value)
 
+    @property
+    def fuses_optimizer(self) -> bool:
+        """Whether Adam may run as one kernel. Under mixed precision, Lightning cannot clip a fused one's gradients."""
+        clips = self._trainer is not None and bool(self.trainer.gradient_clip_val)
+        return self.device.type in ("cpu", "cuda") and not clips
+
     def optimizer_zero_grad(self, epoch: int, batch_idx: int, optimizer: torch.optim.Optimizer) -> None:
         """Drop the gradients without the profiler and compiler wrappers of `Optimizer.zero_grad`."""
         for group in optimizer.param_groups:
@@ -57,12 +57,12 @@ class CausalModule(LightningModule):
 
     def curves(self) -> dict[str, float]:
         """Return the latest point of each training curve."""
-        curves = {name: float(value.detach()) for name, value in self.parts.items()}
+        curves = {name: float(value) for name, value in self.parts.items()}
         return curves if self.order.hard is not None else curves | {"temperature": self.order.temperature}
 
     def record(self, **parts: Tensor) -> None:
         """Keep a step's loss parts. `self.log` costs as much as a step, so it runs only when something will read it."""
-        self.parts.update(parts)
+        self.parts.update({name: part.detach() for name, part in parts.items()})
         try:
             trainer: Any = self.trainer
         except RuntimeError:  # a step taken by hand

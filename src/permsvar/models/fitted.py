@@ -1,7 +1,8 @@
-"""What makes a LightningModule usable with any Trainer: sizes from the data, its own callbacks, and `graph()`."""
+"""What makes a LightningModule usable with any Trainer: sizes from the data, metrics, checkpoints and `graph()`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from copy import deepcopy
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -11,27 +12,38 @@ from torch import Tensor
 from permsvar.callbacks.schedule import is_ending
 from permsvar.core.errors import InputError
 from permsvar.core.options import Options, validate
-from permsvar.datamodules.feeding import ProblemDataModule
+from permsvar.datamodules.batches import MomentBatch
+from permsvar.datamodules.feeding import ProblemDataModule, seed_or_global
 from permsvar.datamodules.modules import CLASSES
 from permsvar.graph import storage
 from permsvar.graph.estimate import Estimate
 from permsvar.inference.build import build_graph
-from permsvar.models.base import CausalModule
+from permsvar.models.base import CausalModule, full_precision
+from permsvar.models.metrics import GaussianEquations, graph_metrics
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
 
 #: The entry that a checkpoint gains, and its format.
 ENTRY, FORMAT = "permsvar_graph", 2
+#: Where PyTorch puts a module's `get_extra_state`. The first format has none.
+EXTRA_STATE = "_extra_state"
 
 
 class GraphModule(CausalModule):
-    """A LightningModule that ends in a `CausalGraph`."""
+    """A LightningModule that ends in a `CausalGraph`.
+
+    Validation logs `val/loss` and testing `test/nll`: the negative log-likelihood of held-out windows under the graph
+    that the module would return. If the DataModule has a truth, both also log F1, precision, recall, AUROC and SHD.
+    """
 
     #: The `model.method` that it implements, and its steps where no Trainer limits them.
     method: ClassVar[str]
     default_steps: ClassVar[int]
     options_class: ClassVar[type[Options]]
+    #: The option that Lightning's `lr_find` tunes.
+    learning_rate_key: ClassVar[str]
     model: Any
+    options: Any
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,18 +51,28 @@ class GraphModule(CausalModule):
         self._graph: CausalGraph | None = None
         #: From a checkpoint: how to load its data again, and what to expect.
         self._source: dict[str, Any] = {}
+        #: Those of the graph, while it is validated or tested.
+        self._equations: GaussianEquations | None = None
 
-    def take_options(self, options: Options | Mapping[str, Any] | None) -> Any:
-        """Return the options of this module. Its saved arguments become plain values, which load with weights_only."""
-        given = (
-            options
-            if isinstance(options, Mapping)
-            else {n: v for n, v in options or () if n in self.options_class.model_fields}
-        )
-        taken = validate(self.options_class, given)
+    def take_arguments(self, options: Options | Mapping[str, Any] | None, seed: int | None) -> None:
+        """Set `options` and `seed`. The saved arguments become plain values, which load with weights_only."""
+        if not isinstance(options, Mapping):
+            options = {name: value for name, value in options or () if name in self.options_class.model_fields}
+        self.options = validate(self.options_class, options)
+        self.seed = seed_or_global(seed)
         plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in self.hparams.items()}
-        self.save_hyperparameters(plain | {"options": taken.model_dump()})
-        return taken
+        self.save_hyperparameters(plain | {"options": self.options.model_dump(), "seed": self.seed})
+
+    @property
+    def learning_rate(self) -> float:
+        return getattr(self.options, self.learning_rate_key)
+
+    @learning_rate.setter
+    def learning_rate(self, rate: float) -> None:
+        self.options = validate(self.options_class, self.options.model_dump() | {self.learning_rate_key: rate})
+        self.hparams["options"] = self.options.model_dump()
+
+    # What a model provides
 
     def problem_of(self, data: ProblemDataModule) -> Problem:
         """Return the problem that the module fits."""
@@ -60,8 +82,24 @@ class GraphModule(CausalModule):
         """Take sizes and constraints from the data."""
         raise NotImplementedError
 
-    def rebuild(self, checkpoint: dict[str, Any]) -> None:
-        """Take sizes from a checkpoint that is about to be loaded."""
+    def layout(self) -> dict[str, Any]:
+        """Return, as plain values and tensors, what `rebuild` needs to make a model that can load this one's state."""
+        raise NotImplementedError
+
+    def rebuild(self, layout: Mapping[str, Any]) -> None:
+        raise NotImplementedError
+
+    def migrate(self, checkpoint: dict[str, Any]) -> None:
+        """Build the model of a checkpoint of the first format, and rewrite its state in place where that differs."""
+        raise NotImplementedError
+
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        """The lags and the variables of the windows that the model takes."""
+        raise NotImplementedError
+
+    def edge_weights(self, problem: Problem) -> np.ndarray:
+        """Return the (lag, effect, cause) weights that the graph would have, were this all of the data."""
         raise NotImplementedError
 
     def estimate(self, data: ProblemDataModule) -> Estimate:
@@ -72,6 +110,8 @@ class GraphModule(CausalModule):
         """Return the annealing, stopping and extraction that the module needs."""
         raise NotImplementedError
 
+    # Setting up
+
     def configure_callbacks(self) -> list[Callback]:
         return self.callbacks_beside(self.trainer.callbacks)  # type: ignore[attr-defined]
 
@@ -79,19 +119,96 @@ class GraphModule(CausalModule):
         """Return those of `default_callbacks` that none of `given` stands in for."""
         return [own for own in self.default_callbacks() if not any(isinstance(other, type(own)) for other in given)]
 
+    def _trainers_data(self) -> ProblemDataModule | None:
+        data = getattr(self._trainer, "datamodule", None)
+        return data if isinstance(data, ProblemDataModule) else None
+
     def setup(self, stage: str) -> None:
-        data = getattr(self.trainer, "datamodule", None)
-        if isinstance(data, ProblemDataModule) and (stage == "fit" or not hasattr(self, "model")):
-            self._data, self._graph = data, None
+        data = self._trainers_data()
+        if data is not None and (stage == "fit" or not hasattr(self, "model")):
+            self._data = data
+            self._graph = None
             self.adapt(data)
+        elif data is not None:
+            self._check_shape(self.problem_of(data))
         if not hasattr(self, "model"):
             raise InputError(
                 f"{type(self).__name__} takes its sizes from a DataModule of permsvar: "
                 "call fit(module, datamodule=TableDataModule(path=...))."
             )
 
+    def configure_model(self) -> None:
+        """Build the model for a callback that copies the module before `setup`, as WeightAveraging does."""
+        if self._trainers_data() is not None and not hasattr(self, "model"):
+            self.setup("fit")
+
+    def _check_shape(self, problem: Problem) -> None:
+        lags, variables = self.window_shape
+        if (len(problem.lags), problem.series.n_vars) != (lags, variables):
+            raise InputError(
+                f"The module was fitted on {variables} variables at {lags} lags, and this data has "
+                f"{problem.series.n_vars} at {len(problem.lags)}, counting lag 0 and unmeasured drivers: give the "
+                "DataModule the same columns and max_lag, or fit the module on it."
+            )
+
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         self._graph = None
+
+    def on_train_end(self) -> None:
+        self._graph = None  # a callback may have put other weights in place
+
+    # Validating, testing and predicting
+
+    def on_validation_epoch_start(self) -> None:
+        data = self._trainers_data()
+        self._equations = None if data is None else self._fit_equations(data, data.validation)
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
+        self._log_likelihood("val/loss", batch)
+
+    def on_validation_epoch_end(self) -> None:
+        if (truth := self._truth()) is not None and (graph := self.summary_graph()):
+            self._log_metrics("val", graph_metrics(*graph, truth))
+
+    def on_test_epoch_start(self) -> None:
+        data = self._trainers_data()
+        self._equations = None if data is None else self._fit_equations(data, data.test_share)
+
+    def test_step(self, batch: Any, batch_idx: int = 0) -> None:
+        self._log_likelihood("test/nll", batch)
+
+    def on_test_epoch_end(self) -> None:
+        if (truth := self._truth()) is not None:
+            model = self.graph()._model
+            selected = np.zeros(model.scores.shape, bool)
+            selected[model.edges.effect, model.edges.cause] = True
+            self._log_metrics("test", graph_metrics(model.scores, selected, truth))
+
+    def predict_step(self, batch: Tensor, batch_idx: int = 0) -> Tensor:
+        with full_precision(self.device):
+            return self(batch)
+
+    def _fit_equations(self, data: ProblemDataModule, held_out: float) -> GaussianEquations:
+        """Fit the graph's equations without the last share `held_out` of the time."""
+        problem = data.split(held_out)[0]
+        measured = problem.series.n_vars - problem.n_factors
+        return GaussianEquations.fit(self.edge_weights(problem), data.moments_of(problem), measured)
+
+    def _log_likelihood(self, name: str, batch: Any) -> None:
+        moments = MomentBatch.of(batch)
+        equations = self._equations
+        if equations is None:  # with plain DataLoaders, the noise is that of the batch itself
+            equations = GaussianEquations.fit(self.model.weights(), moments, self.window_shape[1])
+        self.log(name, equations.nll(moments), batch_size=moments.count, sync_dist=True)
+
+    def _truth(self) -> np.ndarray | None:
+        data = self._trainers_data()
+        return None if data is None else data.truth_matrix()
+
+    def _log_metrics(self, stage: str, metrics: Mapping[str, float]) -> None:
+        self.log_dict({f"{stage}/{name}": value for name, value in metrics.items()}, sync_dist=True)
+
+    # The graph
 
     def graph(self, datamodule: ProblemDataModule | None = None) -> CausalGraph:
         """Return the graph, whose `order` is the trained one.
@@ -112,14 +229,30 @@ class GraphModule(CausalModule):
             raise InputError(
                 "This module has no data: fit it with a DataModule of permsvar, or call graph(datamodule)."
             )
-        return CLASSES[recipe.pop("name")](**recipe)
+        return CLASSES[recipe["name"]](**recipe)
+
+    # Checkpoints and copies
+
+    def _describe_source(self) -> dict[str, Any]:
+        if self._data is None:
+            return self._source
+        return {"recipe": self._data.recipe(), "content": self._data.problem.content}
+
+    def get_extra_state(self) -> dict[str, Any]:
+        """Let a state dict alone rebuild the module. It is all that a forked training hands back to its parent."""
+        return {"layout": self.layout(), "source": self._describe_source()} if hasattr(self, "model") else {}
+
+    def set_extra_state(self, state: Mapping[str, Any]) -> None:
+        if state:
+            self.rebuild(state["layout"])
+            self._source = state["source"]
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *arguments: Any, **keywords: Any) -> Any:
+        return super().load_state_dict({EXTRA_STATE: {}, **state_dict}, *arguments, **keywords)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Drawing the graph takes a pass over the data, so only the last checkpoint holds it."""
-        if self._data is not None:
-            problem = self._data.problem
-            self._source = {"recipe": self._data.recipe(), "content": problem.content}
-        entry: dict[str, Any] = {"format": FORMAT, "source": self._source}
+        entry: dict[str, Any] = {"format": FORMAT, "source": self._describe_source()}
         if self._graph is not None or (self._data is not None and is_ending(self.trainer)):
             arrays = storage.to_arrays(self.graph()._model)
             entry["graph"] = {name: torch.tensor(array) for name, array in arrays.items()}
@@ -129,13 +262,21 @@ class GraphModule(CausalModule):
         entry = checkpoint.get(ENTRY, {})
         if entry.get("format", FORMAT) > FORMAT:
             raise InputError(f"The checkpoint has format {entry['format']}, newer than {FORMAT}: upgrade permsvar.")
-        self.rebuild(checkpoint)
-        self._source, self._graph = entry.get("source", {}), None
+        if EXTRA_STATE not in checkpoint["state_dict"]:
+            self.migrate(checkpoint)
+        self._source = entry.get("source", {})
+        self._graph = None
         if "graph" in entry:
             arrays = {name: tensor.cpu().numpy() for name, tensor in entry["graph"].items()}
             self._graph = CausalGraph(storage.from_arrays(arrays, "The checkpoint"))
 
-    def forward(self, windows: Tensor) -> Tensor:
-        """Predict the present of standardised windows, shape (n, max_lag + 1, d), under the hard order."""
-        weights = torch.as_tensor(self.model.weights()).to(windows)
-        return torch.einsum("nlc,lec->ne", windows, weights)
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle, like a checkpoint, says where the data is and does not hold it."""
+        return super().__getstate__() | {"_data": None, "_source": self._describe_source()}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A copy shares the data."""
+        copy = memo[id(self)] = type(self).__new__(type(self))
+        copy.__setstate__(deepcopy(self.__getstate__(), memo))
+        copy._data = self._data
+        return copy

@@ -45,6 +45,13 @@ class TrainingOptions(Options):
     likelihood: Literal["gaussian", "laplace"] = Field(
         "gaussian", description="the noise that smooth assumes; laplace trains on windows", repr=False
     )
+    weight_learning_rate: PositiveFloat = Field(0.05, description="Adam's first step size for B0 and Bτ", repr=False)
+    order_learning_rate: PositiveFloat = Field(0.07, description="the same for the order's logits", repr=False)
+    order_temperature_start: PositiveFloat = Field(1.0, description="Sinkhorn's at the first step", repr=False)
+    order_temperature_end: PositiveFloat = Field(0.2, description="Sinkhorn's at the last step", repr=False)
+    order_cost: NonNegativeFloat = Field(
+        0.4, description="what an edge against the soft order ends up paying, as a share of its penalty", repr=False
+    )
 
 
 class SmoothOptions(NuisanceOptions, LinkOptions, TrainingOptions):

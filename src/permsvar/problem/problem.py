@@ -58,8 +58,8 @@ class Problem:
     imputations: Imputations | None = None
     #: `Series.fresh` by column, for the variables whose equations are to hold in those rows alone.
     observed_mask: dict[int, np.ndarray] = field(default_factory=dict)
-    #: The only stretches of rows to take windows from, where later ones are held out.
-    training_runs: tuple[tuple[int, int], ...] | None = None
+    #: The only stretches of rows to take windows from, where the time is split for validation.
+    only_runs: tuple[tuple[int, int], ...] | None = None
     #: What was computed from the rows. A copy by `dataclasses.replace` shares it.
     _computed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -85,7 +85,7 @@ class Problem:
     @property
     def runs(self) -> list[tuple[int, int]]:
         """The (start, stop) rows of `filled` within which windows lie."""
-        return self.gaps.runs if self.training_runs is None else list(self.training_runs)
+        return self.gaps.runs if self.only_runs is None else list(self.only_runs)
 
     @cached_property
     def n_windows(self) -> int:
@@ -115,7 +115,7 @@ class Problem:
 
     def shared(self, name: str, compute: Callable[[], T]) -> T:
         """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""
-        key = (name, self.series, self.training_runs, *self.lags.tolist())
+        key = (name, self.series, self.only_runs, *self.lags.tolist())
         if key not in self._computed:
             self._computed[key] = self.runtime.cached(key, compute)
         return self._computed[key]

@@ -26,3 +26,23 @@ def test_elimination_gives_the_dense_determinant_and_its_gradient(d, density, se
 
 def test_little_of_a_long_chain_is_left_to_factorise():
     assert determinant.LogDeterminant(2000, np.arange(1, 2000), np.arange(1999)).n_left <= determinant.DENSE
+
+
+class OnApple(torch.Tensor):
+    """Stands in for a tensor on Apple's GPU, which lacks the determinant's gradient."""
+
+    device = torch.device("mps")
+
+    def cpu(self):
+        return self.as_subclass(torch.Tensor)
+
+    @classmethod
+    def __torch_function__(cls, function, types, arguments=(), keywords=None):
+        assert function is not torch.linalg.slogdet
+        return super().__torch_function__(function, types, arguments, keywords)
+
+
+def test_on_apples_gpu_the_determinant_is_taken_on_the_host():
+    matrix = torch.tensor([[[2.0, 1.0], [0.5, 3.0]]], requires_grad=True)
+    determinant._log_determinants(matrix.as_subclass(OnApple)).sum().backward()
+    torch.testing.assert_close(matrix.grad, matrix.detach().inverse().mT)

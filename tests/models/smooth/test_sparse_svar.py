@@ -57,7 +57,7 @@ def test_windows_give_the_residuals_of_the_weights(dense):
 def test_a_frozen_order_zeroes_just_the_same_step_weights_against_it(dense):
     _, model, _ = dense
     before = weights_of(model, model.whitened)[0][0]
-    model.order.freeze(np.array([np.arange(5), np.arange(5)[::-1]]))
+    model.order.frozen = np.array([np.arange(5), np.arange(5)[::-1]])
     forwards, backwards = (full[0] for full in weights_of(model, model.parameters_of(slice(None))))
     np.testing.assert_allclose(forwards, np.tril(before))
     assert np.triu(backwards).any()

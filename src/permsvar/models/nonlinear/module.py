@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from permsvar.models.base import CausalModule, adam, full_precision
+from permsvar.models.base import CausalModule, full_precision
 from permsvar.models.nonlinear.networks import Networks
 from permsvar.models.order import SoftOrder
 
@@ -44,7 +44,8 @@ class NetworksModule(CausalModule):
         return loss
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return adam([p for p in self.parameters() if p.requires_grad], self.learning_rate, self.device)
+        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        return torch.optim.Adam(trained, self.learning_rate, fused=self.fuses_optimizer)
 
     @torch.no_grad()
     def held_out_errors(self, gates: Tensor | None = None) -> Tensor:

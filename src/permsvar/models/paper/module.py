@@ -15,7 +15,7 @@ from permsvar.core.errors import InputError
 from permsvar.datamodules.batches import MomentBatch
 from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.graph.estimate import Estimate
-from permsvar.models.base import adam, full_precision
+from permsvar.models.base import full_precision
 from permsvar.models.fitted import GraphModule
 from permsvar.models.options import PaperOptions
 from permsvar.models.order import SoftOrder
@@ -45,7 +45,7 @@ def _loss(options: PaperOptions, n_vars: int) -> nn.Module:
 
 
 class SVARModule(GraphModule):
-    """Trains a `LinearSVAR` as the paper does. Replace `loss` or `penalty` to try your own.
+    """Trains a `LinearSVAR` as the paper does. Override or replace `loss` or `penalty` to try your own.
 
     A batch is a tensor of windows, shape (n, max_lag + 1, n_vars) with `batch[:, lag]` = x_(t−lag), or their moments:
     a DataModule's, a `MomentFactor`, or {"gram": G}, which is factorised at every step. The sizes may be left to the
@@ -53,6 +53,8 @@ class SVARModule(GraphModule):
     """
 
     method, batches, default_steps, options_class = "paper", "windows", 6000, PaperOptions
+    learning_rate_key = "learning_rate"
+    options: PaperOptions
     model: LinearSVAR
     loss: nn.Module
 
@@ -60,13 +62,13 @@ class SVARModule(GraphModule):
         self,
         n_vars: int | None = None,
         max_lag: int | None = None,
-        options: PaperOptions | Mapping | None = None,
-        seed: int = 0,
+        options: PaperOptions | Mapping[str, Any] | None = None,
+        seed: int | None = None,
     ):
         super().__init__()
         self.save_hyperparameters()
-        self.options: PaperOptions = self.take_options(options)
-        self.seed, self.penalty = int(seed), _penalty(self.options)
+        self.take_arguments(options, seed)
+        self._penalty = _penalty(self.options)
         self._sizes = n_vars, max_lag
         if n_vars is not None and max_lag is not None:
             self._build(n_vars, max_lag)
@@ -100,13 +102,37 @@ class SVARModule(GraphModule):
         self._build(problem.series.n_vars, len(problem.lags) - 1)
         self.model.constrain(problem.constraints)
 
-    def rebuild(self, checkpoint: Mapping[str, Any]) -> None:
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        d, columns = self.model.lagged.shape
+        return 1 + columns // d, d
+
+    def layout(self) -> dict[str, Any]:
+        lags, d = self.window_shape
+        return {"n_vars": d, "max_lag": lags - 1}
+
+    def rebuild(self, layout: Mapping[str, Any]) -> None:
+        self._build(layout["n_vars"], layout["max_lag"])
+
+    def migrate(self, checkpoint: dict[str, Any]) -> None:
         d, columns = checkpoint["state_dict"]["model.lagged"].shape
         self._build(d, columns // d)
 
     @property
     def order(self) -> SoftOrder:
         return self.model.order
+
+    def forward(self, windows: Tensor) -> Tensor:
+        """Predict the present of windows, shape (n, max_lag + 1, d), under the hard order."""
+        model = self.model
+        allowed = torch.tensor(precedence(self.order.current()), device=model.instant.device)
+        weights = torch.cat([model.instant * allowed, model.lagged], dim=1)
+        return windows.flatten(1) @ weights.T.to(windows)
+
+    def penalty(self, instant: Tensor, lagged: Tensor) -> Tensor:
+        """Return the penalty on B0, indexed (effect, cause), and on [B1 … Bk] side by side."""
+        # PyTorch files an nn.Module that is assigned to this name among the children, where the method would hide it.
+        return (self._modules.get("penalty") or self._penalty)(instant, lagged)
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         model = self.model
@@ -118,18 +144,11 @@ class SVARModule(GraphModule):
         self.record(loss=loss, error=error, penalty=penalty)
         return loss
 
-    def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
-        with full_precision(self.device):
-            filter_ = self.model()[1]
-            batch = _as_batch(batch, filter_)
-            size = 1 if isinstance(batch, MomentFactor) else len(batch)
-            self.log("val/loss", self.loss(filter_, batch), batch_size=size, sync_dist=True)
-
     def on_train_batch_end(self, *_: Any) -> None:
         self.model.project()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return adam(self.parameters(), self.options.learning_rate, self.device)
+        return torch.optim.Adam(self.parameters(), self.learning_rate, fused=self.fuses_optimizer)
 
     def default_callbacks(self) -> list[Callback]:
         """Return the annealing, stopping and extraction that the options describe."""
@@ -148,19 +167,24 @@ class SVARModule(GraphModule):
         np.fill_diagonal(scores, 0.0)
         return scores, scores > self.options.threshold
 
+    def edge_weights(self, problem: Problem) -> np.ndarray:
+        return np.where(self._selected(problem, self.options.threshold), self.model.weights(), 0.0)
+
+    def _selected(self, problem: Problem, threshold: float) -> np.ndarray:
+        self.order.required = problem.constraints.required_same_step
+        strengths = self.strengths()
+        return _with_required(strengths > threshold, strengths, self.order.current(), problem.constraints)
+
     def estimate(self, data: ProblemDataModule) -> Estimate:
         return self.thresholded(self.problem_of(data), self.options.threshold)
 
     def thresholded(self, problem: Problem, threshold: float) -> Estimate:
         """Keep the weights above the threshold."""
-        self.order.required = problem.constraints.required_same_step
-        order, strengths = self.order.current(), self.strengths()
-        above = strengths > threshold
-        selected = _with_required(above, strengths, order, problem.constraints)
+        selected = self._selected(problem, threshold)
         weights = np.where(selected, self.model.weights(), 0.0)
         if self.options.standardize:
             weights *= problem.moments.scale[:, None] / problem.moments.scale
-        return Estimate(selected, strengths.max(axis=0), weights, order)
+        return Estimate(selected, self.strengths().max(axis=0), weights, self.order.current())
 
 
 def _with_required(selected: np.ndarray, strengths: np.ndarray, order: np.ndarray, known: Constraints) -> np.ndarray:

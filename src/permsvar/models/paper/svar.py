@@ -70,9 +70,10 @@ class LinearSVAR(nn.Module):
         """Hold forbidden weights at zero and signed ones on their side, and let required ones bypass the mask."""
         allowed, required = constraints.allowed.copy(), constraints.required_same_step
         np.fill_diagonal(allowed[0], True)  # as published, only the hard order clears the diagonal
-        if allowed.all() and not required.any() and not constraints.sign.any():
-            return
         self.order.required = required
+        if allowed.all() and not required.any() and not constraints.sign.any():
+            self.gates = self.limits = None
+            return
         self.gates = torch.tensor(np.stack([allowed[0] & ~required, required]), dtype=torch.float32)
         low = np.where(allowed & (constraints.sign <= 0), -np.inf, 0.0)
         high = np.where(allowed & (constraints.sign >= 0), np.inf, 0.0)

@@ -1,5 +1,6 @@
 """The candidates in a checkpoint of `smooth`, and the migration of one from release 0.2.0."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,10 @@ from permsvar.models.smooth.sparse_svar import SparseSVAR
 from permsvar.stats.parents import partners
 from permsvar.stats.stepwise import BARRED, FREE, choose_parents
 
-CANDIDATES = "candidates"
 
-
-def store_candidates(checkpoint: dict[str, Any], candidates: Candidates) -> None:
-    checkpoint[CANDIDATES] = {name: torch.tensor(array) for name, array in candidates._asdict().items()}
-
-
-def is_first_format(checkpoint: dict[str, Any]) -> bool:
-    """Say whether it is from before the links had costs."""
-    return "link_cost" not in checkpoint[CANDIDATES]
-
-
-def stored_candidates(checkpoint: dict[str, Any]) -> Candidates:
-    arrays = {name: tensor.cpu().numpy() for name, tensor in checkpoint[CANDIDATES].items()}
+def candidates_of(tensors: Mapping[str, torch.Tensor]) -> Candidates:
+    """Return stored candidates. Those of the first format have no link costs."""
+    arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
     return Candidates(**{"link_cost": np.zeros(arrays["column"].shape)} | arrays)
 
 
@@ -44,7 +35,6 @@ def migrate(checkpoint: dict[str, Any], model: SparseSVAR) -> None:
     coefficients = np.concatenate([np.ones((*weights.shape[:2], 1)), -weights], axis=2)
     variances = ((coefficients @ candidates.correlation) * coefficients).sum(axis=2).clip(min=1e-10)
     state["model.noise"] = torch.tensor(np.sqrt(variances)).to(stored)
-    state["model.order.positions"] = model.order.positions.clone()
     state["model.losses"] = model.losses.clone()
     model.load_state_dict({name.removeprefix("model."): state[name] for name in state if name.startswith("model.")})
     best = np.argmin([round(_refitted_score(candidates, order), 3) for order in model.orders()])

@@ -80,6 +80,8 @@ def _apart(near: dict[int, set[int]]) -> list[int]:
 
 
 def _log_determinants(matrices: Tensor) -> Tensor:
+    if matrices.device.type == "mps":  # Apple's GPUs have no kernel for the gradient
+        return _log_determinants(matrices.cpu()).to(matrices)
     if matrices.device.type == "cpu" and len(matrices) and matrices.shape[1] > BATCHED_UP_TO:
         return torch.stack([torch.linalg.slogdet(matrix)[1] for matrix in matrices.unbind()])
     return torch.linalg.slogdet(matrices)[1]

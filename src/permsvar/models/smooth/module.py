@@ -1,6 +1,7 @@
 """The LightningModule of `method: smooth`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,21 +28,18 @@ from permsvar.models.smooth.sharing import merge, own_restarts, train_apart
 from permsvar.models.smooth.soft_orders import SoftOrders
 from permsvar.models.smooth.sparse_svar import SparseSVAR
 from permsvar.problem import Problem
-from permsvar.stats.parents import linked_pairs
+from permsvar.regression.score import bic_score
+from permsvar.stats.bic import GaussianBICScore
+from permsvar.stats.parents import linked_pairs, unflatten
 from permsvar.stats.stepwise import BARRED
 from permsvar.structure.own_past import with_own_past
 from permsvar.structure.structure import Structure
 
-#: Adam's first step sizes.
-WEIGHT_RATE, LOGIT_RATE = 0.05, 0.07
 #: Λ forgets at this rate, so that it follows the weights and not their first, wrong guesses.
 FORGETTING = 0.3
-TEMPERATURES = (1.0, 0.2)
 #: The penalty ends at the size of a weight that is just significant. It starts no lower than this, because the
 #: likelihood is flat between equivalent graphs, and a weaker pull would not cross from one to another in time.
 FIRST_THRESHOLD = 0.09
-#: An edge against the order ends up costing this share of what it costs to have the edge at all.
-ORDER_COST = 0.4
 #: A link of this size pays half of its prior cost. It is several of Adam's steps, so that none jumps the slope.
 LINK_KNEE = 0.3
 #: What a weight of the wrong sign pays for its squared size.
@@ -59,7 +57,7 @@ class SmoothSVARModule(GraphModule):
     Parameters
     ----------
     options : the `model.*` keys of `smooth`, such as `prior`, `sparsity`, `likelihood` and `restarts`.
-    seed : of the starting weights and the Gumbel noise.
+    seed : of the starting weights and the Gumbel noise. By default it is that of `seed_everything`.
 
     Examples
     --------
@@ -73,13 +71,14 @@ class SmoothSVARModule(GraphModule):
     method, default_steps, options_class = "smooth", 200, SmoothOptions
     #: Ranks share out the restarts, so each needs the whole batch.
     shards_rows = False
+    learning_rate_key = "weight_learning_rate"
+    options: SmoothOptions
     model: SparseSVAR
 
-    def __init__(self, options: SmoothOptions | Mapping | None = None, seed: int = 0):
+    def __init__(self, options: SmoothOptions | Mapping[str, Any] | None = None, seed: int | None = None):
         super().__init__()
         self.save_hyperparameters()
-        self.options: SmoothOptions = self.take_options(options)
-        self.seed = int(seed)
+        self.take_arguments(options, seed)
         #: That of the rows which it trains on.
         self.link_prior: LinkPrior | None = None
         #: Whether this rank's copies of the other ranks' restarts are going stale, and whether it is training at all.
@@ -92,6 +91,10 @@ class SmoothSVARModule(GraphModule):
     @property
     def order(self) -> SoftOrders:
         return self.model.order
+
+    def forward(self, windows: Tensor) -> Tensor:
+        """Predict the present of standardised windows, shape (n, max_lag + 1, d), under the hard order."""
+        return self.model.predict(windows.to(self.model.whitened)).to(windows)
 
     # The loss
 
@@ -129,14 +132,13 @@ class SmoothSVARModule(GraphModule):
             return (model(self._root(batch), whitened).square().sum(dim=2) + 1e-10).sqrt()
         if isinstance(batch, MomentBatch):
             raise InputError("likelihood laplace needs the rows, not their moments: give it batches of windows")
-        return model(model.slots(batch.to(whitened)), whitened).abs().mean(dim=2) + 1e-5
+        windows = batch.to(whitened)
+        return model(model.slots(windows - windows.mean(dim=0)), whitened).abs().mean(dim=2) + 1e-5
 
     def _root(self, batch: Any) -> Tensor:
         """Return all that the Gaussian likelihood needs of a batch of moments or of windows."""
         model = self.model
-        if not isinstance(batch, MomentBatch):
-            flat = torch.as_tensor(batch).flatten(1).cpu().double().numpy()
-            batch = MomentBatch(flat.T @ flat / len(flat), flat.mean(axis=0), len(flat))
+        batch = MomentBatch.of(batch)
 
         def root() -> Tensor:
             cov = batch.gram - np.outer(batch.mean, batch.mean)
@@ -176,14 +178,16 @@ class SmoothSVARModule(GraphModule):
 
         It starts at nothing: a strong pull would lock in an early, wrong order.
         """
-        if self.order.is_frozen:
+        if self.order.frozen is not None:
             return 0 * self.order.logits[restarts, 0, 0]  # DDP wants a gradient for every parameter
         threshold = self._threshold_now()
         effect, place, cause = self.model.same_step
         squares = sizes[effect, :, place].T.square()
         present = squares / (squares + threshold**2) + 4 * self.model.required
         forbidden = self.order(restarts, self.global_step, effect, cause)
-        return (present * forbidden).sum(dim=1) * (2 * ORDER_COST * (threshold * shaped(self.order.progress)) ** 2)
+        return (present * forbidden).sum(dim=1) * (
+            2 * self.options.order_cost * (threshold * shaped(self.order.progress)) ** 2
+        )
 
     def _remember(self, restarts: slice, losses: Tensor, noise: Tensor) -> None:
         """Keep a running mean of the losses, as one batch of windows could rank the restarts wrongly."""
@@ -191,26 +195,20 @@ class SmoothSVARModule(GraphModule):
         self.model.losses[restarts] = torch.where(earlier.isfinite(), earlier.lerp(losses.to(earlier), 0.25), losses)
         self.model.noise[:, restarts] = noise
 
-    def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
-        with full_precision(self.device):
-            noise = self._noise_scale(batch, self.model.best_parameters()[1])
-        size = 1 if isinstance(batch, MomentBatch) else len(batch)
-        self.log("val/loss", noise.log().sum(), batch_size=size, sync_dist=True)
-
     # Training
 
     def configure_optimizers(self) -> Any:
         groups = [
-            {"params": [p for p in self.parameters() if p is not self.order.logits], "lr": WEIGHT_RATE},
-            {"params": [self.order.logits], "lr": LOGIT_RATE, "weight_decay": FORGETTING},
+            {"params": [p for p in self.parameters() if p is not self.order.logits], "lr": self.learning_rate},
+            {"params": [self.order.logits], "lr": self.options.order_learning_rate, "weight_decay": FORGETTING},
         ]
-        fused = self.device.type in ("cpu", "cuda")
-        adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), eps=1e-12, weight_decay=0.0, fused=fused)
+        adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), eps=1e-12, weight_decay=0.0, fused=self.fuses_optimizer)
         decay = SettlingLR(adam, planned_steps(self.trainer, self.default_steps))
         return {"optimizer": adam, "lr_scheduler": {"scheduler": decay, "interval": "step"}}
 
     def default_callbacks(self) -> list[Callback]:
-        return [AnnealTemperature(*TEMPERATURES, self.default_steps), ExtractOrder()]
+        temperatures = self.options.order_temperature_start, self.options.order_temperature_end
+        return [AnnealTemperature(*temperatures, self.default_steps), ExtractOrder()]
 
     def on_train_start(self) -> None:
         self._apart = train_apart(self, self._trained_by_restart())
@@ -219,15 +217,16 @@ class SmoothSVARModule(GraphModule):
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         super().on_train_batch_start(batch, batch_idx)
         if shaped(self.order.progress) < 1:
-            self.order.is_frozen = False
-        elif not self.order.is_frozen:
+            self.order.frozen = None
+        elif self.order.frozen is None:
             self._merge()
-            self.order.freeze(self.model.orders())
+            self.order.frozen = self.model.orders()
 
     def on_validation_start(self) -> None:
         self._merge()
 
     def on_train_end(self) -> None:
+        super().on_train_end()
         self._merge()
         self._apart = self._is_training = False
 
@@ -273,12 +272,25 @@ class SmoothSVARModule(GraphModule):
         np.fill_diagonal(scores, 0.0)
         return scores, linked_pairs(candidates.mask(kept))
 
+    def _parents(self, bic: GaussianBICScore) -> np.ndarray:
+        """Return the (effect, column) edges that survive. Own lags were regressed out, and are chosen beside those."""
+        return with_own_past(bic, self.model.candidates.mask(self.model.surviving()[0]))
+
     def structure(self, prior: LinkPrior) -> Structure:
-        """Return the hard order and the edges that survive. Own lags were regressed out, and are chosen last."""
+        """Return the hard order and the edges that survive."""
         candidates = self.model.candidates
-        parents = with_own_past(prior.objective, candidates.mask(self.model.surviving()[0]))
+        parents = self._parents(prior.objective)
         considered = parents | candidates.mask(candidates.role[:, 1:] != BARRED)
         return Structure(self.nearest_order(), parents, considered, is_trained=True)
+
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        d, _, own_lags = self.model.candidates.past.shape
+        return 1 + own_lags, d
+
+    def edge_weights(self, problem: Problem) -> np.ndarray:
+        bic = replace(bic_score(problem, problem.nuisance_df), penalty=float(self.model.candidates.penalty))
+        return unflatten(bic.weights(self._parents(bic)))
 
     def estimate(self, data: ProblemDataModule) -> Estimate:
         problem = self.problem_of(data)
@@ -295,13 +307,17 @@ class SmoothSVARModule(GraphModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._merge()  # in place, so it reaches the tensors that the checkpoint holds
         super().on_save_checkpoint(checkpoint)
-        checkpoints.store_candidates(checkpoint, self.model.candidates)
 
-    def rebuild(self, checkpoint: dict[str, Any]) -> None:
-        candidates = checkpoints.stored_candidates(checkpoint)
-        is_old = checkpoints.is_first_format(checkpoint)
-        if is_old and self.link_prior is not None:
-            candidates = candidates.priced(self.link_prior.objective)
-        self._use(candidates)
-        if is_old:
-            checkpoints.migrate(checkpoint, self.model)
+    def layout(self) -> dict[str, Any]:
+        return {name: torch.tensor(array) for name, array in self.model.candidates._asdict().items()}
+
+    def rebuild(self, layout: Mapping[str, Any]) -> None:
+        self._use(checkpoints.candidates_of(layout))
+
+    def migrate(self, checkpoint: dict[str, Any]) -> None:
+        candidates = checkpoints.candidates_of(checkpoint["candidates"])
+        self._use(candidates if self.link_prior is None else candidates.priced(self.link_prior.objective))
+        checkpoints.migrate(checkpoint, self.model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"link_prior": None}  # it holds the data, and is found again on request

@@ -16,14 +16,11 @@ NOISE, ITERATIONS = 0.4, 3
 class SoftOrders(nn.Module):
     """The logits Λ, indexed (restart, position, variable), and their Gumbel–Sinkhorn relaxations."""
 
-    #: (restart, variable): each one's place in the hard order, once the orders are frozen.
-    positions: Tensor
-
     def __init__(self, restarts: int, n_vars: int, seed: int):
         super().__init__()
         self.logits = nn.Parameter(torch.zeros(restarts, min(n_vars, MOST_POSITIONS), n_vars))
-        self.register_buffer("positions", torch.zeros(restarts, n_vars, dtype=torch.int64))
-        self.is_frozen = False
+        #: Each restart's hard order, once it is frozen. It is no buffer, as a mean of orders is none.
+        self.frozen: np.ndarray | None = None
         self.seed = seed
         self.temperature = 1.0
         #: How far the annealing has come, from 0 to 1.
@@ -60,16 +57,12 @@ class SoftOrders(nn.Module):
             scores = scores.log_softmax(dim=2).log_softmax(dim=1)
         return np.argsort(np.arange(scores.shape[1]) @ scores.exp().numpy(), axis=1, kind="stable")
 
-    def freeze(self, orders: np.ndarray) -> None:
-        """Hold each restart to its hard order from now on."""
-        self.positions.copy_(torch.tensor(np.argsort(orders, axis=1)))
-        self.is_frozen = True
-
     def get_extra_state(self) -> dict[str, Any]:
         hard = None if self.hard is None else self.hard.tolist()
-        return {"temperature": self.temperature, "progress": self.progress, "hard": hard, "frozen": self.is_frozen}
+        frozen = None if self.frozen is None else self.frozen.tolist()
+        return {"temperature": self.temperature, "progress": self.progress, "hard": hard, "frozen": frozen}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.temperature, self.progress = state["temperature"], state["progress"]
-        self.is_frozen = state.get("frozen", False)
+        self.frozen = None if state.get("frozen") is None else np.array(state["frozen"])
         self.hard = None if state["hard"] is None else np.array(state["hard"])

@@ -83,13 +83,14 @@ class SparseSVAR(nn.Module):
     def parameters_of(self, restarts: slice) -> Tensor:
         """Return these restarts' parameters. Once the orders are frozen, B0 is masked by them."""
         whitened = self.whitened[:, restarts]
-        if not self.order.is_frozen:
+        if self.order.frozen is None:
             return whitened
-        return whitened * self._allowed(self.order.positions[restarts])
+        return whitened * self._allowed(self.order.frozen[restarts])
 
-    def _allowed(self, positions: Tensor) -> Tensor:
+    def _allowed(self, orders: np.ndarray) -> Tensor:
         """Return (effect, restart, candidate): 0 for a same-step cause that comes after its effect, else 1."""
         effect, place, cause = self.same_step
+        positions = torch.tensor(np.argsort(orders, axis=1), device=effect.device)
         allowed = self.whitened.new_ones(len(self.whitened), len(positions), self.whitened.shape[2])
         allowed[effect, :, place] = (positions[:, cause] < positions[:, effect]).T.to(allowed)
         return allowed
@@ -99,18 +100,22 @@ class SparseSVAR(nn.Module):
         return torch.baddbmm(slots[:, :1], whitened, slots[:, 1:], alpha=-1)
 
     def slots(self, windows: Tensor) -> Tensor:
-        """Return the (effect, slot, window) values of centred windows, without the effect's past, and whitened."""
+        """Return the (effect, slot, window) values of windows, without the effect's past, and whitened."""
         candidates = self.candidates
-        flat = windows.flatten(1).T
-        flat = (flat - flat.mean(dim=1, keepdim=True)).contiguous()
+        flat = windows.flatten(1).T.contiguous()
         own = flat[own_lags(len(candidates.column), len(flat))]
         values = torch.baddbmm(flat[candidates.column], flat.new_tensor(candidates.past), own, alpha=-1)
         values /= flat.new_tensor(candidates.spread)[..., None]
         return torch.cat([values[:, :1], self.whitening @ values[:, 1:]], dim=1)
 
+    def predict(self, windows: Tensor) -> Tensor:
+        """Return the (window, effect) fitted values of the best restart, under its hard order."""
+        residuals = self(self.slots(windows), self.best_parameters()[1])[:, 0].T
+        return windows[:, 0] - residuals * windows.new_tensor(self.candidates.spread[:, 0])
+
     def log_jacobian(self, whitened: Tensor) -> Tensor | float:
         """Return each restart's log|det(I − B0)|. It is 0 once an order masks B0."""
-        if self.order.is_frozen:
+        if self.order.frozen is not None:
             return 0.0
         effect, place, _ = self.same_step
         # A same-step weight is its own parameter times a constant.
@@ -137,8 +142,8 @@ class SparseSVAR(nn.Module):
 
     def orders(self) -> np.ndarray:
         """Return each restart's hard order, which obeys the required edges."""
-        if self.order.is_frozen:
-            return self.order.positions.argsort(dim=1).cpu().numpy()
+        if self.order.frozen is not None:
+            return self.order.frozen
         orders = self.order.nearest()
         effect, _, cause = self.same_step[:, self.required > 0].cpu().numpy()
         if not len(effect):
@@ -155,8 +160,7 @@ class SparseSVAR(nn.Module):
     def best_parameters(self) -> tuple[int, Tensor]:
         """Return the best restart, and its (effect, 1, candidate) parameters with B0 masked by its hard order."""
         best, order = self.best()
-        positions = torch.tensor(np.argsort(order)[None], device=self.whitened.device)
-        return best, self.whitened[:, best, None] * self._allowed(positions)
+        return best, self.whitened[:, best, None] * self._allowed(order[None])
 
     @torch.no_grad()
     def weights(self) -> np.ndarray:
