@@ -6,11 +6,14 @@ import pytest
 
 from permsvar import PermSVAR
 from permsvar.core.runtime import Runtime
+from permsvar.fitting import fit_graph
 from permsvar.links.options import LinkOptions
 from permsvar.links.prior import link_prior
+from permsvar.methods.settings import FitSettings
 from permsvar.preprocessing.options import NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.pipeline import preprocess
 from permsvar.reading import read_series
+from permsvar.simulation.svar import simulate_svar
 from permsvar.simulation.systems import draw_system
 
 both = pytest.mark.parametrize("method", ["refined", "smooth"])
@@ -78,3 +81,10 @@ def test_no_stage_changes_its_input():
     for array in (*vars(problem.constraints).values(), problem.moments.gram, problem.moments.mean):
         array.setflags(write=False)
     assert link_prior(problem, LinkOptions()).links.reversing.sum() == 1
+
+
+def test_the_shorter_lists_of_a_wide_system_lose_no_link(monkeypatch):
+    series = simulate_svar(n_vars=30, density=0.03, seed=3).series
+    whole = fit_graph(series, FitSettings(max_lag=3)).summary
+    monkeypatch.setattr("permsvar.links.prior.HEAVY_VARIABLES", 0)
+    pd.testing.assert_frame_equal(fit_graph(series, FitSettings(max_lag=3)).summary, whole)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from permsvar.core.threads import HEAVY_VARIABLES
 from permsvar.links.evidence import PairEvidence, constrained_score, pair_evidence
 from permsvar.links.options import SEARCH_RESTARTS, LinkOptions
 from permsvar.links.probability import LinkProbabilities, link_probabilities
@@ -44,7 +45,23 @@ class LinkPrior:
         likely = np.pad(self.links.log_odds_over_cut >= 0, (0, self.problem.n_factors))
         np.fill_diagonal(likely, True)
         significant = self.evidence.significant
-        return significant.parents | significant.candidates | np.tile(likely, len(self.problem.lags))
+        screened = significant.parents | significant.candidates
+        if len(self.links.probabilities) <= HEAVY_VARIABLES:
+            return screened | np.tile(likely, len(self.problem.lags))
+        # In a wide system each candidate takes time, so a link that has edges already keeps to its screened lags.
+        unfitted = likely & ~linked_pairs(significant.parents)
+        return _affordable(self.bic, screened | np.tile(unfitted, len(self.problem.lags)))
+
+
+def _affordable(bic: GaussianBICScore, candidates: np.ndarray) -> np.ndarray:
+    """Drop the links that cost more than all of their effect's candidates gain together."""
+    kept = candidates.copy()
+    for v, row in enumerate(candidates):
+        columns = np.setdiff1d(np.flatnonzero(row), [v])
+        most_gain = bic.count * np.log(bic.cov[v, v] / bic.regress(v, columns)[1])
+        link_costs = bic.link_terms(v, columns)[1]
+        kept[v, columns[link_costs > max(most_gain, 0)]] = False
+    return kept
 
 
 def link_prior(problem: Problem, options: LinkOptions, restarts: int = SEARCH_RESTARTS) -> LinkPrior:

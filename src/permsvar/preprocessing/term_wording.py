@@ -39,9 +39,9 @@ def parse_tick(value: float | str, series: Series, clock: Clock) -> float:
     is_number = str(value).replace(".", "").isdecimal()
     tick = np.nan
     with suppress(ValueError, IndexError):
-        if is_number:
+        if is_number and float(value) >= 1:
             tick = ticks[int(float(value)) - 1]
-        elif has_dates:
+        elif has_dates and not is_number:
             tick = float(clock.at(pd.Timestamp(value).timestamp()))
     if not ticks.min() < tick <= ticks.max():
         dates = ", or a date within the data" if has_dates else ""
