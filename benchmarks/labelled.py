@@ -42,13 +42,13 @@ def left_out_scorers(folder):
 
 
 def defaults(scorers):
-    print_row("Set", "All edges", "`refined` F1", "AP", "`smooth` F1", "AP", header=True)
+    print_row("Set", "All edges", "`refined` F1", "`smooth` F1", "AP", header=True)
     rows, chances, truth = {}, [], []
     for name in ALL_SETS:
         data, options = load(name), {"scorer": scorers[name], "resamples": 0}
         graphs = [fit_graph(data.series, FitSettings(model=ModelOptions(method=m, **options))) for m in METHODS]
         results, summary = [score_graph(graph, data.truth) for graph in graphs], graphs[0].summary
-        rows[name] = [results[0]["f1_all_edges"], *(r[key] for r in results for key in ("f1", "average_precision"))]
+        rows[name] = [results[0]["f1_all_edges"], *(r["f1"] for r in results), results[0]["average_precision"]]
         chances += list(summary.probability)
         truth += [pair in data.truth for pair in zip(summary.cause, summary.effect, strict=True)]
         print_row(name, *rows[name])
