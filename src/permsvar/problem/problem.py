@@ -115,7 +115,14 @@ class Problem:
 
     def shared(self, name: str, compute: Callable[[], T]) -> T:
         """Return what depends on the series and the lag alone, from the runtime's cache if it is there."""
-        key = (name, self.series, self.only_runs, *self.lags.tolist())
+        return self.once(name, lambda: self.runtime.cached(self._key(name), compute))
+
+    def once(self, name: Hashable, compute: Callable[[], T]) -> T:
+        """Return `compute()`, or what it gave for this problem before. No caller may write to that."""
+        key = self._key(name)
         if key not in self._computed:
-            self._computed[key] = self.runtime.cached(key, compute)
+            self._computed[key] = compute()
         return self._computed[key]
+
+    def _key(self, name: Hashable) -> Hashable:
+        return (name, self.series, self.only_runs, *self.lags.tolist())

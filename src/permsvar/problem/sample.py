@@ -49,7 +49,12 @@ class Sample:
 
         It is standardised as `moments` are, or without them by its own mean and standard deviation.
         """
-        spans = _choose_spans(problem, windows or max(WINDOWS, VALUES // problem.series.n_vars))
+        windows = min(windows or max(WINDOWS, VALUES // problem.series.n_vars), problem.n_windows)
+        return problem.once(("sample", moments, windows), lambda: cls._take(problem, moments, windows))
+
+    @classmethod
+    def _take(cls, problem: Problem, moments: Moments | None, windows: int) -> "Sample":
+        spans = _choose_spans(problem, windows)
         rows = np.concatenate([problem.filled.read(*span) for span in spans])
         observed = np.ones(rows.T.shape, bool)
         if problem.gaps.bridged:

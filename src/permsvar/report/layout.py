@@ -1,6 +1,7 @@
 """Where each variable is drawn: at its coordinates, or so that distances follow the graph's."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,7 @@ def arrange(model: Model, pairs: list[Pair], comparison: Comparison | None) -> L
     else:
         # A dense graph has no shape, so only its strongest pairs pull.
         pulling = np.concatenate([arcs[: min(len(pairs), 2 * model.n_vars)], arcs[len(pairs) :]])
-        points = _by_distance(pulling, model.n_vars)
+        points = _by_distance(tuple(pulling.ravel().tolist()), model.n_vars).copy()
         if model.n_vars <= 30 and len(np.unique(np.sort(arcs), axis=0)) > 2 * model.n_vars:
             points = _ring(points)
     points -= points.min(axis=0)
@@ -74,8 +75,10 @@ def _separate(points: np.ndarray, gap: float) -> np.ndarray:
     return points
 
 
-def _by_distance(arcs: np.ndarray, n_vars: int) -> np.ndarray:
+@lru_cache(1)  # a run's page and its picture ask for the same
+def _by_distance(ends: tuple[int, ...], n_vars: int) -> np.ndarray:
     """Lay out each connected part, with its arrows running rightwards on the whole, and pack the parts."""
+    arcs = np.array(ends, int).reshape(-1, 2)
     linked = sparse.csr_matrix((np.ones(len(arcs)), arcs.T), shape=(n_vars, n_vars))
     labels = csgraph.connected_components(linked, directed=False)[1]
     parts = sorted((np.flatnonzero(labels == label) for label in np.unique(labels)), key=len, reverse=True)
