@@ -8,12 +8,19 @@ from permsvar import _moved
 if TYPE_CHECKING:
     from permsvar.core.errors import InputError
     from permsvar.estimator import PermSVAR
+    from permsvar.experiments.api import tracking_uri, train
     from permsvar.result import CausalGraph
 
 __version__ = "0.2.0"
-__all__ = ["CausalGraph", "InputError", "PermSVAR"]
+__all__ = ["CausalGraph", "InputError", "PermSVAR", "tracking_uri", "train"]
 
-_HOMES = {"CausalGraph": "result", "InputError": "core.errors", "PermSVAR": "estimator"}
+_HOMES = {
+    "CausalGraph": "result",
+    "InputError": "core.errors",
+    "PermSVAR": "estimator",
+    "tracking_uri": "experiments.api",
+    "train": "experiments.api",
+}
 
 _moved.install()
 

@@ -140,3 +140,13 @@ def test_leaves_foreign_and_newer_files_alone(cli, table, pretend):
 def test_a_missing_extra_stops_it_at_once(cli, table, pretend, monkeypatch):
     monkeypatch.setattr("permsvar.baselines.find_spec", lambda package: None)
     assert 'pip install ".[baselines]"' in cli(f"{COMMAND} --methods pcgce varlingam", code=2).err
+
+
+def test_a_cell_that_runs_again_keeps_the_users_files(cli, table, pretend):
+    pretend += ["finished", "finished"]
+    cli(f"{COMMAND} --methods pcgce")
+    (folder,) = Path("out/cells").iterdir()
+    for name in ("mine.ckpt", "edges.csv"):
+        (folder / name).write_text("earlier")
+    cli(f"{COMMAND} --methods pcgce --redo")
+    assert sorted(path.name for path in folder.iterdir()) == ["mine.ckpt", "result.json"]

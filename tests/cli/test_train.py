@@ -29,7 +29,9 @@ def test_the_demo_prints_writes_and_tracks(cli, client, runs):
     assert {name: run.data.metrics[name] for name in SCORES} == {name: found[name] for name in SCORES}
     assert run.data.params["model.method"] == "smooth"
     assert [entry.dataset.digest for entry in run.inputs.dataset_inputs] == [run.data.params["data.fingerprint"]]
-    assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(FILES)
+    assert sorted(file.path for file in client.list_artifacts(run.info.run_id)) == sorted(
+        [*FILES, "checkpoints", "model"]
+    )
     for curve in ("loss", "temperature", "f1"):
         assert len(client.get_metric_history(run.info.run_id, f"train/{curve}")) > 2
 

@@ -36,8 +36,9 @@ def test_a_read_only_folder_is_refused(tmp_path):
     tmp_path.chmod(0o700)
 
 
-@pytest.mark.parametrize("name", ["edges.csv", "config.yaml", "checkpoints"])
+@pytest.mark.parametrize("name", ["edges.csv", "config.yaml", "checkpoints", "checkpoints/train.ckpt"])
 def test_what_no_run_wrote_is_never_written_over(name, tmp_path):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match=name):
         publish(tmp_path, "a")
@@ -66,11 +67,25 @@ def test_only_the_same_run_resumes(tmp_path):
         assert folder.begin("a") is None
         folder.remember("run-1")
         folder.checkpoints.mkdir()
+        (folder.checkpoints / "train.ckpt").touch()
     with claim(tmp_path) as folder:
         assert folder.begin("a") == "run-1"
         assert folder.checkpoints.exists()
         assert folder.begin("b") is None
         assert not folder.checkpoints.exists()
+
+
+@pytest.mark.parametrize("ending", ["another run", "start over", "finish"])
+def test_only_the_runs_own_checkpoints_are_deleted(ending, tmp_path):
+    with claim(tmp_path) as folder:
+        folder.begin("a")
+        folder.checkpoints.mkdir()
+        for name in ("train.ckpt", "retrain.ckpt", "mine.ckpt"):
+            (folder.checkpoints / name).touch()
+        if ending == "start over":
+            folder.start_over()
+    publish(tmp_path, "b" if ending == "another run" else "a")
+    assert visible(tmp_path / "checkpoints") == ["mine.ckpt"]
 
 
 def test_a_run_stopped_while_writing_is_not_finished_and_can_go_on(tmp_path):

@@ -88,7 +88,6 @@ def test_the_polish_shows_the_options_and_steps_that_it_trained_with(monkeypatch
 def test_a_later_stage_with_another_limit_has_its_own_parameter():
     found = {}
     limits = StepLimits(found.update)
-    for stage, total, curve in [("search", 7, "score"), ("order", 2000, "loss"), ("train", 400, "loss")]:
-        with limits.stage(stage, total):
-            limits.log({f"{stage}/{curve}": 1.0})
+    for stage, steps in [("order", 2000), ("train", 400)]:
+        limits.step_limit(stage, steps)
     assert found == {"trainer.max_steps": 2000, "trainer.max_steps.train": 400}

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -120,11 +121,11 @@ def test_a_run_names_its_user_source_and_commit(client):
 def test_a_failed_or_slow_upload_costs_only_its_file(slow, client, tmp_path, monkeypatch, caplog):
     upload, released = type(client).log_artifact, threading.Event()
 
-    def fail_once(self, run_id, path):
+    def fail_once(self, run_id, path, folder):
         if path.endswith("bad"):
             released.wait(60 * slow)
             raise OSError("too large")
-        upload(self, run_id, path)
+        upload(self, run_id, path, folder)
 
     monkeypatch.setattr(type(client), "log_artifact", fail_once)
     monkeypatch.setattr(tracking, "LOCAL_PATIENCE_SECONDS", 2)
@@ -139,13 +140,68 @@ def test_a_failed_or_slow_upload_costs_only_its_file(slow, client, tmp_path, mon
         assert following.run_id
 
 
-def test_a_refused_write_does_not_keep_a_run_running(client, monkeypatch, caplog):
-    monkeypatch.setattr(tracking, "_failed_at", {})
+def test_every_name_is_made_one_that_mlflow_takes(client, caplog):
+    names = ["/l1", "a//b", "c/", "../d", "..e", ".", "", "f/./g", "h(x)", "i" * 300, "j/" * 200, "l1"]
+    with Tracker("odd names") as tracker:
+        for step in range(2):
+            tracker.log({name: number for number, name in enumerate(names) if name}, step)
+        tracker.log_params({"": 1, "/p": "\udc80"})
+    run = client.get_run(tracker.run_id)
+    assert sorted(run.data.metrics.values()) == [number for number, name in enumerate(names) if name]
+    assert run.data.params == {"_": "1", "_/p": "\\udc80"}
+    assert len(caplog.records) == 1
+
+
+def test_a_refused_item_costs_only_itself_and_is_told_once(client, monkeypatch, caplog):
+    from mlflow.exceptions import MlflowException
+
+    write = type(client).log_batch
+
+    def picky(self, run_id, metrics=(), **others):
+        if any(metric.value < 0 for metric in metrics):
+            raise MlflowException.invalid_parameter_value("no negative values here")
+        write(self, run_id, metrics, **others)
+
+    monkeypatch.setattr(type(client), "log_batch", picky)
     with Tracker("refused") as tracker:
-        tracker.log({"/not a name": 1})
-        tracker.set_tags({"x" * 300: "too long a key"})
-    assert client.get_run(tracker.run_id).info.status == "FINISHED"
-    assert "incomplete" in caplog.text
+        for step in range(5):
+            tracker.log({"good": step, "mixed": step - 2, "text": "a"}, step)
+        tracker.log({"far": 1}, 2**70)
+        tracker.set_tags({"x" * 300: "too long a key", "fine": "yes"})
+        tracker.log_dataset({"name": "n" * 600, "digest": "d", "source_type": "code", "source": "{}"})
+    run = client.get_run(tracker.run_id)
+    assert (run.info.status, run.data.metrics, run.data.tags["fine"]) == ("FINISHED", {"good": 4, "mixed": 2}, "yes")
+    assert len(client.get_metric_history(tracker.run_id, "mixed")) == 3
+    (warning,) = caplog.messages
+    assert all(name in warning for name in ("'mixed'", "'text'", "'far'", "xxx", "nnn"))
+
+
+@pytest.mark.parametrize(
+    ("uri", "name", "expected"),
+    [
+        ("databricks", "permsvar", "/Users/None@example.org/permsvar"),
+        ("databricks://work", "plain", "/Users/work@example.org/plain"),
+        ("databricks", "/Shared/ours", "/Shared/ours"),
+    ],
+)
+def test_databricks_gets_an_absolute_experiment_name(uri, name, expected, client, monkeypatch):
+    class Workspace(type(client)):
+        tracking_uri = uri
+
+        def create_experiment(self, name, *arguments):
+            assert name.startswith("/")
+            return super().create_experiment(name, *arguments)
+
+    def sign_in(profile):
+        user = SimpleNamespace(user_name=f"{profile}@example.org")
+        return SimpleNamespace(current_user=SimpleNamespace(me=lambda: user))
+
+    monkeypatch.setitem(sys.modules, "databricks.sdk", SimpleNamespace(WorkspaceClient=sign_in))
+    monkeypatch.setattr(store, "connect", lambda _: Workspace(client.tracking_uri))
+    monkeypatch.setattr(tracking, "_failed_at", {})
+    with Tracker("hosted", experiment=name) as tracker:
+        assert tracker.run_id
+    assert experiment_of(client, tracker) == expected
 
 
 def test_a_copied_project_uses_its_own_artifacts(client, project, tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from permsvar.core.trainer_options import TrainerOptions
 from permsvar.core.words import counted
 from permsvar.experiments.identity import run_name
 from permsvar.experiments.observers import Progress
-from permsvar.experiments.run import Loader, Result, load_directly, run
+from permsvar.experiments.run import Result, run
 
 SHOWN_EDGES = 10
 
@@ -26,13 +26,13 @@ def _launch(options: TrainerOptions) -> AbstractContextManager[ProcessGroup]:
     return launch(options)
 
 
-def run_and_show(config: Config, load: Loader = load_directly) -> int:
+def run_and_show(config: Config, evaluate: bool = True) -> int:
     with _launch(config.trainer) as group:
         if config.scorer.train:
             return _train_scorer(config, group)
         if group.rank == 0:
             print(f"Running {run_name(config)}{f' on {group.size} ranks' * (group.size > 1)}", flush=True)
-        result = run(config, Runtime(observer=Progress(), process_group=group), load=load)
+        result = run(config, Runtime(observer=Progress(), process_group=group), evaluate=evaluate)
         if group.rank == 0:
             print("\n" + describe(result), flush=True)
     return 0

@@ -45,6 +45,5 @@ def run(args: argparse.Namespace) -> int:
     config = make_config(values | {"tracking.enabled": not args.no_tracking} | overrides_of(args))
 
     from permsvar.cli.console import run_and_show
-    from permsvar.experiments.run import load_directly
 
-    return run_and_show(config, load_directly)
+    return run_and_show(config, evaluate=False)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from permsvar.core.trainer_options import TrainerOptions
 
 T = TypeVar("T")
+#: The files that training keeps in a `checkpoint_dir`, one for each stage that resumes. Any other file is the user's.
+CHECKPOINT_FILES = ("train.ckpt", "retrain.ckpt", "order.ckpt", "polish.ckpt")
 
 
 class Observer:
@@ -32,6 +34,33 @@ class Observer:
 
     def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:
         """Take an interim summary graph, as two (effect, cause) matrices."""
+
+    def step_limit(self, stage: str, steps: int) -> None:
+        """Take the most steps that a stage's Trainer may make."""
+
+
+class TrackedRun(Protocol):
+    """A run in MLflow, as a Trainer's logger needs it. No method raises for the store's sake."""
+
+    @property
+    def run_id(self) -> str | None: ...
+
+    def client(self) -> Any:
+        """Return the store's `MlflowClient`, or None if the run is not open."""
+
+    def log(self, metrics: Mapping[str, float | None], step: int | None = None) -> None: ...
+
+    def log_params(self, params: Mapping[str, Any]) -> None: ...
+
+
+@dataclass
+class Evaluation:
+    """Asks for `test` after the training that ends in the graph, and takes what comes of it."""
+
+    #: Where to save the trained module, if anywhere.
+    checkpoint: Path | None = None
+    #: The last `val/*` and the `test/*` metrics.
+    metrics: dict[str, float] = field(default_factory=dict)
 
 
 class ProcessGroup:
@@ -67,6 +96,9 @@ class Runtime:
     checkpoint_dir: Path | None = None
     #: Kept between fits, as by a sweep, so that equal series share their moments.
     cache: dict[Any, Any] | None = None
+    #: Every Trainer logs to this. Ranks must agree on whether there is one, and on whether there is an `evaluation`.
+    tracked_run: TrackedRun | None = None
+    evaluation: Evaluation | None = None
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Return `compute()`, or what it returned for `key` before if there is a cache."""

@@ -1,6 +1,5 @@
 """Running a benchmark's cells one by one into a folder, which several commands may add to."""
 
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -17,7 +16,7 @@ from permsvar.evaluation.process import Limits, Outcome, preload, run_isolated
 from permsvar.evaluation.subgraphs import all_edges, choose_subgraphs
 from permsvar.evaluation.tables import FILES, write_results
 from permsvar.experiments import identity
-from permsvar.experiments.output import claim, read_record, write_record, writing_to
+from permsvar.experiments.output import LEFTOVERS, claim, read_record, write_record, writing_to
 from permsvar.experiments.parameters import used_settings
 from permsvar.experiments.source_code import code_digest
 from permsvar.experiments.tracking import Tracker
@@ -25,6 +24,8 @@ from permsvar.series.fingerprint import content_id
 
 Record = dict[str, Any]
 RESULT, STATE = "result.json", "benchmark.json"
+#: What a cell writes. Any other file in its folder is the user's.
+CELL_FILES = (RESULT, "log.txt", "graph.npz", "edges.csv", "summary.csv")
 _MLFLOW_STATUS = {"finished": "FINISHED", "timeout": "KILLED"}
 
 
@@ -142,9 +143,11 @@ class Benchmark:
         folder, limits = self._folder(cell), asdict(self.limits)
         params = used_settings(cell.config) | {f"benchmark.{key}": value for key, value in limits.items()}
         params |= {"benchmark.method": cell.method, "benchmark.dataset": cell.data, "data.fingerprint": facts["data"]}
+        files = [folder / name for name in CELL_FILES]
         with writing_to(self.output):
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir(parents=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            for path in [*files, *folder.glob(LEFTOVERS)]:
+                path.unlink(missing_ok=True)
         with self._tracker(cell.name, params=params, parent_run_id=parent_run_id) as tracker:
             outcome = run_isolated(partial(_work, cell, folder), self.limits, folder / "log.txt")
             tracker.log_params(outcome.pop("params", {}))
@@ -154,5 +157,5 @@ class Benchmark:
             tracker.status = _MLFLOW_STATUS.get(outcome["status"], "FAILED")
             tracker.set_tags({f"permsvar.{key}": outcome[key] for key in ("status", "error") if key in outcome})
             tracker.log(outcome.get("metrics", {}))
-            tracker.log_files([path for path in sorted(folder.iterdir()) if path.stat().st_size])
+            tracker.log_files([path for path in files if path.exists() and path.stat().st_size])
         return record

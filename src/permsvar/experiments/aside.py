@@ -15,7 +15,7 @@ from permsvar.experiments.signals import is_kill
 
 log = logging.getLogger(__name__)
 
-#: MLflow loads these, if it finds them, to describe tables and models. That is a quarter of its start, and we log none.
+#: MLflow loads these, if it finds them, to describe tables and models. That is a quarter of its start, and idle here.
 UNNEEDED = ("pandas", "polars", "pyarrow", "scipy")
 #: The end of the pipe to a process that waits for a run to track, and whether the fit waits for that run to open.
 _waiting: list[tuple[Connection, bool]] = []
@@ -98,7 +98,8 @@ class TrackerAside:
     """A `Tracker` in the other process. The fit goes on beside it until the block ends."""
 
     def __init__(self, name: str, on_open: Callable[[str | None], object], **keywords: Any) -> None:
-        self.run_id: str | None = None
+        self._run_id: str | None = None
+        self._client: Any = None
         self._pipe, self._open_first = _waiting.pop()
         self.is_listening, self._on_open, self._opened = True, on_open, threading.Event()
         self._listener = threading.Thread(target=self._listen, daemon=True)
@@ -108,14 +109,27 @@ class TrackerAside:
     def is_ready() -> bool:
         return bool(_waiting)
 
+    @property
+    def run_id(self) -> str | None:
+        """Waits until the other process has opened the run, or has given up."""
+        self._opened.wait()
+        return self._run_id
+
+    def client(self) -> Any:
+        from permsvar.experiments import store
+
+        if self.run_id and self._client is None:
+            self._client = store.connect(store.tracking_uri())
+        return self._client
+
     def _send(self, message: object) -> None:
         with suppress(OSError):  # `_listen` says so
             self._pipe.send(message)
 
     def _listen(self) -> None:
         try:
-            self.run_id = self._pipe.recv()
-            self._on_open(self.run_id)
+            self._run_id = self._pipe.recv()
+            self._on_open(self._run_id)
             self._opened.set()
             self._pipe.recv()
         except (EOFError, OSError):

@@ -1,4 +1,4 @@
-"""The observers of a run: one shows progress, and one also passes what it sees to MLflow."""
+"""The observers of a run: one shows progress, and one also tracks what no Lightning logger sees."""
 
 import sys
 import threading
@@ -91,26 +91,27 @@ class Progress(Observer):
             ticker.join()
 
 
-class Recorder(Observer):
-    """Logs each stage's time, curves and step limit, and scores interim graphs if there is a truth."""
+class TrackedProgress(StepLimits):
+    """Shows `progress`, and tracks each stage's time, curves and step limit, and with a truth its graphs' scores."""
 
-    def __init__(self, inner: Observer, tracker: Tracker, truth: np.ndarray | None) -> None:
-        self._inner, self._tracker, self._truth = inner, tracker, truth
+    def __init__(self, progress: Observer, tracker: Tracker, truth: np.ndarray | None) -> None:
+        super().__init__(tracker.log_params)
+        self._progress = progress
+        self._tracker = tracker
+        self._truth = truth
         self._seconds: dict[str, float] = {}
-        self._limits = StepLimits(tracker.log_params)
         self.wants_graphs = truth is not None and tracker.is_listening
 
     @contextmanager
     def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
         start = time.perf_counter()
-        with self._inner.stage(name, total) as advance, self._limits.stage(name, total):
+        with self._progress.stage(name, total) as advance:
             yield advance
         self._seconds[name] = self._seconds.get(name, 0.0) + time.perf_counter() - start
         self._tracker.log({f"{name}/seconds": self._seconds[name]})
 
     def log(self, metrics: Mapping[str, float], step: int = 0) -> None:
-        self._inner.log(metrics, step)
-        self._limits.log(metrics, step)
+        self._progress.log(metrics, step)
         self._tracker.log(metrics, step)
 
     def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:

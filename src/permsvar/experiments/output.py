@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from permsvar.core.errors import InputError
 from permsvar.core.files import write_text
+from permsvar.core.runtime import CHECKPOINT_FILES
 from permsvar.experiments.source_code import code_digest
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,8 @@ VERSION = 1
 FILES = ("graph.npz", "edges.csv", "summary.csv", "config.yaml", "report.html", "graph.png", "metrics.json")
 #: The folder within an output folder that holds its lock and its record.
 PRIVATE = ".permsvar"
+#: What `atomic_path` leaves after SIGKILL.
+LEFTOVERS = ".????????????.partial*"
 
 
 @contextmanager
@@ -97,11 +100,35 @@ class OutputFolder:
     def _present(self) -> list[str]:
         return [name for name in FILES if (self.path / name).exists() or (self.path / name).is_symlink()]
 
+    def _own_checkpoints(self) -> list[Path]:
+        return [self.checkpoints / name for name in CHECKPOINT_FILES if (self.checkpoints / name).exists()]
+
+    def drop_checkpoints(self) -> None:
+        """Delete the checkpoints that an attempt wrote. Their folder stays if the user has files in it."""
+        for path in [*self._own_checkpoints(), *self.checkpoints.glob(LEFTOVERS)]:
+            with suppress(OSError):
+                path.unlink()
+                self.checkpoints.rmdir()
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """Yield a folder for the files that go to MLflow alone."""
+        path = self.path / PRIVATE / "staging"
+        shutil.rmtree(path, ignore_errors=True)
+        with writing_to(self.path):
+            path.mkdir(exist_ok=True)
+        try:
+            yield path
+        finally:
+            shutil.rmtree(path, ignore_errors=True)
+
     def check_not_foreign(self) -> None:
         """Refuse to go on if the run would write over something that no run wrote."""
         foreign = [] if self._record.get("result") else self._present()
-        if self.checkpoints.exists() and not self._record.get("attempt"):
+        if self.checkpoints.exists() and not self.checkpoints.is_dir():
             foreign.append(self.checkpoints.name)
+        if not self._record.get("attempt"):
+            foreign += [f"{self.checkpoints.name}/{path.name}" for path in self._own_checkpoints()]
         if foreign:
             raise InputError(
                 f"The output folder {self.path} holds {', '.join(foreign)}, which no permsvar run is known to have "
@@ -124,7 +151,7 @@ class OutputFolder:
 
     def start_over(self) -> None:
         """Have the next run neither reuse the result nor resume. The files stay until it replaces them."""
-        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        self.drop_checkpoints()
         result = self._record.get("result")
         self._update(result=result and result | {"code": None}, attempt=None)
 
@@ -134,9 +161,9 @@ class OutputFolder:
         if attempt.get("key") == key:
             log.info("Resuming the unfinished run in %s.", self.path)
             return attempt.get("run_id")
-        if self.checkpoints.exists():
+        if self._own_checkpoints():
             log.warning("Dropping the checkpoints in %s: they are of a run with other data or settings.", self.path)
-            shutil.rmtree(self.checkpoints)
+            self.drop_checkpoints()
         self._update(attempt={"key": key})
         return None
 
@@ -158,7 +185,7 @@ class OutputFolder:
                 log.warning("%s held a different result, which is now in %s.", self.path, aside)
             self._update(result={"key": key})
             yield
-            shutil.rmtree(self.checkpoints, ignore_errors=True)
+            self.drop_checkpoints()
             digests = {name: _digest(self.path / name) for name in self._present()}
             self._update(result={"key": key, "digests": digests, "code": self._code}, attempt=None)
 
@@ -192,7 +219,7 @@ def claim(path: Path) -> Iterator[OutputFolder]:
         with writing_to(path):
             folder = OutputFolder(path)
             folder.check_not_foreign()
-            for leftover in path.glob(".????????????.partial*"):  # `atomic_path`'s, after SIGKILL
+            for leftover in path.glob(LEFTOVERS):
                 leftover.unlink(missing_ok=True)
             write_text(probe := path / f"{PRIVATE}.probe", "probe")
             probe.unlink()

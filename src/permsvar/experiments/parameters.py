@@ -3,8 +3,7 @@
 A parameter can be written only once. So one that the fit settles, such as an automatic lag, is left out at the start.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from permsvar.config.config import Config, flatten
@@ -121,23 +120,16 @@ def _accelerator(options: TrainerOptions) -> str:
 
 
 class StepLimits(Observer):
-    """Tells `report` the limit that the Trainer was given, as the total of a stage that logs a loss.
+    """Tells `report` each Trainer's step limit as a parameter.
 
     The first is `trainer.max_steps`. A later stage with another limit is `trainer.max_steps.<stage>`.
     """
 
     def __init__(self, report: Callable[[Values], object]) -> None:
         self._report = report
-        self._totals: dict[str, int | None] = {}
         self._first: int | None = None
 
-    @contextmanager
-    def stage(self, name: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
-        self._totals[name] = total
-        yield lambda done: None
-
-    def log(self, metrics: Mapping[str, float], step: int = 0) -> None:
-        for stage in [name.removesuffix("/loss") for name in metrics if name.endswith("/loss")]:
-            if total := self._totals.pop(stage, None):
-                self._first = self._first or total
-                self._report({"trainer.max_steps" + f".{stage}" * (total != self._first): total})
+    def step_limit(self, stage: str, steps: int) -> None:
+        self._first = self._first or steps
+        name = "trainer.max_steps" if steps == self._first else f"trainer.max_steps.{stage}"
+        self._report({name: steps})

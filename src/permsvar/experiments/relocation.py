@@ -1,6 +1,6 @@
 """Keeping a SQLite store's artifacts when its folder is moved or copied.
 
-MLflow records them by absolute path and has no call that changes one, so this edits its two columns.
+MLflow records them by absolute path and has no call that changes one, so this edits its tables.
 """
 
 import sqlite3
@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def follow_move(database: Path) -> None:
-    """Point experiments and runs at their files beside the database, if they point at a former place."""
+    """Point experiments, runs and registered models at their files beside the database, if these have moved."""
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         experiments = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
         for experiment, old in experiments:
@@ -28,3 +28,11 @@ def _follow(connection: sqlite3.Connection, experiment: int, old: str, folder: P
         connection.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", [new, experiment])
         places = [(f"{new}/{run}/artifacts", run) for run in moved]
         connection.executemany("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", places)
+        for run in moved:
+            _follow_models(connection, run, f"{old}/{run}/", f"{new}/{run}/")
+
+
+def _follow_models(connection: sqlite3.Connection, run: str, old: str, new: str) -> None:
+    for column in ("source", "storage_location"):
+        statement = f"UPDATE model_versions SET {column} = replace({column}, ?, ?) WHERE run_id = ?"
+        connection.execute(statement, [old, new, run])

@@ -1,6 +1,7 @@
 """One run: load the data, fit, score, write the output folder, and track it all."""
 
 import json
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,14 +11,16 @@ from typing import Any
 from permsvar.config.config import Config
 from permsvar.config.yamlfile import dump_yaml
 from permsvar.core.files import write_text
-from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.runtime import Evaluation, Observer, Runtime
 from permsvar.datasets.dataset import Dataset
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.aside import TrackerAside
+from permsvar.experiments.lineage import describe_dataset
 from permsvar.experiments.metrics import pair_matrix, score_graph, score_lags
-from permsvar.experiments.observers import Recorder
-from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics
+from permsvar.experiments.model_files import MODEL, write_model_files
+from permsvar.experiments.observers import TrackedProgress
+from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics, writing_to
 from permsvar.experiments.parameters import used_settings
 from permsvar.experiments.tracking import Tracker
 from permsvar.fitting import fit_graph
@@ -27,6 +30,8 @@ from permsvar.series.fingerprint import content_id
 
 Metrics = dict[str, float | None]
 Loader = Callable[[Config, Observer], Dataset]
+#: The trained module, among a run's artifacts.
+FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,9 @@ def load_directly(config: Config, observer: Observer) -> Dataset:
     return load_dataset(config.data, config.seed_everything, observer)
 
 
-def _datamodule(config: Config, observer: Observer, load: Loader) -> Any:
+def _datamodule(config: Config, observer: Observer) -> Any:
     """Return the DataModule that loads the data and feeds the Trainer. A run that trains nothing needs none."""
-    trains = config.model.method in ("smooth", "paper") and load is load_directly
+    trains = config.model.method in ("smooth", "paper")
     if not (trains or config.data.class_path or config.data.validation):
         return None
     from permsvar.datamodules import make_datamodule
@@ -59,6 +64,8 @@ def _datamodule(config: Config, observer: Observer, load: Loader) -> Any:
 def _dataset(config: Config, runtime: Runtime, load: Loader, datamodule: Any) -> Dataset:
     if datamodule is None:
         return load(config, runtime.observer)
+    if load is not load_directly and not (config.data.class_path or config.data.validation):
+        datamodule.dataset = load(config, runtime.observer)
     datamodule.prepare_data()
     datamodule.setup("fit")
     return datamodule.dataset
@@ -73,21 +80,23 @@ def run(
     name: str | None = None,
     report: bool = True,
     reuse: bool = False,
+    evaluate: bool = True,
 ) -> Result:
     """Do the run, or resume it if the output folder holds an unfinished one with the same data and settings.
 
     `runtime` gives the observer, the team and the cache; of a team, rank 0 alone tracks and writes. `report=False`
     leaves out report.html and graph.png. `reuse=True` returns a finished result that is there already.
+    `evaluate=False` leaves out the Trainer's test, and logs neither a model nor a checkpoint.
     """
     config = identity.portable(config)
     runtime = runtime or Runtime()
     observer = Observer() if runtime.process_group.rank else runtime.observer
     runtime = replace(runtime, observer=observer, trainer=config.trainer)
-    datamodule = _datamodule(config, observer, load)
+    datamodule = _datamodule(config, observer)
     path, name = identity.output_path(config), name or identity.run_name(config)
     if runtime.process_group.rank:
-        return _assist(config, runtime, load, datamodule)
-    with claim(path) as folder:
+        return _assist(config, runtime, load, datamodule, evaluate)
+    with claim(path) as folder, folder.staging() as staging:
         dataset = _dataset(config, runtime, load, datamodule)
         with runtime.observer.stage("fingerprint"):
             content = content_id(dataset.series)
@@ -107,35 +116,49 @@ def run(
             on_open=folder.remember,
             enabled=config.tracking.enabled,
         ) as tracker:
-            tracker.log_dataset(dataset.label, content)
-            graph, metrics = _fit_and_score(
-                config, dataset, replace(runtime, checkpoint_dir=folder.checkpoints), tracker, datamodule
-            )
+            tracker.log_dataset(describe_dataset(config, dataset, content))
+            runtime.process_group.gather((folder.checkpoints, staging))
+            fitting = _for_fit(runtime, config, tracker, folder.checkpoints, staging if evaluate else None)
+            graph, metrics = _fit_and_score(config, dataset, fitting, tracker, datamodule)
             result = Result(graph, metrics, dataset, path)
             with runtime.observer.stage("write"), folder.publishing(key):
                 _write(folder, config, result, name if report else None)
             tracker.log_files(folder.files())
+            if evaluate and tracker.run_id:
+                _log_model(tracker, config, result, staging)
     return replace(result, run_id=tracker.run_id)
 
 
-def _assist(config: Config, runtime: Runtime, load: Loader, datamodule: Any) -> Result:
+def _for_fit(runtime: Runtime, config: Config, tracker: Tracker, checkpoints: Path, staging: Path | None) -> Runtime:
+    """Return the fit's runtime, which evaluates if there is a `staging` folder.
+
+    It goes by the config and not by the store's state, as every rank must log and save alike.
+    """
+    tracks = config.tracking.enabled
+    evaluation = None if staging is None else Evaluation(staging / FINAL_CHECKPOINT if tracks else None)
+    return replace(runtime, checkpoint_dir=checkpoints, tracked_run=tracker if tracks else None, evaluation=evaluation)
+
+
+def _assist(config: Config, runtime: Runtime, load: Loader, datamodule: Any, evaluate: bool) -> Result:
     """Take part in the fit as a rank other than 0."""
     simulated = config.data.name == "synthetic" and not config.data.class_path
     dataset = _dataset(config, runtime, load, datamodule) if simulated else None
-    checkpoints = runtime.process_group.gather(Path())[0]  # by now rank 0 has downloaded the data and filled its cache
+    # Once this returns, rank 0 has downloaded the data and filled its cache.
+    checkpoints, staging = runtime.process_group.gather((Path(), Path()))[0]
     dataset = dataset or _dataset(config, runtime, load, datamodule)
-    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, checkpoint_dir=checkpoints), datamodule)
+    silent = Tracker(identity.run_name(config), enabled=False)
+    fitting = _for_fit(runtime, config, silent, checkpoints, staging if evaluate else None)
+    graph = fit_graph(dataset.series, config.fit_settings(), fitting, datamodule)
     return Result(graph, {}, dataset, checkpoints.parent)
 
 
 def _fit_and_score(
     config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker, datamodule: Any
 ) -> tuple[CausalGraph, Metrics]:
-    runtime.process_group.gather(runtime.checkpoint_dir)
     truth = None if dataset.truth is None else pair_matrix(dataset.truth, dataset.series.names)
-    recorder = Recorder(runtime.observer, tracker, truth)
+    observer = TrackedProgress(runtime.observer, tracker, truth)
     start = time.perf_counter()
-    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=recorder), datamodule)
+    graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=observer), datamodule)
     metrics: Metrics = {
         "fit_seconds": time.perf_counter() - start,
         "max_lag": int(graph.max_lag),
@@ -145,7 +168,18 @@ def _fit_and_score(
         metrics |= score_graph(graph, dataset.truth) | score_lags(graph, dataset.truth)
     tracker.log_params({"data.max_lag": metrics["max_lag"]})
     tracker.log(metrics)
+    if runtime.evaluation:  # the Trainer's logger has tracked these, at their own steps
+        metrics |= {name: value if math.isfinite(value) else None for name, value in runtime.evaluation.metrics.items()}
     return graph, metrics
+
+
+def _log_model(tracker: Tracker, config: Config, result: Result, staging: Path) -> None:
+    """Attach the graph as an MLflow model, and the trained module if there is one."""
+    with writing_to(result.output):
+        files = write_model_files(staging, result.dataset.series, config.data.time_column, str(tracker.run_id))
+    tracker.log_files([result.output / "graph.npz", *files], MODEL)
+    if (staging / FINAL_CHECKPOINT).exists():
+        tracker.log_files([staging / FINAL_CHECKPOINT], FINAL_CHECKPOINT.parent.name)
 
 
 def _write(folder: OutputFolder, config: Config, result: Result, title: str | None) -> None:

@@ -1,6 +1,5 @@
 """One run that trains the pair scorer: simulate, train, calibrate, write `scorer.npz`, and track it all."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +16,7 @@ from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.calibration import Labelled, calibrate, labelled_sets, system_of
 from permsvar.experiments.metrics import pair_matrix
-from permsvar.experiments.observers import Recorder
+from permsvar.experiments.observers import TrackedProgress
 from permsvar.experiments.output import claim, writing_to
 from permsvar.experiments.tracking import Tracker
 from permsvar.links.features.table import FORMAT
@@ -48,8 +47,10 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
             on_open=folder.remember,
             enabled=config.tracking.enabled,
         ) as tracker:
-            observer = Recorder(runtime.observer, tracker, None)
+            observer = TrackedProgress(runtime.observer, tracker, None)
             runtime = replace(runtime, observer=observer, trainer=config.trainer, checkpoint_dir=folder.checkpoints)
+            if config.tracking.enabled:
+                runtime = replace(runtime, tracked_run=tracker)
             data = SystemsDataModule(path / "systems", config.scorer.systems, config.scorer.networks, seed, observer)
             with writing_to(path):
                 data.prepare_data()
@@ -61,7 +62,7 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
                 sets = raw_odds(scorer := module.scorer(), config.data.root)
             with writing_to(path):
                 replace(scorer, calibration=calibrate(list(sets.values()))).save(path / FILE)
-                shutil.rmtree(folder.checkpoints, ignore_errors=True)
+                folder.drop_checkpoints()
             tracker.log_files([path / FILE])
     return path / FILE, list(sets)
 

@@ -8,6 +8,7 @@ import os
 import re
 import socket
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing
 from functools import cache
@@ -18,6 +19,7 @@ import psutil
 from filelock import FileLock
 
 from permsvar.core.files import atomic_path
+from permsvar.experiments.databricks import workspace_name
 from permsvar.experiments.relocation import follow_move
 from permsvar.experiments.source_code import PACKAGE
 
@@ -62,9 +64,19 @@ def _sqlite_uri(path: Path) -> str:
     return URL.create("sqlite", database=path.absolute().as_posix()).render_as_string()
 
 
+def enclosing_run_id() -> str | None:
+    """Return the run that the calling thread has started with `mlflow.start_run`, if it has."""
+    mlflow = sys.modules.get("mlflow")
+    run = mlflow.active_run() if mlflow else None
+    return run.info.run_id if run else None
+
+
 def tracking_uri() -> str:
-    """Return MLFLOW_TRACKING_URI, or else the store under the working directory."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlruns/mlflow.db"
+    """Return the store of an enclosing run, or MLFLOW_TRACKING_URI, or else the store under the working directory."""
+    if enclosing_run_id():
+        uri = sys.modules["mlflow"].get_tracking_uri()
+    else:
+        uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlruns/mlflow.db"
     path = database_path(uri)
     return _sqlite_uri(path) if path and "?" not in uri else uri
 
@@ -119,6 +131,7 @@ def experiment_id(client: "MlflowClient", name: str) -> str:
 
     A deleted one keeps its name, and restoring it would bring back its runs. So `<name>-2` stands in for it.
     """
+    name = workspace_name(client.tracking_uri, name)
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     experiments = (_experiment(client, candidate) for candidate in names)
     found = next(experiment for experiment in experiments if experiment.lifecycle_stage == "active")

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-import re
+import posixpath
 import threading
 import time
 from collections import deque
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from permsvar import __version__
 from permsvar.experiments import store
+from permsvar.experiments.refusals import Refusals, is_refusal
 from permsvar.experiments.signals import is_kill
 from permsvar.experiments.source_code import code_digest
 
@@ -33,12 +34,18 @@ SILENCE = "it did not answer in time"
 _failed_at: dict[str, float] = {}
 
 
+def _as_text(value: Any) -> str:
+    """Return a parameter or a tag as text that a store can hold."""
+    text = value if isinstance(value, str) else json.dumps(value)
+    return text.encode(errors="backslashreplace").decode()[:6000]
+
+
 class Tracker:
     """A context that is one MLflow run. It ends as FINISHED, FAILED or KILLED, by how the block ends.
 
     A thread writes in batches, and keeps what it could not write for its next try. No method raises for the store's
     sake: a fault is one warning, and `run_id` is None if the run could not start. The first tracker of a process
-    takes up the run in MLFLOW_RUN_ID, as `mlflow.start_run` does.
+    takes up the run in MLFLOW_RUN_ID, as `mlflow.start_run` does. Without a parent, it nests under that function's run.
     """
 
     def __init__(
@@ -60,12 +67,14 @@ class Tracker:
         self._on_open = on_open
         self._params, self._parent = dict(params or {}), parent_run_id
         self._tags = {**(tags or {}), "permsvar.version": __version__, "permsvar.code": code_digest()}
-        if parent_run_id:
-            self._tags["mlflow.parentRunId"] = parent_run_id
         self._points: deque[tuple[str, float, int, int]] = deque()
         self._logged: set[tuple[str, int]] = set()
+        self._latest: dict[str, tuple[int, float]] = {}
+        self._refusals = Refusals()
+        #: Parameters that were given a second value, which MLflow does not allow.
+        self._kept: set[str] = set()
         self._calls: deque[Callable[[], object]] = deque()
-        self._files: list[Path] = []
+        self._files: list[tuple[Path, str | None]] = []
         self._opened, self._closing = threading.Event(), threading.Event()
         self._fault: str | None = SILENCE
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
@@ -79,6 +88,9 @@ class Tracker:
         if time.monotonic() < _failed_at.get(self._uri, -REST_SECONDS) + REST_SECONDS:
             return self
         self._given = os.environ.pop("MLFLOW_RUN_ID", None)
+        self._parent = self._parent or store.enclosing_run_id()
+        if self._parent:
+            self._tags["mlflow.parentRunId"] = self._parent
         self._thread.start()
         self._opened.wait(self._patience)
         if self._fault:
@@ -105,19 +117,35 @@ class Tracker:
         self._close()
         deadline = time.monotonic() + self._patience
         self._thread.join(self._patience)
+        self._refusals.warn()
         if self._calls or self._points:
             self._give_up("The tracked run is incomplete")
         if not self._thread.is_alive():
             self._upload(deadline)
 
-    def log(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
-        """Add one point to each metric's curve. None is skipped."""
-        if self.run_id:
-            now = int(time.time() * 1000)
-            for key, value in metrics.items():
-                key = re.sub(r"[^\w./ -]", "_", key)
-                if value is not None and (key, step) not in self._logged:
-                    self._points.append((key, float(value), now, int(step)))
+    def client(self) -> Any:
+        """Return the store's `MlflowClient`, or None if the run is not open."""
+        return self._client if self.run_id else None
+
+    def log(self, metrics: Mapping[str, float | None], step: int | None = None) -> None:
+        """Add one point to each metric's curve, or without a step give its latest value. None is skipped."""
+        if not self.run_id:
+            return
+        now = int(time.time() * 1000)
+        for name, value in metrics.items():
+            if value is None:
+                continue
+            key = self._refusals.rename(name)
+            if isinstance(value, str) or abs(step or 0) >= 2**63:  # a store would fail on these, and not refuse them
+                self._refusals.add(key, ValueError("a point needs a number, and a step of 64 bits"))
+            elif step is None or self._is_new(key, step, value):
+                self._points.append((key, float(value), now, int(step or 0)))
+
+    def _is_new(self, key: str, step: int, value: float) -> bool:
+        """Say whether a point is neither from before a resume nor the curve's last point again."""
+        is_repeat = self._latest.get(key) == (step, value)
+        self._latest[key] = (step, value)
+        return not is_repeat and (key, step) not in self._logged
 
     def log_params(self, params: Mapping[str, Any]) -> None:
         """Add parameters that were not known at the start."""
@@ -128,35 +156,34 @@ class Tracker:
         if self.run_id:
             self._calls.append(lambda: self._write_tags(tags))
 
-    def log_dataset(self, name: str, fingerprint: str) -> None:
-        """Fill the Dataset column of the runs table."""
+    def log_dataset(self, description: Mapping[str, str]) -> None:
+        """Fill the Dataset column of the runs table, from the arguments of `mlflow.entities.Dataset`."""
         if self.run_id:
-            from mlflow.entities import Dataset, DatasetInput
+            self._calls.append(lambda: self._write_dataset(description))
 
-            entry = DatasetInput(Dataset(name, fingerprint, "code", '{"tags": {}}'))
-            self._calls.append(lambda: self._client.log_inputs(self._id, [entry]))
-
-    def log_files(self, paths: Iterable[Path]) -> None:
-        """Attach files to the run as it ends. They must stay in place until then."""
-        self._files += paths
+    def log_files(self, paths: Iterable[Path], folder: str | None = None) -> None:
+        """Attach files to the run as it ends, in a `folder` of its artifacts. They must stay in place until then."""
+        self._files += [(path, folder) for path in paths]
 
     def _upload(self, deadline: float) -> None:
         """Send the files once the run has its status, and side by side, so that none holds up anything else."""
         missing = dict.fromkeys(self._files, SILENCE)
 
-        def send(path: Path) -> None:
+        def send(path: Path, folder: str | None) -> None:
             try:
-                self._client.log_artifact(self._id, str(path))
-                missing[path] = ""
+                self._client.log_artifact(self._id, str(path), folder)
+                missing[path, folder] = ""
             except Exception as error:  # stores and their drivers raise all kinds
-                missing[path] = store.describe_fault(error)
+                missing[path, folder] = store.describe_fault(error)
 
-        threads = [threading.Thread(target=send, args=[path], daemon=True) for path in missing]
+        threads = [threading.Thread(target=send, args=file, daemon=True) for file in missing]
         for thread in threads:
             thread.start()
         for thread in threads:
             thread.join(max(deadline - time.monotonic(), 0))
-        if faults := {path.name: fault for path, fault in missing.items() if fault}:
+        if faults := {
+            posixpath.join(folder or "", path.name): fault for (path, folder), fault in missing.items() if fault
+        }:
             names, reason = ", ".join(faults), next(iter(faults.values()))
             log.warning("The tracked run lacks %s (%s). The output files are not affected.", names, reason)
 
@@ -217,8 +244,8 @@ class Tracker:
         self._id = run.info.run_id
         if "permsvar.error" in run.data.tags:
             self._client.delete_tag(self._id, "permsvar.error")
-        for key in run.data.metrics if self._id == self._resume else ():
-            if "/" in key:  # a curve, whose steps since the last checkpoint are about to be repeated
+        if self._id == self._resume:  # the steps since the last checkpoint are about to be repeated
+            for key in run.data.metrics:
                 self._logged.update((key, point.step) for point in self._client.get_metric_history(self._id, key))
         origin = {key: value for key, value in store.origin_tags().items() if key not in run.data.tags}
         self._write_tags({**origin, **tags})
@@ -228,28 +255,44 @@ class Tracker:
         """Write those that the run lacks. MLflow refuses a whole batch if it would change one."""
         from mlflow.entities import Param
 
-        texts = {key: (value if isinstance(value, str) else json.dumps(value))[:6000] for key, value in params.items()}
+        texts = {self._refusals.rename(key): _as_text(value) for key, value in params.items()}
         new = {key: text for key, text in texts.items() if key not in self._written}
-        self._client.log_batch(self._id, params=[Param(key, text) for key, text in new.items()])
+        self._write_batch("params", [Param(key, text) for key, text in new.items()])
         self._written |= new
-        if self._id != self._resume and (kept := [key for key, text in texts.items() if self._written[key] != text]):
-            log.warning("The run in MLFLOW_RUN_ID keeps other values of %s than this run used.", ", ".join(kept))
+        kept = [key for key, text in texts.items() if self._written[key] != text and key not in self._kept]
+        self._kept.update(kept)
+        if kept and self._id != self._resume:
+            log.warning("The MLflow run keeps other values of %s than this run used.", ", ".join(kept))
 
     def _write_tags(self, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
 
-        self._client.log_batch(self._id, tags=[RunTag(key, value) for key, value in tags.items()])
+        self._write_batch("tags", [RunTag(key, _as_text(value)) for key, value in tags.items()])
 
     def _write_points(self) -> None:
         from mlflow.entities import Metric
 
         if batch := list(self._points.copy()):
-            self._client.log_batch(self._id, metrics=[Metric(*point) for point in batch])
+            self._write_batch("metrics", [Metric(*point) for point in batch])
         for _ in batch:
             self._points.popleft()
 
+    def _write_batch(self, kind: str, items: list[Any]) -> None:
+        self._refusals.send(lambda part: self._client.log_batch(self._id, **{kind: part}), items)
+
+    def _write_dataset(self, description: Mapping[str, str]) -> None:
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        entry = DatasetInput(Dataset(**description), [InputTag("mlflow.data.context", "training")])
+        try:
+            self._client.log_inputs(self._id, [entry])
+        except Exception as error:  # stores and their drivers raise all kinds
+            if not is_refusal(error):
+                raise
+            self._refusals.add(description["name"], error)
+
     def _flush(self) -> None:
-        """Write what waits. What the store refuses stays for the next try, and holds up nothing else."""
+        """Write what waits. What fails stays for the next try, and holds up nothing else."""
         calls = self._calls.copy()  # taken first, so that a run never ends ahead of its points
         self._attempt(self._write_points)
         for call in calls:

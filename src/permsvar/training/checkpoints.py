@@ -5,12 +5,27 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.pytorch import Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
+from permsvar.core.runtime import CHECKPOINT_FILES
 
 FORMAT = 1
+
+
+def check_names_apart(trainer: Trainer, folder: Path) -> None:
+    """Refuse a user's `ModelCheckpoint` that would write a file which the run overwrites, and deletes as it ends."""
+    for callback in trainer.checkpoint_callbacks:
+        if isinstance(callback, ModelCheckpoint) and f"{callback.filename}.ckpt" in CHECKPOINT_FILES:
+            theirs = Path(callback.dirpath or Path(trainer.default_root_dir, "checkpoints"))
+            if theirs.resolve() == folder.resolve():
+                raise InputError(
+                    f"the run keeps its own {callback.filename}.ckpt in {folder}: "
+                    "give your ModelCheckpoint another filename or dirpath"
+                )
 
 
 class CheckpointFile(TorchCheckpointIO):

@@ -15,21 +15,34 @@ GRAPHS = 20
 LARGE, LARGE_STEPS = 200_000, 50
 
 
+def log_interval(max_steps: int) -> int:
+    """Return the default of `log_every_n_steps`. Lightning's 50 would leave a short training with four points."""
+    return min(max(max_steps // GRAPHS, 1), LOG_EVERY)
+
+
 class Report(Callback):
-    """Tells `observer` of `<stage>/loss` and of a CausalModule's other curves, and `advance` of the steps done."""
+    """Tells `observer` of `<stage>/loss` and of a CausalModule's other curves, and `advance` of the steps done.
+
+    Unlike a logger, it sees the first step and the last, and modules that log nothing.
+    """
 
     def __init__(self, observer: Observer, stage: str, advance: Callable[[int], object]):
         self.observer, self.stage, self.advance = observer, stage, advance
         self.reported = 0
+        #: The names under which the module itself logs those curves.
+        self.curve_names: set[str] = set()
+        self.validated_step: int | None = None
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.last_step = trainer.max_steps - 1
-        self.log_every = min(max(trainer.max_steps // GRAPHS, 1), LOG_EVERY)
+        self.log_every = max(trainer.log_every_n_steps, 0) or log_interval(trainer.max_steps)
         large = sum(weights.numel() for weights in module.parameters()) > LARGE
         steps = max(trainer.max_steps // GRAPHS, LARGE_STEPS * large)
         self.graph_every = self.log_every * max(steps // self.log_every, 1)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        if not self.curve_names and isinstance(module, CausalModule):
+            self.curve_names.update(f"train/{name}" for name in module.curves())
         step = trainer.global_step - 1
         if step % self.log_every and step != self.last_step and not trainer.should_stop:
             return
@@ -37,20 +50,14 @@ class Report(Callback):
         self.reported = step + 1
         if isinstance(module, CausalModule):
             self._log(module.curves(), step)
-            self._forward(trainer, {f"train/{name}" for name in module.curves()} | {"val/loss"}, step)
             if step % self.graph_every == 0:
                 self._graph(module, step)
         elif "loss" in outputs:
             self._log({"loss": float(outputs["loss"])}, step)
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if not trainer.sanity_checking and "val/loss" in trainer.callback_metrics:
-            self.observer.log({"val/loss": float(trainer.callback_metrics["val/loss"])}, trainer.global_step - 1)
-
-    def _forward(self, trainer: Trainer, known: set[str], step: int) -> None:
-        """Pass on what a user's module or callback logs."""
-        if theirs := {name: float(value) for name, value in trainer.callback_metrics.items() if name not in known}:
-            self.observer.log(theirs, step)
+        if not trainer.sanity_checking:
+            self.validated_step = trainer.global_step
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         if isinstance(module, CausalModule):

@@ -24,10 +24,12 @@ from permsvar.datamodules.feeding import ProblemDataModule
 from permsvar.models.fitted import GraphModule
 from permsvar.problem import Problem
 from permsvar.series.fingerprint import fingerprint
-from permsvar.training.checkpoints import CheckpointFile
+from permsvar.training.checkpoints import CheckpointFile, check_names_apart
 from permsvar.training.devices import check_trainer, hardware_arguments
+from permsvar.training.evaluation import evaluate
+from permsvar.training.logger import RunLogger
 from permsvar.training.preemption import PreemptionCheckpoint
-from permsvar.training.reporting import Report
+from permsvar.training.reporting import Report, log_interval
 from permsvar.training.threads import threads_for
 
 __all__ = ["check_trainer", "fit_key", "train"]
@@ -61,7 +63,7 @@ def train(
 
     `batches` is a DataModule, a function of the step, or a DataLoader. The user's own limit replaces `max_steps`,
     unless `exactly`. With a `key`, which must identify the data and the settings, training keeps a checkpoint in
-    `runtime.checkpoint_dir` and resumes from it.
+    `runtime.checkpoint_dir` and resumes from it. A `runtime.evaluation` follows the stage `train` of a GraphModule.
     """
     options = runtime.trainer
     if not exactly:
@@ -73,19 +75,27 @@ def train(
     resume = path is not None and set(runtime.process_group.gather(step)) == {step} and step > 0
     preemption, data = PreemptionCheckpoint(path), batches if isinstance(batches, ProblemDataModule) else None
     validates = bool(data.validation) if data else isinstance(batches, LightningDataModule)
+    has_settings = bool(options.passed())
     with (
         _quiet(),
         isolate_rng(torch.cuda.is_initialized()),
         threads_for(data.problem.series.n_vars) if data else nullcontext(),
-        runtime.observer.stage(stage, max_steps) as advance,
     ):
-        # Reports come last, so that those at the end see the restored state and the hard order.
-        brought = module.callbacks_beside(callbacks) if isinstance(module, GraphModule) else []
-        own = [*callbacks, *brought, Report(runtime.observer, stage, advance)]
-        trainer = _trainer(runtime, max_steps, [*own, preemption], file, validates)
-        with _honest_exit(trainer, preemption), _blaming_settings(bool(options.passed())):
-            source = Steps(batches, trainer) if callable(batches) else batches
-            trainer.fit(module, source, ckpt_path=path if resume else None, weights_only=True)
+        with runtime.observer.stage(stage, max_steps) as advance:
+            runtime.observer.step_limit(stage, max_steps)
+            brought = module.callbacks_beside(callbacks) if isinstance(module, GraphModule) else []
+            report = Report(runtime.observer, stage, advance)
+            # Reports come last, so that those at the end see the restored state and the hard order.
+            trainer = _trainer(runtime, max_steps, [*callbacks, *brought, report, preemption], file, validates)
+            if runtime.tracked_run is not None:
+                trainer.loggers = [RunLogger(runtime.tracked_run, trainer, report.curve_names), *trainer.loggers]
+            with _honest_exit(trainer, preemption), _blaming_settings(has_settings):
+                source = Steps(batches, trainer) if callable(batches) else batches
+                trainer.fit(module, source, ckpt_path=path if resume else None, weights_only=True)
+        # In another stage, such as the polish, the module's graph is not the run's.
+        if runtime.evaluation and data and isinstance(module, GraphModule) and stage == "train":
+            with _honest_exit(trainer, preemption), _blaming_settings(has_settings):
+                evaluate(trainer, module, data, runtime.evaluation, runtime.observer, report.validated_step)
     return notes
 
 
@@ -111,6 +121,8 @@ def _trainer(
     defaults = {
         "max_epochs": -1,
         "logger": False,
+        "log_every_n_steps": log_interval(max_steps),
+        "enable_autolog_hparams": bool(passed.get("logger")),  # a tracked run has them already, as its config keys
         "profiler": _NoProfiler(),
         "limit_val_batches": None if validates else 0,
         "num_sanity_val_steps": 0,
@@ -126,6 +138,8 @@ def _trainer(
             f"the trainer settings ask for {devices} devices, but {runtime.process_group.size} process is running: "
             "set trainer.devices and trainer.num_nodes to 1, or start the run with `permsvar train`"
         )
+    if runtime.checkpoint_dir:
+        check_names_apart(trainer, runtime.checkpoint_dir)
     return trainer
 
 
