@@ -278,7 +278,8 @@ class Tracker:
             self._points.popleft()
 
     def _write_batch(self, kind: str, items: list[Any]) -> None:
-        self._refusals.send(lambda part: self._client.log_batch(self._id, **{kind: part}), items)
+        log_batch: Callable[..., object] = self._client.log_batch
+        self._refusals.send(lambda part: log_batch(self._id, **{kind: part}), items)
 
     def _write_dataset(self, description: Mapping[str, str]) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag

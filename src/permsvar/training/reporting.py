@@ -35,7 +35,8 @@ class Report(Callback):
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.last_step = trainer.max_steps - 1
-        self.log_every = max(trainer.log_every_n_steps, 0) or log_interval(trainer.max_steps)
+        interval = trainer.log_every_n_steps  # type: ignore[attr-defined]
+        self.log_every = max(interval, 0) or log_interval(trainer.max_steps)
         large = sum(weights.numel() for weights in module.parameters()) > LARGE
         steps = max(trainer.max_steps // GRAPHS, LARGE_STEPS * large)
         self.graph_every = self.log_every * max(steps // self.log_every, 1)
