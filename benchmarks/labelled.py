@@ -15,8 +15,9 @@ from real_sets import ALL_SETS, PAPER_SETS, load, measure, print_row
 
 from permsvar.core.runtime import Observer, Runtime
 from permsvar.core.trainer_options import TrainerOptions
+from permsvar.datasets.dataset import pair_matrix
 from permsvar.experiments.calibration import calibrate, system_of
-from permsvar.experiments.metrics import pair_matrix, score_graph, score_selection
+from permsvar.experiments.metrics import score_graph, score_selection
 from permsvar.experiments.scorer_run import raw_odds
 from permsvar.fitting import fit_graph
 from permsvar.links.prior import link_prior

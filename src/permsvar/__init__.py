@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from permsvar.experiments.api import tracking_uri, train
     from permsvar.result import CausalGraph
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["CausalGraph", "InputError", "PermSVAR", "tracking_uri", "train"]
 
 _HOMES = {

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as reference
 
-from permsvar.experiments.metrics import pair_matrix, score_matrices
+from permsvar.datasets.dataset import pair_matrix
+from permsvar.experiments.metrics import score_matrices
 
 
 def masks(*graphs):

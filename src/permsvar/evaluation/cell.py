@@ -15,11 +15,12 @@ from permsvar.config.config import Config
 from permsvar.core.errors import InputError
 from permsvar.core.jit import stop_interpreting
 from permsvar.core.runtime import Runtime
+from permsvar.datasets.dataset import pair_matrix
 from permsvar.datasets.sources import load_dataset
 from permsvar.evaluation.plan import Cell
 from permsvar.evaluation.process import Outcome
 from permsvar.evaluation.subgraphs import views
-from permsvar.experiments.metrics import pair_matrix, score_graph, score_matrices
+from permsvar.experiments.metrics import score_graph, score_matrices
 from permsvar.experiments.parameters import StepLimits, Values
 from permsvar.fitting import fit_graph
 from permsvar.graph.tables import write_tables

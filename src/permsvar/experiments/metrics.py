@@ -6,20 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from permsvar.datasets.dataset import pair_matrix
+
 if TYPE_CHECKING:
     from permsvar.result import CausalGraph
 
 Pairs = Iterable[tuple[str, str]]
-
-
-def pair_matrix(pairs: Pairs, names: Sequence[str]) -> np.ndarray:
-    """Return (cause, effect) pairs as an (effect, cause) mask. A pair with an unknown name is left out."""
-    index = {name: i for i, name in enumerate(names)}
-    mask = np.zeros((len(names), len(names)), bool)
-    for cause, effect in pairs:
-        if cause in index and effect in index:
-            mask[index[effect], index[cause]] = True
-    return mask
 
 
 def _off_diagonal(matrix: np.ndarray) -> np.ndarray:

@@ -12,12 +12,12 @@ from permsvar.config.config import Config
 from permsvar.config.yamlfile import dump_yaml
 from permsvar.core.files import write_text
 from permsvar.core.runtime import Evaluation, Observer, Runtime
-from permsvar.datasets.dataset import Dataset
+from permsvar.datasets.dataset import Dataset, pair_matrix
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.aside import TrackerAside
 from permsvar.experiments.lineage import describe_dataset
-from permsvar.experiments.metrics import pair_matrix, score_graph, score_lags
+from permsvar.experiments.metrics import score_graph, score_lags
 from permsvar.experiments.model_files import MODEL, write_model_files
 from permsvar.experiments.observers import TrackedProgress
 from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics, writing_to

@@ -12,10 +12,10 @@ from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
 from permsvar.datamodules.examples import features_of
 from permsvar.datamodules.systems import SystemsDataModule
+from permsvar.datasets.dataset import pair_matrix
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
 from permsvar.experiments.calibration import Labelled, calibrate, labelled_sets, system_of
-from permsvar.experiments.metrics import pair_matrix
 from permsvar.experiments.observers import TrackedProgress
 from permsvar.experiments.output import claim, writing_to
 from permsvar.experiments.tracking import Tracker

@@ -23,6 +23,14 @@ from permsvar.structure.structure import Structure
 
 def refit(problem: Problem, prior: LinkPrior, structure: Structure, resamples: int) -> Estimate:
     """Return the structure's edges with their weights in the data's units, their covariances and their stability."""
+    # A run's module refits its graph for the final checkpoint, and the pipeline then asks for the same.
+    edges = np.flatnonzero(structure.parents).tobytes()
+    key = ("refit", prior, edges, structure.order.tobytes(), resamples)
+    estimate = problem.once(key, lambda: _refit(problem, prior, structure, resamples))
+    return replace(estimate, notes=(*structure.notes, *estimate.notes))
+
+
+def _refit(problem: Problem, prior: LinkPrior, structure: Structure, resamples: int) -> Estimate:
     bic = prior.objective
     d = bic.n_vars
     scale = problem.moments.scale
@@ -59,7 +67,7 @@ def refit(problem: Problem, prior: LinkPrior, structure: Structure, resamples: i
         covariances=covariances,
         stability=stability,
         undecided=unflatten(undecided),
-        notes=(*structure.notes, *_prior_notes(prior, linked_pairs(parents)), *_row_notes(problem)),
+        notes=(*_prior_notes(prior, linked_pairs(parents)), *_row_notes(problem)),
     )
 
 
