@@ -11,8 +11,10 @@ install: .venv/.core
 	$(PIP) --editable .
 	touch $@
 
+# lingam and its pygam come without their dependencies, as they would hold SciPy back for everything else.
 .venv/.extras: .venv/.core
-	$(PIP) --editable ".[baselines,dev]"
+	$(PIP) --editable ".[dev,granger,lingam-deps,pcmci]"
+	$(PIP) --no-deps lingam pygam
 	touch $@
 
 demo: .venv/.core

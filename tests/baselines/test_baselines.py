@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -154,10 +155,21 @@ def test_refuses_lag_zero_and_a_job_too_large(monkeypatch):
         fit_baseline("pcgce", Problem.of(planted(50), 1))
 
 
-def test_a_missing_extra_gives_the_install_command(monkeypatch):
+@pytest.mark.parametrize(
+    ("method", "python", "command"),
+    [
+        ("pcmci_plus", (3, 11), 'pip install ".[pcmci]"'),
+        ("var", (3, 13), 'pip install ".[granger]"'),
+        ("varlingam", (3, 12), 'pip install ".[baselines]"'),
+        ("varlingam", (3, 13), 'pip install ".[baselines]" && pip install --no-deps lingam pygam'),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(method, python, command, monkeypatch):
     monkeypatch.setattr(baselines, "find_spec", lambda package: None)
-    with pytest.raises(InputError, match=r'needs tigramite.*pip install "\.\[baselines\]"'):
-        fit_baseline("pcmci_plus", Problem.of(planted(50), 1))
+    monkeypatch.setattr(baselines, "sys", SimpleNamespace(version_info=python))
+    with pytest.raises(InputError, match=f"{method} needs") as error:
+        fit_baseline(method, Problem.of(planted(50), 1))
+    assert str(error.value).endswith(f"run: {command}")
 
 
 def test_the_names_cost_no_heavy_import():

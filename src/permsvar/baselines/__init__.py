@@ -1,5 +1,6 @@
 """The paper's 12 comparison methods. Each is a function from a Problem to an Estimate, imported on first use."""
 
+import sys
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 class _Entry(NamedTuple):
     #: The module of this package that defines `fit_<name>`.
     module: str
-    #: What it imports from the `baselines` extra.
+    #: The optional packages that it imports.
     needs: tuple[str, ...] = ()
     #: Whether it obeys forbidden edges. No baseline obeys required edges or signs.
     forbids: bool = False
@@ -36,6 +37,15 @@ REGISTRY = {
     "timino": _Entry("timino"),
 }
 BASELINES = tuple(REGISTRY)
+#: The smallest extra that brings each optional package.
+EXTRAS = {"statsmodels": "granger", "tigramite": "pcmci", "lingam": "baselines"}
+
+
+def _install_command(package: str) -> str:
+    command = f'pip install ".[{EXTRAS[package]}]"'
+    if package == "lingam" and sys.version_info >= (3, 13):  # where the SciPy that it asks for has no wheel
+        return f"{command} && pip install --no-deps lingam pygam"
+    return command
 
 
 def baseline_module(name: str) -> str:
@@ -44,7 +54,7 @@ def baseline_module(name: str) -> str:
         raise InputError(f"There is no baseline {name!r}. Choose from {', '.join(BASELINES)}.")
     for package in REGISTRY[name].needs:
         if find_spec(package) is None:
-            raise InputError(f'{name} needs {package}. In a clone of permsvar, run: pip install ".[baselines]"')
+            raise InputError(f"{name} needs {package}. In a clone of permsvar, run: {_install_command(package)}")
     return f"{__name__}.{REGISTRY[name].module}"
 
 
