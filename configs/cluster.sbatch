@@ -1,5 +1,6 @@
 #!/bin/bash
 # One run on several nodes: sbatch configs/cluster.sbatch [--KEY VALUE ...]
+# The 8 GPUs share out the 64 restarts of gpu.yaml, and the CPUs the moments, the search and the resamples.
 # Activate the environment first, and submit from a folder that all nodes share.
 # Two minutes before its time limit the job saves a checkpoint and requeues itself.
 #SBATCH --job-name=permsvar
@@ -16,6 +17,6 @@ set -euo pipefail
 
 export OMP_NUM_THREADS="$SLURM_CPUS_PER_TASK" NUMBA_NUM_THREADS="$SLURM_CPUS_PER_TASK"
 
-# Lightning wants one task for each device.
-srun --kill-on-bad-exit=1 permsvar train --config gpu \
+# Lightning wants one task for each device. Some versions of srun do not inherit the job's --cpus-per-task.
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 permsvar train --config gpu \
     --trainer.num_nodes "$SLURM_JOB_NUM_NODES" --trainer.devices "$SLURM_NTASKS_PER_NODE" "$@"

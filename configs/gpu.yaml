@@ -1,4 +1,4 @@
-# The paper's method on its largest data set, on every GPU of a machine. cluster.sbatch runs it on several.
+# The smooth method on the paper's largest data set, on every GPU of a machine. cluster.sbatch runs it on several.
 version: 1
 seed_everything: 0
 data:
@@ -6,7 +6,8 @@ data:
   subset: east_germany
   max_lag: 3
 model:
-  method: paper
+  method: smooth
+  restarts: 64        # shared out among the GPUs: 8 each in cluster.sbatch
 trainer:
   accelerator: gpu
   devices: auto

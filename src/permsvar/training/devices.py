@@ -2,14 +2,14 @@
 
 from typing import Any
 
-import torch
 from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
 from permsvar.core.errors import InputError
-from permsvar.core.runtime import Runtime
+from permsvar.core.runtime import ProcessGroup, Runtime
 from permsvar.core.trainer_options import TrainerOptions
+from permsvar.training.slurm import slurm_place
 
 PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
 STRATEGIES = ("auto", "ddp")
@@ -34,19 +34,25 @@ def check_trainer(options: TrainerOptions) -> None:
 class _RunningGroup(LightningEnvironment):
     """The ranks that exist already. The Trainer must neither launch them again nor dissolve them."""
 
-    def __init__(self, per_node: int):
+    def __init__(self, group: ProcessGroup, per_node: int):
         super().__init__()
-        self.per_node = per_node
+        self._rank = group.rank
+        # Lightning and torchrun fill one node with ranks before the next.
+        self._node, self._local = slurm_place(group.size) or divmod(group.rank, per_node)
 
     @property
     def creates_processes_externally(self) -> bool:
         return True
 
+    def global_rank(self) -> int:
+        """Return the rank in the group. Lightning would derive another from the node and the local rank."""
+        return self._rank
+
     def local_rank(self) -> int:
-        return torch.distributed.get_rank() % self.per_node
+        return self._local
 
     def node_rank(self) -> int:
-        return torch.distributed.get_rank() // self.per_node
+        return self._node
 
     def teardown(self) -> None:
         pass
@@ -62,7 +68,8 @@ def hardware_arguments(runtime: Runtime) -> dict[str, Any]:
     if size == 1:
         # Naming the environment keeps Lightning from taking a SLURM array task or an MPI job for a team.
         return arguments | {"num_nodes": options.num_nodes, "plugins": [LightningEnvironment()]}
+    environment = _RunningGroup(runtime.process_group, per_node)
     # Buffers are constant, and the same on every rank.
-    strategy = DDPStrategy(cluster_environment=_RunningGroup(per_node), broadcast_buffers=False)
+    strategy = DDPStrategy(cluster_environment=environment, broadcast_buffers=False)
     devices = per_node if isinstance(devices, int) else devices
     return arguments | {"devices": devices, "num_nodes": options.num_nodes, "strategy": strategy, "plugins": []}

@@ -26,9 +26,24 @@ def _started_tasks(wanted: int) -> int:
     return _count("SLURM_NTASKS")
 
 
+def _slurm_decides() -> bool:
+    """Say whether this is a SLURM job, in which torchrun has not started the ranks."""
+    return SLURMEnvironment.detect() and not TorchElasticEnvironment.detect()
+
+
+def slurm_place(ranks: int) -> tuple[int, int] | None:
+    """Return this rank's node and its number on that node, or None unless SLURM's tasks are the ranks.
+
+    Neither follows from the rank: `srun --distribution=cyclic` deals the tasks out to the nodes in turn.
+    """
+    if not _slurm_decides() or _started_tasks(ranks) != ranks:
+        return None
+    return int(os.environ["SLURM_NODEID"]), int(os.environ["SLURM_LOCALID"])
+
+
 def slurm_environment(devices: int, nodes: int) -> ClusterEnvironment | None:
     """Return the environment for so many devices on each node, or None if it is not SLURM that decides."""
-    if TorchElasticEnvironment.detect() or not SLURMEnvironment.detect():
+    if not _slurm_decides():
         return None
     tasks = _started_tasks(devices * nodes)
     if tasks == 1 and nodes == 1:
