@@ -25,8 +25,6 @@ class PreemptionCheckpoint(Callback):
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, self._on_signal)  # the Trainer's teardown restores the caller's handler
-        # Lightning's own broadcast of the signal makes the ranks wait for each other at every step.
-        vars(trainer.fit_loop.epoch_loop)["_broadcast_sigterm_tensor"] = lambda: None
 
     def _on_signal(self, *_: Any) -> None:
         self.terminated = True
