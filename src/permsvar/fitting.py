@@ -8,7 +8,7 @@
 
 from typing import TYPE_CHECKING
 
-from permsvar.baselines import fit_baseline
+from permsvar.baselines import BASELINES, fit_baseline
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.graph.estimate import Estimate
@@ -16,6 +16,7 @@ from permsvar.inference.build import build_graph
 from permsvar.inference.refit import refit
 from permsvar.links.prior import link_prior
 from permsvar.methods import retired
+from permsvar.methods.plugins import fit_plugin
 from permsvar.methods.refined import Search
 from permsvar.methods.settings import FitSettings, ModelOptions
 from permsvar.preprocessing.pipeline import preprocess
@@ -69,4 +70,6 @@ def _estimate(problem: Problem, options: ModelOptions, datamodule: "ProblemDataM
         from permsvar.methods.nonlinear import fit_nonlinear
 
         return fit_nonlinear(problem, options)
-    return fit_baseline(options.method, problem)
+    if options.method in BASELINES:
+        return fit_baseline(options.method, problem)
+    return fit_plugin(options.method, options.init_args, problem)

@@ -37,7 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Commands with the same --output add to one set of tables, and skip the cells that are done."
     grid = parser.add_argument_group("cells").add_argument
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    grid("--methods", **many, metavar="NAME", help=f"or NAME,KEY=VALUE,... for a variant; default: {' '.join(METHODS)}")
+    grid(
+        "--methods",
+        **many,
+        metavar="NAME",
+        help=f"or package.module.function, or NAME,KEY=VALUE,... for a variant; default: {' '.join(METHODS)}",
+    )
     grid(
         "--data",
         **many,

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import yaml
 from pydantic_core import to_jsonable_python
 
+from permsvar.config.arguments import is_argument
 from permsvar.config.config import KEYS, parse_value
 from permsvar.config.yamlfile import parse_yaml
 from permsvar.core.options import RETIRED
@@ -90,6 +91,8 @@ def split_list(text: str) -> list[Any]:
 
 
 def _value(key: str, texts: list[str]) -> Any:
+    if is_argument(key):
+        return parse_value(key, texts[-1])
     depth = _depth(KEYS[key].annotation)
     if key == "data.path" and len(texts) > 1:
         return texts
@@ -106,4 +109,5 @@ def _value(key: str, texts: list[str]) -> Any:
 
 def overrides_of(args: argparse.Namespace) -> dict[str, Any]:
     """Return the values that the flags set, by dotted key."""
-    return {key: _value(key, texts) for key, texts in vars(args).items() if key in KEYS and texts is not None}
+    given = {key: texts for key, texts in vars(args).items() if texts is not None}
+    return {key: _value(key, texts) for key, texts in given.items() if key in KEYS or is_argument(key)}

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from permsvar import __version__
+from permsvar.config.arguments import is_argument
 from permsvar.core.errors import InputError
 from permsvar.core.words import listing
 from permsvar.experiments.signals import Terminated, raising_on_sigterm
@@ -34,8 +35,20 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
+    def _add_argument_flags(self, arguments: Sequence[str]) -> None:
+        """Add each flag like `--model.init_args.width` that is used, as only the named class knows which exist."""
+        known = self._option_string_actions
+        if "--model.init_args" not in known:
+            return
+        for word in arguments:
+            flag = word.partition("=")[0]
+            key = flag.removeprefix("--")
+            if flag.startswith("--") and is_argument(key) and flag not in known:
+                self.add_argument(flag, dest=key, action="append", help=argparse.SUPPRESS)
+
     def parse_strictly(self, arguments: Sequence[str]) -> argparse.Namespace:
         """Parse, and answer an unknown flag with the likeliest known one."""
+        self._add_argument_flags(arguments)
         flags = [flag for action in self._actions for flag in action.option_strings]
         args, unknown = self.parse_known_intermixed_args(arguments)
         if not unknown:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from permsvar.cli.flags import add_dotted_flags, overrides_of, split_list
+from permsvar.config.arguments import is_argument, value_at
 from permsvar.config.config import flatten, parse_value
 from permsvar.core.errors import InputError
 from permsvar.experiments.identity import digest
@@ -45,9 +46,16 @@ def _study(args: argparse.Namespace) -> Study:
     return Study(config=args.config or study.config, set=study.set, grid=[grid | axes for grid in study.grid])
 
 
+def _setting(cell: Cell, key: str) -> Any:
+    settings = flatten(cell.config.model_dump(mode="json"))
+    if is_argument(key):  # the config holds a DataModule's argument under the `data.*` key that it stands for
+        settings |= cell.values
+    return value_at(settings, key)
+
+
 def _filtered(cells: list[Cell], texts: list[str]) -> list[Cell]:
     for key, values in _axes(texts).items():
-        cells = [cell for cell in cells if flatten(cell.config.model_dump(mode="json")).get(key) in values]
+        cells = [cell for cell in cells if _setting(cell, key) in values]
     if not cells:
         raise InputError(f"No cell has {' and '.join(texts)}. Check the values given to --only.")
     return cells

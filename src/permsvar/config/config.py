@@ -8,12 +8,14 @@ from typing import Any
 import yaml
 from pydantic import Field, TypeAdapter, ValidationError
 
+from permsvar.config.arguments import fold_arguments, is_argument, overlay
 from permsvar.config.yamlfile import parse_yaml, read_yaml
 from permsvar.core.errors import InputError
 from permsvar.core.options import Options, fields_of, unknown_key, validate
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datamodules.options import DataOptions
-from permsvar.methods.settings import METHODS, FitSettings, ModelOptions
+from permsvar.methods import plugins
+from permsvar.methods.settings import METHODS, FitSettings, ModelOptions, method_of_class
 from permsvar.models.options import ScorerOptions
 from permsvar.problem.knowledge import Knowledge
 
@@ -64,7 +66,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return nested or dotted settings by dotted key, and refuse a key that does not exist."""
     flat: dict[str, Any] = {}
     for key, value in _entries(values):
-        if key not in KEYS:
+        if key not in KEYS and not is_argument(key):
             raise unknown_key(key, KEYS if "." in key else {**KEYS, **dict.fromkeys([*SECTIONS, "by_method"])})
         if key in flat:
             raise InputError(f"{key!r} is given twice. Keep one.")
@@ -74,14 +76,18 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def parse_value(key: str, text: str) -> Any:
     """Return what command-line text means for a key: a number, list or null if the key takes it, else the text."""
-    if key not in KEYS:
+    if key not in KEYS and not is_argument(key):
         raise unknown_key(key, KEYS)
     try:
         value = parse_yaml(text)
     except yaml.YAMLError:
         return text
+    if is_argument(key) and text.startswith(("'", '"')):  # no type can say that 5 is meant as text
+        return value
     if isinstance(value, str) or (value is None and text != "null"):
         return text
+    if is_argument(key):  # whose type only its class knows
+        return value
     try:
         taken = TypeAdapter(KEYS[key].rebuild_annotation()).validate_python(value)
     except ValidationError:
@@ -109,7 +115,9 @@ def _with_data_arguments(flat: dict[str, Any]) -> dict[str, Any]:
 
 def make_config(values: Mapping[str, Any]) -> Config:
     """Return the config with these nested or dotted settings, and defaults for the rest."""
-    flat, nested = _with_data_arguments(flatten(values)), dict[str, Any]()
+    flat = fold_arguments(flatten(values))
+    flat = _with_data_arguments(flat)
+    nested: dict[str, Any] = {}
     for key, value in flat.items():
         section, _, name = key.rpartition(".")
         (nested.setdefault(section, {}) if section else nested)[name] = value
@@ -138,6 +146,12 @@ def find_config(source: str | os.PathLike[str], group: str = "") -> Path:
     raise InputError(f"There is no config file {source}. Give a file, or one of: {', '.join(bundled)}.")
 
 
+def _require_plugin(method: str) -> None:
+    if not plugins.is_plugin_name(method):
+        raise InputError(f"by_method names {method!r}, which is no method. Choose from {plugins.choices(METHODS)}.")
+    plugins.find_plugin(method)
+
+
 def _by_method(section: Any) -> dict[str, dict[str, Any]]:
     """Return a file's settings for each method that it singles out."""
     if not isinstance(section, Mapping) or not all(isinstance(values, Mapping) for values in section.values()):
@@ -145,10 +159,17 @@ def _by_method(section: Any) -> dict[str, dict[str, Any]]:
     found = {method: flatten(values) for method, values in section.items()}
     for method, values in found.items():
         if method not in METHODS:
-            raise InputError(f"by_method names {method!r}, which is no method. Choose from {', '.join(METHODS)}.")
+            _require_plugin(str(method))
         if "model.method" in values:
             raise InputError(f"by_method.{method} cannot change model.method. Remove that key.")
     return found
+
+
+def _method_of(flat: Mapping[str, Any]) -> str:
+    """Return the method that these settings run."""
+    if isinstance(path := flat.get("model.class_path"), str):
+        return method_of_class(path)
+    return str(flat.get("model.method", KEYS["model.method"].default))
 
 
 def load_config(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Config:
@@ -158,5 +179,5 @@ def load_config(source: str | os.PathLike[str], overrides: Mapping[str, Any] | N
     check_version(values, path)
     by_method = _by_method(values.pop("by_method", None) or {})
     plain, given = flatten(values), flatten(overrides or {})
-    method = (plain | given).get("model.method", KEYS["model.method"].default)
-    return make_config(plain | by_method.get(str(method), {}) | given)
+    own = by_method.get(_method_of(plain | given), {})
+    return make_config(overlay(plain, own, given))

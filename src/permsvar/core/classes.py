@@ -24,23 +24,32 @@ class ClassOptions(Options):
     class_path: str | None = optional("a class of your own, as package.module.Class")
     init_args: dict[str, Any] | None = optional("the arguments of class_path")
 
+    def takes_arguments(self) -> bool:
+        """Say whether the section names something that `init_args` can go to."""
+        return bool(self.class_path)
+
     @model_validator(mode="after")
     def _arguments_need_a_class(self) -> Self:
-        if self.init_args and not self.class_path:
+        if self.init_args and not self.takes_arguments():
             raise ValueError("init_args is set without a class_path; name the class, or set the keys directly")
         return self
 
 
-def find_class(path: str, homes: Sequence[str] = ()) -> Any:
-    """Import a class by its dotted path, also from the working directory, or by its bare name in one of `homes`."""
+def find_attribute(path: str) -> Any:
+    """Import what a dotted path names, also from the working directory. Return None if its module lacks it."""
     module, _, name = path.rpartition(".")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        found = [getattr(import_module(home), name, None) for home in ([module] if module else homes)]
+        return getattr(import_module(module), name, None)
     except Exception as error:  # the user's module may raise anything
-        raise InputError(f"Cannot import {path} ({first_line(error)}). Correct class_path, or install it.") from error
-    for candidate in found:
+        raise InputError(f"Cannot import {path} ({first_line(error)}). Correct the name, or install it.") from error
+
+
+def find_class(path: str, homes: Sequence[str] = ()) -> Any:
+    """Import a class by its dotted path, or by its bare name in one of `homes`."""
+    paths = [path] if "." in path else [f"{home}.{path}" for home in homes]
+    for candidate in map(find_attribute, paths):
         if isinstance(candidate, type):
             return candidate
     raise InputError(f"There is no class {path}. Give class_path as package.module.Class.")

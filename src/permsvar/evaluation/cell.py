@@ -33,7 +33,7 @@ def _warm_up(config: Config) -> None:
     stop_interpreting()
     series = simulate_svar(n_vars=4, n_rows=200, max_lag=1, density=0.3, noise="laplace").series
     trainer = config.trainer.model_copy(update={"max_steps": 3})
-    with suppress(InputError):  # the real fit will say it better
+    with suppress(Exception):  # the real fit will say it better, and a user's method need not suit this series
         fit_graph(series, FitSettings(max_lag=1, model=config.model), Runtime(trainer=trainer))
     threads = int(os.environ["OMP_NUM_THREADS"])
     threadpool_limits(threads)

@@ -98,7 +98,8 @@ def _dataset(text: str) -> tuple[str, Settings]:
     path = Path(text).expanduser()
     if path.suffix in (".yaml", ".yml"):
         # Every method gets the same series, so not one that the file's `by_method` sets aside for refined.
-        values = flatten(load_config(path, {"model.method": "var"}).model_dump(mode="json"))
+        plain_method = {"model.method": "var", "model.class_path": None, "model.init_args": None}
+        values = flatten(load_config(path, plain_method).model_dump(mode="json"))
         return path.stem, {key: value for key, value in values.items() if key.startswith("data.")}
     if (path / "series.csv").is_file():
         return path.resolve().name, _table(path / "series.csv", path / "edges.csv")

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from permsvar.config.arguments import overlay
 from permsvar.config.config import VERSION, Config, check_version, find_config, flatten, load_config, validate
 from permsvar.config.yamlfile import read_yaml
 from permsvar.core.errors import InputError
@@ -64,7 +65,7 @@ class Study(Options):
 
     def cells(self, overrides: Mapping[str, Any]) -> list[Cell]:
         """Return every distinct cell, checked. An override holds in all of them, also against the grid."""
-        fixed = flatten(self.set) | dict(overrides)
+        fixed = overlay(flatten(self.set), overrides)
         cells: dict[str, Cell] = {}
         for grid in self.grid:
             for point in _points(grid):

@@ -14,7 +14,10 @@ G = TypeVar("G", bound=GraphModule)
 def module_class(path: str) -> type[GraphModule]:
     kind = find_class(path, ["permsvar.models"])
     if not issubclass(kind, GraphModule):
-        raise InputError(f"model.class_path {path} must extend SmoothSVARModule or SVARModule.")
+        raise InputError(
+            f"model.class_path {path} must extend SmoothSVARModule or SVARModule, or be a plain class whose __call__ "
+            "goes from a Problem to an Estimate."
+        )
     return kind
 
 
