@@ -53,7 +53,7 @@ class PermSVAR(BaseEstimator):
     Parameters
     ----------
     max_lag : the longest delay of an effect, in steps, or "auto" to choose it from the data.
-    method : "refined", "smooth", "paper", "nonlinear" or the name of a baseline.
+    method : "refined", "smooth", "paper", "nonlinear", a baseline, or your own as "package.module.function".
     random_state : the seed. None draws one from NumPy's global generator.
     sparsity : above 1 keeps fewer edges, below 1 more.
     transform : "none", "log" or "rank".

@@ -35,8 +35,8 @@ def preprocess(
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
     scaled, scale, original = runtime.cached(("scale", series, settings.scale), lambda: rescale(series, settings.scale))
     least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
+    _check_size(scaled, least_lag, least_lag)
     lags = np.arange(least_lag + 1)
-    _check_size(scaled, lags)
     settings.knowledge.constraints(scaled.names, lags, non_negative)  # so that a fault in them shows at once
     expect_variables(series.n_vars)
 
@@ -85,11 +85,10 @@ def preprocess(
     return problem
 
 
-def _check_size(series: Series, lags: np.ndarray) -> None:
-    max_lag = int(lags[-1])
+def _check_size(series: Series, max_lag: int, n_lags: int) -> None:
     windows = sum(max(stop - start - max_lag, 0) for start, stop in series.recordings)
     check_windows(windows, series.n_rows, max_lag)
-    check_memory(series.n_vars, len(lags) - 1)
+    check_memory(series.n_vars, n_lags)
 
 
 def _automatic_lags(series: Series, least_lag: int, runtime: Runtime, far: bool) -> np.ndarray:
@@ -97,7 +96,7 @@ def _automatic_lags(series: Series, least_lag: int, runtime: Runtime, far: bool)
 
     near, lone = choose_lags(series, runtime, far=far)
     lags = np.union1d(np.arange(max(near, least_lag) + 1), np.array(lone, int))
-    _check_size(series, lags)
+    _check_size(series, int(lags[-1]), len(lags) - 1)
     return lags
 
 
