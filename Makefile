@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
+# Python compiles what it imports. Compiling every installed file beforehand takes longer than the rest of the install.
+PIP := $(BIN)/python -m pip install --no-compile --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: install demo lint test
 
@@ -26,5 +27,6 @@ lint: .venv/.extras
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy src
 
+# Two workers fill two cores, and further threads in each would only contend.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile

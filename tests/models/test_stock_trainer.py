@@ -42,7 +42,7 @@ def test_a_stock_trainer_gives_the_graph_of_the_estimator(plant):
     }
     pd.testing.assert_frame_equal(graph.edges, PermSVAR(1, "smooth", max_steps=100).fit("plant.csv").graph_.edges)
     windows = next(iter(TableDataModule(path="plant.csv", max_lag=1, batch_size=800).train_dataloader()))
-    assert (windows[:, 0, 0] - module(windows)[:, 0]).var() == pytest.approx(1 / 3, abs=0.05)
+    assert (windows[:, 0, 0] - module(windows)[:, 0]).var().item() == pytest.approx(1 / 3, abs=0.05)
 
 
 @pytest.mark.parametrize(("kind", "coldest"), [(SmoothSVARModule, 0.2), (SVARModule, 0.1)])

@@ -14,7 +14,9 @@ class AnnealTemperature(Callback):
     """
 
     def __init__(self, start: float, end: float, steps: int = 1000):
-        self.start, self.end, self.steps = start, end, steps
+        self.start = start
+        self.end = end
+        self.steps = steps
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         self.last_step = max(planned_steps(trainer, self.steps) - 1, 1)

@@ -24,14 +24,19 @@ class StopAtBest(Callback):
     """
 
     def __init__(self, patience: int, measure: Callable[[], Tensor] | None = None, every: int = 1):
-        self.patience, self.measure, self.every = patience, measure, every
-        self.best_loss, self.best_step = math.inf, 0
+        self.patience = patience
+        self.measure = measure
+        self.every = every
+        self.best_loss = math.inf
+        self.best_step = 0
         self.best: list[Tensor] = []
         self.live: list[Tensor] = []
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.global_step == 0:
-            self.best_loss, self.best_step, self.best = math.inf, 0, []
+            self.best_loss = math.inf
+            self.best_step = 0
+            self.best = []
         self.live = [parameter.detach() for parameter in module.parameters()]
         self.best = [best.to(live, copy=True) for best, live in zip(self.best or self.live, self.live, strict=True)]
         if self.measure and trainer.global_step == 0:
@@ -47,7 +52,8 @@ class StopAtBest(Callback):
         if not math.isfinite(loss):
             raise InputError(f"the loss became {loss} at step {step}: lower the learning rate or rescale the data")
         if loss < self.best_loss:
-            self.best_loss, self.best_step = loss, step
+            self.best_loss = loss
+            self.best_step = step
             _copy(self.live, self.best)
         elif step - self.best_step >= self.patience:
             trainer.should_stop = True
@@ -75,4 +81,6 @@ class StopAtBest(Callback):
         return {"best_loss": self.best_loss, "best_step": self.best_step, "best": self.best}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.best_loss, self.best_step, self.best = state["best_loss"], state["best_step"], state["best"]
+        self.best_loss = state["best_loss"]
+        self.best_step = state["best_step"]
+        self.best = state["best"]

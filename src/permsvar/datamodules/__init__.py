@@ -27,6 +27,7 @@ def make_datamodule(
     from permsvar.datamodules.modules import CLASSES, datamodule_class
 
     keys = options.model_dump(exclude={"name"}, exclude_defaults=True)
-    path, own = keys.pop("class_path", None), keys.pop("init_args", {})
+    path = keys.pop("class_path", None)
+    own = keys.pop("init_args", {})
     arguments = {"seed": seed, **keys, "max_lag": max_lag, "observer": observer, **keywords, **own}
     return construct(datamodule_class(path) if path else CLASSES[options.name], arguments)

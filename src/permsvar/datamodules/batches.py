@@ -20,7 +20,9 @@ class MomentBatch:
     """
 
     def __init__(self, gram: np.ndarray, mean: np.ndarray, count: int) -> None:
-        self.gram, self.mean, self.count = gram, mean, count
+        self.gram = gram
+        self.mean = mean
+        self.count = count
         self._derived: dict[Hashable, Any] = {}
 
     @classmethod
@@ -46,7 +48,9 @@ class Steps:
     """Epochs of `batch(step)`, which go on from the Trainer's step when it resumes."""
 
     def __init__(self, batch: Callable[[int], Any], trainer: Trainer | None, length: int = EPOCH_STEPS) -> None:
-        self.batch, self.trainer, self.length = batch, trainer, length
+        self.batch = batch
+        self.trainer = trainer
+        self.length = length
 
     def __len__(self) -> int:
         return self.length

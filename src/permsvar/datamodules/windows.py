@@ -16,7 +16,9 @@ class Windows(Dataset):
     """Centred float32 windows that span no gap or break, each of shape (max_lag + 1, d) with the present first."""
 
     def __init__(self, problem: Problem, standardize: bool = True) -> None:
-        self.series, self.seed, self.process_group = problem.filled, problem.seed, problem.runtime.process_group
+        self.series = problem.filled
+        self.seed = problem.seed
+        self.process_group = problem.runtime.process_group
         self.starts = window_starts(problem.runs, problem.max_lag)
         self.offsets = problem.max_lag - problem.lags
         self.center, scale = column_statistics(self.series)

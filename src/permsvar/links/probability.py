@@ -48,7 +48,9 @@ class LinkProbabilities:
 
 def link_probabilities(problem: Problem, evidence: PairEvidence, sparsity: float) -> LinkProbabilities:
     """Blend the two witnesses, and find how far each pair lies above or below the cut."""
-    bic, adequacy, verdict = evidence.bic, evidence.adequacy, evidence.verdict
+    bic = evidence.bic
+    adequacy = evidence.adequacy
+    verdict = evidence.verdict
     measured = np.s_[: len(adequacy), : len(adequacy)]
     lagged = unflatten(evidence.significant.parents)[1:].any(axis=0)
     posterior = bic_posterior(evidence.fitted.margin, evidence.undecided & ~lagged)[measured]

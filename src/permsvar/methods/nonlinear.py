@@ -37,7 +37,8 @@ def fit_nonlinear(problem: Problem, options: ModelOptions) -> Estimate:
 
 
 def _fit(problem: Problem, options: ModelOptions) -> Estimate:
-    training, observer = NetworkTraining(problem, options), problem.runtime.observer
+    training = NetworkTraining(problem, options)
+    observer = problem.runtime.observer
     starts = _searched(training)
     features = _features(problem, training, starts, options)
     order = _order(problem, features, training, options)
@@ -75,7 +76,8 @@ def _searched(training: NetworkTraining) -> np.ndarray:
 
 def _measured(problem: Problem, starts: np.ndarray) -> dict[int, np.ndarray]:
     """Return, for each patchy or slower variable, which of the windows end in a value that was measured."""
-    ends, bridged = starts + problem.max_lag, list(problem.gaps.bridged)
+    ends = starts + problem.max_lag
+    bridged = list(problem.gaps.bridged)
     masks = {v: new[ends] for v, new in problem.observed_mask.items()}
     if bridged:
         seen = np.concatenate([~np.isnan(rows[:, bridged]) for _, rows in problem.series.chunks()])[ends]
@@ -91,7 +93,8 @@ def _features(problem: Problem, training: NetworkTraining, starts: np.ndarray, o
 
 
 def _order(problem: Problem, features: Features, training: NetworkTraining, options: ModelOptions) -> np.ndarray:
-    required, observer = problem.constraints.required_same_step, problem.runtime.observer
+    required = problem.constraints.required_same_step
+    observer = problem.runtime.observer
     if options.order_from == "sinkhorn":
         return retired.sinkhorn_order(training, features)
     with observer.stage("search", features.d + RESTARTS) as advance:
@@ -104,7 +107,9 @@ def _order(problem: Problem, features: Features, training: NetworkTraining, opti
 def _equations(
     problem: Problem, features: Features, order: np.ndarray, measured: dict[int, np.ndarray]
 ) -> list[Equation]:
-    process_group, earlier, found = problem.runtime.process_group, precedence(order), []
+    process_group = problem.runtime.process_group
+    earlier = precedence(order)
+    found = []
     with problem.runtime.observer.stage("select", len(effects := process_group.share(features.d))) as advance:
         for effect in effects:
             own = features.within(measured[effect]) if effect in measured else features
@@ -123,7 +128,8 @@ def _train_networks(
     # An interaction takes a while to show in the loss, so wait longer where the residuals hint at one.
     epochs = 4 if any(len(equation.suspects) for equation in equations) else 1
     module = training.improve("train", start, noise, order, epochs)
-    improved, inputs = module.improved(), start["inputs"]
+    improved = module.improved()
+    inputs = start["inputs"]
     gains = confirmed_shares(module, trial & improved[:, None])
     added = gains > np.array([[equation.least_share] for equation in equations])
     equations = [_with_parents(eq, inputs[e, added[e]], gains[e, added[e]]) for e, eq in enumerate(equations)]
@@ -152,7 +158,8 @@ def _summary(equations: list[Equation]) -> tuple[np.ndarray, np.ndarray]:
 def _edges(mechanism: Mechanism, n_lags: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the selected edges, and the slope of the straight line through each one's response."""
     d = len(mechanism.inputs)
-    selected, slopes = np.zeros((n_lags, d, d), bool), np.zeros((n_lags, d, d))
+    selected = np.zeros((n_lags, d, d), bool)
+    slopes = np.zeros((n_lags, d, d))
     effects, slots = np.nonzero(mechanism.inputs >= 0)
     lags, causes = np.divmod(mechanism.inputs[effects, slots], d)
     x, y = mechanism.responses(causes, effects, lags)

@@ -33,9 +33,11 @@ class NetworkTraining:
     """Trains on the first three quarters of a problem's windows, and judges on the last."""
 
     def __init__(self, problem: Problem, options: ModelOptions):
-        self.problem, self.options = problem, options
+        self.problem = problem
+        self.options = options
         self.batches = Windows(problem)
-        self.values, self.starts = self.batches.load(), self.batches.starts
+        self.values = self.batches.load()
+        self.starts = self.batches.starts
         self.batches.starts, later = np.split(self.starts, [3 * len(self.starts) // 4])
         self.held_out = self.batches.at(later[:: math.ceil(len(later) / MAX_HELD_OUT)])
         self.notes: list[str] = []
@@ -61,7 +63,9 @@ class NetworkTraining:
         return NetworksModule(model, self.held_out, self.options.network_learning_rate)
 
     def train(self, module: NetworksModule, stage: str, steps: int, callbacks: Sequence[Callback]) -> None:
-        problem, runtime, key = self.problem, self.problem.runtime, None
+        problem = self.problem
+        runtime = self.problem.runtime
+        key = None
         if runtime.checkpoint_dir:
             data = (self.values, self.starts, module.model.start["inputs"], *vars(problem.constraints).values())
             key = fingerprint(*data, self.options, problem.seed)
@@ -74,7 +78,8 @@ def confirmed_shares(module: NetworksModule, trial: np.ndarray) -> np.ndarray:
 
     An input must beat both the network with that input at its mean and the start, which never had it.
     """
-    errors, shares = module.held_out_errors(), np.zeros(trial.shape)
+    errors = module.held_out_errors()
+    shares = np.zeros(trial.shape)
     if errors.shape[1] < 2 * BLOCKS:
         return shares
     over_start = _clear_share(errors, module.start_errors)

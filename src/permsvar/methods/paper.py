@@ -15,7 +15,8 @@ from permsvar.training.trainer import check_trainer, fit_key, train
 def fit_paper(problem: Problem, options: PaperOptions, datamodule: ProblemDataModule | None = None) -> Estimate:
     """Train Λ, B0 and Bτ together, extract the hard order, and keep the weights above the threshold."""
     check_trainer(problem.runtime.trainer)
-    module, data = make_module(SVARModule, options, problem.seed), ProblemDataModule.feeding(problem, datamodule)
+    module = make_module(SVARModule, options, problem.seed)
+    data = ProblemDataModule.feeding(problem, datamodule)
     threshold = module.options.threshold
     # The threshold plays no part in training, so a sweep over it trains once.
     settings = dict(module.hparams) | {"options": module.options.model_dump(exclude={"threshold"})}
@@ -33,7 +34,8 @@ def train_paper(
     module: SVARModule, data: ProblemDataModule, stage: str, steps: int, exactly: bool = False
 ) -> tuple[str, ...]:
     """Train on the moments, or on drawn windows if the loss needs rows. Return notes for the summary."""
-    problem, options = data.problem, module.options
+    problem = data.problem
+    options = module.options
     if data.batches == "auto":
         data.batches = "moments" if options.loss == "squared" else "draws"
     module.adapt(data)

@@ -73,8 +73,10 @@ def sinkhorn_order(training: "NetworkTraining", features: "Features") -> np.ndar
     from permsvar.models.order import SoftOrder
     from permsvar.structure.nonlinear.packing import empty_model
 
-    problem, options = training.problem, training.options
-    hot, cold = options.temperature_start, options.temperature_end
+    problem = training.problem
+    options = training.options
+    hot = options.temperature_start
+    cold = options.temperature_end
     start = empty_model(features, [np.flatnonzero(row) for row in features.allowed])
     order = SoftOrder(features.d, problem.seed, hot, options.gumbel_noise, options.sinkhorn_iterations)
     order.required = problem.constraints.required_same_step

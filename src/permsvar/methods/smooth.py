@@ -27,7 +27,8 @@ class Training:
 
     def fit(self, prior: LinkPrior) -> Structure:
         """Train the module, and return its hard order and the edges that survive."""
-        module, problem = self.module, self.data.problem
+        module = self.module
+        problem = self.data.problem
         module.link_prior = prior
         key = fit_key(problem, module.identity(), self.data.validation)
         notes = train(module, self.data, problem.runtime, stage="train", max_steps=module.default_steps, key=key)

@@ -20,7 +20,9 @@ class SoftOrder(nn.Module):
     def __init__(self, n_vars: int, seed: int = 0, temperature: float = 1.0, noise: float = 1.0, iterations: int = 20):
         super().__init__()
         self.logits = nn.Parameter(torch.zeros(n_vars, n_vars))
-        self.temperature, self.noise, self.iterations = temperature, noise, iterations
+        self.temperature = temperature
+        self.noise = noise
+        self.iterations = iterations
         #: How far the annealing has come, from 0 to 1.
         self.progress = 0.0
         self.rule: Rule = "assignment"
@@ -54,7 +56,8 @@ class SoftOrder(nn.Module):
             soft = sinkhorn(logits / self.temperature, self.iterations).numpy()
             choice = soft.argmax(axis=1)
             order = np.where(soft.argmax(axis=0)[choice] == np.arange(len(order)), choice, -1)
-        positions, variables = np.flatnonzero(order < 0), np.setdiff1d(np.arange(len(order)), order)
+        positions = np.flatnonzero(order < 0)
+        variables = np.setdiff1d(np.arange(len(order)), order)
         _, chosen = linear_sum_assignment(logits.numpy()[np.ix_(positions, variables)], maximize=True)
         order[positions] = variables[chosen]
         return respect(order, self.required)

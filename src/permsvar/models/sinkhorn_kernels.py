@@ -23,13 +23,15 @@ def _exp(x: float) -> float:
 def forward(scores: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the normalised matrix, and the K, u and v that `backward` needs."""
     d = len(scores)
-    kernel, peaks = np.empty((d, d)), np.full(d, -np.inf)
+    kernel = np.empty((d, d))
+    peaks = np.full(d, -np.inf)
     for i in range(d):
         top = np.float64(scores[i].max())
         for j in range(d):
             kernel[i, j] = scores[i, j] - top
             peaks[j] = max(peaks[j], kernel[i, j])
-    u, v = np.empty((iterations, d)), np.empty((iterations + 1, d))
+    u = np.empty((iterations, d))
+    v = np.empty((iterations + 1, d))
     for i in range(d):
         v[0, i] = _exp(peaks[i])
         for j in range(d):
@@ -61,7 +63,8 @@ def backward(gradient: np.ndarray, kernel: np.ndarray, u: np.ndarray, v: np.ndar
     a row normalisation likewise. Only those sums are carried back; the terms are subtracted at the end.
     """
     iterations, d = u.shape
-    rows, columns = np.zeros(d), np.zeros(d)
+    rows = np.zeros(d)
+    columns = np.zeros(d)
     for i in range(d):
         total = 0.0
         for j in range(d):
@@ -69,7 +72,8 @@ def backward(gradient: np.ndarray, kernel: np.ndarray, u: np.ndarray, v: np.ndar
             total += value
             columns[j] += value
         rows[i] = total
-    left, right = np.empty((iterations, d)), np.empty((iterations, d))
+    left = np.empty((iterations, d))
+    right = np.empty((iterations, d))
     for step in range(iterations - 1, -1, -1):
         for j in range(d):
             right[step, j] = v[step + 1, j] * columns[j]
@@ -84,12 +88,14 @@ def backward(gradient: np.ndarray, kernel: np.ndarray, u: np.ndarray, v: np.ndar
                 columns[j] -= kernel[i, j] * factor
         for j in range(d):
             columns[j] *= v[step, j]
-    result, row = np.empty_like(gradient), np.empty(d)
+    result = np.empty_like(gradient)
+    row = np.empty(d)
     for i in range(d):
         for j in range(d):
             row[j] = gradient[i, j] * u[iterations - 1, i] * v[iterations, j]
         for step in range(iterations):
-            by_column, by_row = u[step, i], left[step, i]
+            by_column = u[step, i]
+            by_row = left[step, i]
             for j in range(d):
                 row[j] -= by_column * right[step, j] + by_row * v[step, j]
         for j in range(d):

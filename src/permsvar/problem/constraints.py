@@ -27,7 +27,8 @@ class Constraints:
         """Add variables that drive every other at the first `lags` places, and that only their own past drives."""
         if not count:
             return self
-        d, wider = len(self.required_pairs), Constraints.free(len(self.required_pairs) + count, len(self.allowed) - 1)
+        d = len(self.required_pairs)
+        wider = Constraints.free(len(self.required_pairs) + count, len(self.allowed) - 1)
         wider.allowed[:, d:] &= np.eye(d + count, dtype=bool)[d:]
         wider.allowed[lags:, :, d:] = False
         wider.required[..., d:] = wider.allowed[..., d:]

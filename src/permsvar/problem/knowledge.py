@@ -60,7 +60,8 @@ class Knowledge(Options):
         if non_negative:
             result.sign[:, others] = 1
         for *signed, sign in self.signs:
-            cells, value = index.cells(signed), 1 if sign == "+" else -1
+            cells = index.cells(signed)
+            value = 1 if sign == "+" else -1
             if (result.sign[cells] == -value).any():
                 raise InputError(f"{_describe(signed)} is given both signs (non_negative counts as +): drop one")
             result.sign[cells] = value

@@ -5,7 +5,8 @@ import numpy as np
 
 def respect(order: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Return `order`, with variables put off just as long as the acyclic (effect, cause) `edges` demand."""
-    waiting, result = list(order), []
+    waiting = list(order)
+    result = []
     unplaced = edges.sum(axis=1)
     while waiting:
         result.append(next(variable for variable in waiting if not unplaced[variable]))

@@ -27,7 +27,8 @@ class Clock:
     def of(cls, series: Series) -> "Clock":
         if series.times is None or not series.step_seconds:
             return cls()
-        origin, months = float(series.times.min()), (series.times - series.times.min()) / MONTH
+        origin = float(series.times.min())
+        months = (series.times - series.times.min()) / MONTH
         if series.step_seconds > 0.9 * MONTH and np.abs(months - months.round()).max() < 0.15:
             return cls(origin, round(series.step_seconds / MONTH) * MONTH, months=True)
         daily = abs(series.step_seconds / DAY - 1) < 0.05 and series.n_rows >= 14

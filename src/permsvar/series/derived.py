@@ -9,7 +9,8 @@ from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows, Series
 
 class _Computed(LazyRows):
     def __init__(self, compute: Callable[[int, int], np.ndarray], shape: tuple[int, int]) -> None:
-        self.compute, self.shape = compute, shape
+        self.compute = compute
+        self.shape = shape
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self.compute(start, stop)
@@ -22,7 +23,8 @@ def derive(
     shape = (source.n_rows if n_rows is None else n_rows, n_vars or source.n_vars)
     if not isinstance(source.values, np.ndarray):
         return _Computed(compute, shape)
-    values, size = np.empty(shape), max(CHUNK_VALUES // source.n_vars, 1)
+    values = np.empty(shape)
+    size = max(CHUNK_VALUES // source.n_vars, 1)
     for start in range(0, shape[0], size):
         values[start : start + size] = compute(start, min(start + size, shape[0]))
     return values

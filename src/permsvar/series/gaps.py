@@ -94,7 +94,8 @@ def _bridge(series: Series, gaps: dict[int, np.ndarray]) -> Series:
             for gap in np.flatnonzero((runs[:, 0] < stop) & (runs[:, 1] > start)):
                 (first, last), (before, after), rho = runs[gap], ends[column][gap], decay[column]
                 at = np.arange(max(first, start), min(last, stop))
-                left, right = rho ** (at - first + 1), rho ** (last - at)
+                left = rho ** (at - first + 1)
+                right = rho ** (last - at)
                 bridge = (before * left * (1 - right**2) + after * right * (1 - left**2)) / (1 - (left * right) ** 2)
                 rows[at - start, column] = center[column] + bridge
         return rows

@@ -57,7 +57,9 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
     Only the first block row takes products over all rows. The rest follows from the rows at which the windows' weight
     changes, which without weights are the ends of the runs.
     """
-    d, process_group, max_lag = series.n_vars, runtime.process_group, int(lags[-1])
+    d = series.n_vars
+    process_group = runtime.process_group
+    max_lag = int(lags[-1])
     center, scale = column_statistics(series)
     count = sum(stop - start - max_lag for start, stop in runs)
 
@@ -87,10 +89,13 @@ class _Windows:
     """The weighted sums of z zᵀ and z, window by window."""
 
     def __init__(self, d: int, lags: np.ndarray) -> None:
-        self.lags, self.gram, self.sums = lags, np.zeros((len(lags) * d,) * 2, order="F"), np.zeros(len(lags) * d)
+        self.lags = lags
+        self.gram = np.zeros((len(lags) * d,) * 2, order="F")
+        self.sums = np.zeros(len(lags) * d)
 
     def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
-        view, size = lagged_view(rows, self.lags[-1]), max(CHUNK_VALUES // len(self.sums), 1)
+        view = lagged_view(rows, self.lags[-1])
+        size = max(CHUNK_VALUES // len(self.sums), 1)
         for first in range(0, len(view), size):
             windows = view[first : first + size].take(self.lags, axis=1).reshape(-1, len(self.sums))
             roots = np.sqrt(weights[first : first + size])
@@ -110,13 +115,15 @@ class _Shifts:
     """
 
     def __init__(self, d: int, lags: np.ndarray) -> None:
-        self.gram, self.sums = np.zeros((len(lags), d, len(lags), d)), np.zeros((len(lags), d))
+        self.gram = np.zeros((len(lags), d, len(lags), d))
+        self.sums = np.zeros((len(lags), d))
         #: Windows and their changes of weight, gathered into one product as most runs have just two.
         self.windows: list[np.ndarray] = []
         self.changes: list[float] = []
 
     def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
-        back, changes = len(self.sums) - 1, np.diff(weights, prepend=0.0, append=0.0)
+        back = len(self.sums) - 1
+        changes = np.diff(weights, prepend=0.0, append=0.0)
         now = rows[back:] if (weights == 1).all() else rows[back:] * weights[:, None]
         self.sums[0] += now.sum(axis=0)
         for lag in range(back + 1):
@@ -129,17 +136,20 @@ class _Shifts:
 
     def _add_changes(self) -> None:
         if self.windows:
-            windows, changes = np.concatenate(self.windows, axis=1), np.array(self.changes)
+            windows = np.concatenate(self.windows, axis=1)
+            changes = np.array(self.changes)
             for a, rows in enumerate(windows):
                 self.sums[a + 1] += changes @ rows
                 weighted = rows.T * changes
                 for b in range(a, len(windows)):
                     self.gram[a + 1, :, b + 1] += weighted @ windows[b]
-        self.windows, self.changes = [], []
+        self.windows = []
+        self.changes = []
 
     def total(self) -> tuple[np.ndarray, np.ndarray]:
         self._add_changes()
-        gram, size = self.gram, self.sums.size
+        gram = self.gram
+        size = self.sums.size
         for a, b in zip(*np.triu_indices(len(gram)), strict=True):
             if a:
                 gram[a, :, b] += gram[a - 1, :, b - 1]

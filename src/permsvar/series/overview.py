@@ -28,15 +28,15 @@ def overview(series: Series, points: int = 60) -> Overview:
     low, high = np.full((2, series.n_vars), np.nan)
     sums, counts = np.zeros((2, points, series.n_vars))
     for start, rows in series.chunks():
-        low, high = np.fmin(low, np.fmin.reduce(rows)), np.fmax(high, np.fmax.reduce(rows))
+        low = np.fmin(low, np.fmin.reduce(rows))
+        high = np.fmax(high, np.fmax.reduce(rows))
         stretches, firsts = np.unique((start + np.arange(len(rows))) * points // series.n_rows, return_index=True)
         for stretch, part in zip(stretches, np.split(rows, firsts[1:]), strict=True):
-            total, count = part.sum(axis=0), np.full(series.n_vars, len(part))
+            total = part.sum(axis=0)
+            count = np.full(series.n_vars, len(part))
             if len(patchy := np.flatnonzero(np.isnan(total))):
-                total[patchy], count[patchy] = (
-                    np.nansum(part[:, patchy], axis=0),
-                    (~np.isnan(part[:, patchy])).sum(axis=0),
-                )
+                total[patchy] = np.nansum(part[:, patchy], axis=0)
+                count[patchy] = (~np.isnan(part[:, patchy])).sum(axis=0)
             sums[stretch] += total
             counts[stretch] += count
     course = sums / np.where(counts > 0, counts, np.nan)

@@ -65,10 +65,13 @@ def transformed(series: Series, scale: Scale) -> Series:
 def knots(series: Series) -> np.ndarray:
     """Return evenly spaced quantiles of each column, from its least value to its greatest."""
     stride = -(-series.n_rows // KNOT_ROWS)
-    parts, low, high = [], np.full(series.n_vars, np.inf), np.full(series.n_vars, -np.inf)
+    parts = []
+    low = np.full(series.n_vars, np.inf)
+    high = np.full(series.n_vars, -np.inf)
     for start, rows in series.chunks():
         parts.append(rows[-start % stride :: stride].copy())
-        low, high = np.fmin(low, np.fmin.reduce(rows)), np.fmax(high, np.fmax.reduce(rows))
+        low = np.fmin(low, np.fmin.reduce(rows))
+        high = np.fmax(high, np.fmax.reduce(rows))
     ordered = np.ascontiguousarray(np.concatenate([*parts, [low, high]] if stride > 1 else parts).T)
     ordered.sort()  # NaN goes last
     last = (~np.isnan(ordered)).sum(axis=1) - 1

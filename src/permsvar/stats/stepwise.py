@@ -35,11 +35,13 @@ def _add(
     new: int, cov: np.ndarray, parents: np.ndarray, size: int, coef: np.ndarray, inverse: np.ndarray, variance: float
 ) -> None:
     """Make `new` parent number `size`. coef[s, i] is the weight of parent s in the regression of candidate i."""
-    row, m = coef[size], len(cov)
+    row = coef[size]
+    m = len(cov)
     for i in range(m):
         row[i] = cov[new, i]
     for s in range(size):
-        weight, source = coef[s, new], cov[parents[s]]
+        weight = coef[s, new]
+        source = cov[parents[s]]
         for i in range(m):
             row[i] -= weight * source[i]
     for i in range(m):
@@ -50,7 +52,8 @@ def _add(
         inverse[s, size] = inverse[size, s] = -coef[s, new] / variance
     inverse[size, size] = 1.0 / variance
     for s in range(size):
-        weight, other = coef[s, new], coef[s]
+        weight = coef[s, new]
+        other = coef[s]
         for i in range(m):
             other[i] -= weight * row[i]
     parents[size] = new
@@ -59,10 +62,12 @@ def _add(
 @compiled
 def _drop(slot: int, parents: np.ndarray, size: int, coef: np.ndarray, inverse: np.ndarray) -> None:
     """Remove the parent in `slot`; the last one takes its place."""
-    row, last = coef[slot], size - 1
+    row = coef[slot]
+    last = size - 1
     for s in range(size):
         if s != slot:
-            weight, other = inverse[s, slot] / inverse[slot, slot], coef[s]
+            weight = inverse[s, slot] / inverse[slot, slot]
+            other = coef[s]
             for i in range(len(row)):
                 other[i] -= weight * row[i]
             for t in range(size):
@@ -102,7 +107,9 @@ def _best_addition(
         remaining = current - covariance * covariance / variance
         value = max(remaining, TINY) * price[i]
         if value < best and sign[i] * covariance >= 0:
-            best, first, second = value, i, -1
+            best = value
+            first = i
+            second = -1
         j = partner[i]
         if j == i or not open_[j]:
             continue
@@ -116,7 +123,9 @@ def _best_addition(
         if value < best and sign[j] * partner_covariance >= 0:
             weight = covariance / variance - slope * partner_covariance / partner_variance
             if sign[i] * weight >= 0:
-                best, first, second = value, i, j
+                best = value
+                first = i
+                second = j
     return first, second
 
 
@@ -193,7 +202,8 @@ def choose_with_link_costs(
             pending -= 1
             new = forced[pending]
         elif queued >= 0:
-            new, queued = queued, -1
+            new = queued
+            queued = -1
         else:
             current = residual[VARIANCE, target]
             least = 0.0
@@ -205,7 +215,8 @@ def choose_with_link_costs(
                         rise = -rise
                     excess = rise - (max(current, TINY) * price[parent] - current)
                     if excess < least:
-                        least, slot = excess, s
+                        least = excess
+                        slot = s
             if slot < 0 and size < limit:
                 new, queued = _best_addition(residual, target, open_, sign, partner, price, edge_price)
             if slot < 0 and new < 0:

@@ -21,8 +21,10 @@ Memo = tuple[np.ndarray, np.ndarray]
 @compiled
 def fit_variable(space: Space, v: int, position: np.ndarray) -> tuple[float, np.ndarray]:
     """Return v's score and its parents, as places in its candidate list, given each variable's position."""
-    first, last = space.start[v], space.start[v + 1]
-    m, extra = last - first, 0.0
+    first = space.start[v]
+    last = space.start[v + 1]
+    m = last - first
+    extra = 0.0
     role = space.role[first:last].copy()
     for i in range(m):
         column = space.column[first + i]
@@ -57,7 +59,8 @@ def _score(space: Space, v: int, position: np.ndarray, memo: Memo) -> float:
             key ^= space.key[space.start[v] + i]
     slot = key % len(keys)
     if keys[slot] != key:
-        keys[slot], scores[slot] = key, fit_variable(space, v, position)[0]
+        keys[slot] = key
+        scores[slot] = fit_variable(space, v, position)[0]
     return scores[slot]
 
 
@@ -93,10 +96,13 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo, dice: np.ndarr
 
     Positions are even, so that v can be tried in the odd one after each neighbour.
     """
-    neighbours, old = _sorted_neighbours(space, v, position), position[v]
+    neighbours = _sorted_neighbours(space, v, position)
+    old = position[v]
     if not len(neighbours):
         return 0.0
-    totals, others, current = np.empty(len(neighbours) + 1), 0.0, 0
+    totals = np.empty(len(neighbours) + 1)
+    others = 0.0
+    current = 0
     position[v] = -1
     totals[0] = _score(space, v, position, memo)
     for i, u in enumerate(neighbours):
@@ -106,7 +112,9 @@ def _move(space: Space, v: int, position: np.ndarray, memo: Memo, dice: np.ndarr
         totals[i + 1] = others + _score(space, v, position, memo)
         current += position[u] < old
     position[v] = old
-    bar, best, equal = totals.min() + TIE * space.penalty, current, 0
+    bar = totals.min() + TIE * space.penalty
+    best = current
+    equal = 0
     for slot in range(len(totals)):
         if totals[slot] <= bar:
             equal += 1
@@ -125,7 +133,9 @@ def improve(
 
     The order drifts among equal scores, which is how it leaves a plateau. A sweep visits the variables in `sequence`.
     """
-    d, idle, dice = len(position), 0, np.full(1, 1 + seed % 2147483646)
+    d = len(position)
+    idle = 0
+    dice = np.full(1, 1 + seed % 2147483646)
     for _ in range(kicks):
         _place(sequence[_draw(dice, d)], 2 * _draw(dice, d + 1) - 1, position)
     for _ in range(100):

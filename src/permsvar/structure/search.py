@@ -94,7 +94,8 @@ def _best_order(bic: GaussianBICScore, space: Space, order: np.ndarray, restarts
             strength = 1 + restart // CHAINS % 4
             score = improve(space, trial, memo, bic.sequence, seeds[restart], kicks * strength, PATIENCE)
             if score < lowest + TIE * space.penalty:
-                lowest, best = score, trial
+                lowest = score
+                best = trial
         return lowest, best
 
     chains = CHAINS if restarts or len(order) <= WIDE else CHAINS // 2

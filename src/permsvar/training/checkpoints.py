@@ -53,7 +53,8 @@ class CheckpointFile(TorchCheckpointIO):
                     raise ValueError("bad checksum")
             checkpoint = torch.load(path, map_location="cpu", weights_only=True)
             version = int(checkpoint["permsvar"]["format"])
-            key, step = checkpoint["permsvar"].get("key"), checkpoint.get("global_step", 0)
+            key = checkpoint["permsvar"].get("key")
+            step = checkpoint.get("global_step", 0)
         except Exception:  # damage can surface as almost any error of zipfile, pickle or torch
             return 0, (f"The checkpoint {path.name} was corrupt, so training started again from its first step.",)
         if version > FORMAT:

@@ -60,7 +60,8 @@ class _RunningGroup(LightningEnvironment):
 
 def hardware_arguments(runtime: Runtime) -> dict[str, Any]:
     """Return the Trainer arguments that put one process on each device of the team."""
-    options, size = runtime.trainer, runtime.process_group.size
+    options = runtime.trainer
+    size = runtime.process_group.size
     check_trainer(options)
     per_node = max(size // options.num_nodes, 1)
     devices = per_node if options.devices in ("auto", "-1") else options.devices

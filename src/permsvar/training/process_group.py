@@ -34,7 +34,8 @@ class DistributedGroup(ProcessGroup):
     """
 
     def __init__(self) -> None:
-        self.rank, self.size = dist.get_rank(), dist.get_world_size()
+        self.rank = dist.get_rank()
+        self.size = dist.get_world_size()
         self._group = dist.new_group(backend="gloo", timeout=TIMEOUT)
 
     @contextmanager

@@ -27,7 +27,9 @@ class Report(Callback):
     """
 
     def __init__(self, observer: Observer, stage: str, advance: Callable[[int], object]):
-        self.observer, self.stage, self.advance = observer, stage, advance
+        self.observer = observer
+        self.stage = stage
+        self.advance = advance
         self.reported = 0
         #: The names under which the module itself logs those curves.
         self.curve_names: set[str] = set()

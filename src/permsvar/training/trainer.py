@@ -73,7 +73,8 @@ def train(
     file = CheckpointFile(fingerprint(key, max_steps, options.precision))
     step, notes = file.inspect(path) if path else (0, ())
     resume = path is not None and set(runtime.process_group.gather(step)) == {step} and step > 0
-    preemption, data = PreemptionCheckpoint(path), batches if isinstance(batches, ProblemDataModule) else None
+    preemption = PreemptionCheckpoint(path)
+    data = batches if isinstance(batches, ProblemDataModule) else None
     validates = bool(data.validation) if data else isinstance(batches, LightningDataModule)
     has_settings = bool(options.passed())
     with (

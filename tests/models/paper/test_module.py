@@ -23,7 +23,7 @@ from permsvar.problem import Problem
 from permsvar.series.windows import lagged_view
 from permsvar.simulation.svar import simulate_svar
 
-plain = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "plain.py"))
+plain = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "plain.py"))
 
 
 def windows_and_gram(values, max_lag):

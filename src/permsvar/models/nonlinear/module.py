@@ -25,7 +25,8 @@ class NetworksModule(CausalModule):
     def __init__(self, model: Networks, held_out: Tensor, learning_rate: float):
         """`held_out` are windows that come later than those of any batch."""
         super().__init__()
-        self.model, self.learning_rate = model, learning_rate
+        self.model = model
+        self.learning_rate = learning_rate
         self.needed = math.exp(-LEAST_GAIN / len(held_out))
         self.log_variance = nn.Parameter(torch.zeros(len(model.inputs)))
         self.register_buffer("held_out", held_out, persistent=False)

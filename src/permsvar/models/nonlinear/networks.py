@@ -35,7 +35,8 @@ class Networks(nn.Module):
     ):
         """`free` masks the (effect, slot) that training may use. While `order` is soft it gates the same-step slots."""
         super().__init__()
-        self.start, self.order = start, order
+        self.start = start
+        self.order = order
         d, slots = free.shape
         self.register_buffer("inputs", torch.tensor(np.maximum(start["inputs"], 0)))
         self.register_buffer("middle", _tensor(start["middle"][:, None]))
@@ -61,7 +62,8 @@ class Networks(nn.Module):
         if gates is None and self.order.hard is None:
             gates = self._soft_gates()
         if gates is not None:
-            features, clipped = features * gates[..., None, None], clipped * gates[..., None]
+            features = features * gates[..., None, None]
+            clipped = clipped * gates[..., None]
         left = (z[0] - self.start_bias) / self.noise - (self.products.bmm(clipped) * clipped).sum(dim=1)
         curves = self.start_curves.addcmul(self.curves, self.free.mT).view(d, 1, -1).bmm(features.flatten(1, 2))
         units = torch.baddbmm(self.hidden_bias, self.hidden * self.free, clipped).tanh()
@@ -70,13 +72,15 @@ class Networks(nn.Module):
     def _soft_gates(self) -> Tensor:
         """Return 1 for a lagged slot, and for a same-step one PᵀLP: how surely its cause comes before the effect."""
         p = self.order()
-        before, d = p.T @ (p.cumsum(dim=0) - p), len(p)
+        before = p.T @ (p.cumsum(dim=0) - p)
+        d = len(p)
         return torch.where(self.inputs < d, before.gather(1, self.inputs % d), 1.0)
 
     def arrays(self, improved: np.ndarray) -> dict[str, np.ndarray]:
         """Return the model in float64. Variables outside the mask `improved` stay as they started."""
         trained = {name: value.detach().cpu().double().numpy() for name, value in self.named_parameters(recurse=False)}
-        free, start = self.free.cpu().double().numpy(), self.start
+        free = self.free.cpu().double().numpy()
+        start = self.start
         units = self.noise.cpu().double().numpy() * improved[:, None]
         return dict(start) | {
             "bias": start["bias"] + (units * trained["bias"])[:, 0],

@@ -74,12 +74,14 @@ class StudentT(nn.Module):
 
     def __init__(self, weight: float, n_vars: int, degrees_of_freedom: float):
         super().__init__()
-        self.weight, self.degrees_of_freedom = weight, degrees_of_freedom
+        self.weight = weight
+        self.degrees_of_freedom = degrees_of_freedom
         #: Bursts pull a column's mean away from its usual level.
         self.location = nn.Parameter(torch.zeros(n_vars))
 
     def forward(self, filter_: Tensor, batch: Tensor | MomentFactor) -> Tensor:
         if isinstance(batch, MomentFactor):
             raise InputError("loss student_t needs the rows, not their moments: give it batches of windows")
-        nu, residuals = self.degrees_of_freedom, batch.flatten(1) @ filter_.T - self.location
+        nu = self.degrees_of_freedom
+        residuals = batch.flatten(1) @ filter_.T - self.location
         return (residuals.square() / nu).log1p().sum() * ((nu + 1) * self.weight / len(batch))

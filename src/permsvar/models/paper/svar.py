@@ -48,7 +48,8 @@ class LinearSVAR(nn.Module):
         The authors' program draws them in this order from the stream that then gives the noise, so a seed here
         repeats its run with that seed.
         """
-        generator, bound = self.order.generator, max(self.lagged.shape[1], 1) ** -0.5
+        generator = self.order.generator
+        bound = max(self.lagged.shape[1], 1) ** -0.5
         self.order.logits.normal_(generator=generator)
         self.instant.normal_(generator=generator)
         self.lagged.uniform_(-bound, bound, generator=generator)
@@ -68,7 +69,8 @@ class LinearSVAR(nn.Module):
 
     def constrain(self, constraints: Constraints) -> None:
         """Hold forbidden weights at zero and signed ones on their side, and let required ones bypass the mask."""
-        allowed, required = constraints.allowed.copy(), constraints.required_same_step
+        allowed = constraints.allowed.copy()
+        required = constraints.required_same_step
         np.fill_diagonal(allowed[0], True)  # as published, only the hard order clears the diagonal
         self.order.required = required
         if allowed.all() and not required.any() and not constraints.sign.any():

@@ -24,7 +24,8 @@ def migrate(checkpoint: dict[str, Any], model: SparseSVAR) -> None:
     Its parameters were whitened over all of an effect's candidates at once, with a ridge of 0.1. Adam's moments are
     kept: they are of the right size, and are forgotten within a hundred steps.
     """
-    candidates, state = model.candidates, checkpoint["state_dict"]
+    candidates = model.candidates
+    state = checkpoint["state_dict"]
     used = candidates.role[:, 1:] != BARRED
     values, vectors = np.linalg.eigh(candidates.correlation[:, 1:, 1:] * used[:, None] * used[:, :, None])
     whitening = snapped((vectors / np.sqrt(values + 0.1)[:, None]) @ vectors.mT * used[:, None])

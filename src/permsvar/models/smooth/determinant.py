@@ -37,7 +37,9 @@ class LogDeterminant(nn.Module):
         for a, b in pairs:
             near[a].add(b)
             near[b].add(a)
-        pivots, updates, self.bounds = [], [], [0]
+        pivots = []
+        updates = []
+        self.bounds = [0]
         while len(near) > DENSE and len(chosen := _apart(near)) >= FEWEST:
             for v in chosen:
                 others = sorted(near.pop(v))
@@ -48,7 +50,9 @@ class LogDeterminant(nn.Module):
             self.bounds.append(len(updates))
         left = {v: index for index, v in enumerate(near)}
         core = [(at, left[a] * len(left) + left[b]) for (a, b), at in places.items() if a in left and b in left]
-        self.n_vars, self.n_places, self.n_left = n_vars, len(places), len(left)
+        self.n_vars = n_vars
+        self.n_places = len(places)
+        self.n_left = len(left)
         for name, table in {"entries": entries, "pivots": pivots, "updates": updates, "core": core}.items():
             self.register_buffer(name, torch.tensor(np.array(table, np.int64).T.copy()), persistent=False)
 
@@ -71,7 +75,8 @@ class LogDeterminant(nn.Module):
 
 def _apart(near: dict[int, set[int]]) -> list[int]:
     """Return variables with few neighbours, of which none is another's."""
-    chosen, barred = [], set()
+    chosen = []
+    barred = set()
     for v in sorted(near, key=lambda v: len(near[v])):
         if v not in barred and len(near[v]) <= MOST_NEIGHBOURS:
             chosen.append(v)

@@ -9,7 +9,8 @@ from torch.nn.parallel import DistributedDataParallel
 
 
 def own_restarts(module: LightningModule, count: int) -> slice:
-    rank, ranks = module.global_rank, module.trainer.world_size
+    rank = module.global_rank
+    ranks = module.trainer.world_size
     return slice(count * rank // ranks, count * (rank + 1) // ranks)
 
 

@@ -63,6 +63,7 @@ class SoftOrders(nn.Module):
         return {"temperature": self.temperature, "progress": self.progress, "hard": hard, "frozen": frozen}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
-        self.temperature, self.progress = state["temperature"], state["progress"]
+        self.temperature = state["temperature"]
+        self.progress = state["progress"]
         self.frozen = None if state.get("frozen") is None else np.array(state["frozen"])
         self.hard = None if state["hard"] is None else np.array(state["hard"])

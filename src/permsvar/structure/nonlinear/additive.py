@@ -11,7 +11,9 @@ class Additive:
     """Selects `effect`'s curves from `inputs`, by default all. Fewer inputs make each selection cheaper."""
 
     def __init__(self, features: Features, effect: int, inputs: np.ndarray | None = None, straight: bool = False):
-        self.features, self.effect, self.longest = features, effect, 1 if straight else BASIS
+        self.features = features
+        self.effect = effect
+        self.longest = 1 if straight else BASIS
         self.inputs = np.arange(features.allowed.shape[1]) if inputs is None else np.union1d(inputs, [effect])
         self.columns = (self.inputs[:, None] * BASIS + np.arange(BASIS)).ravel()
         self.gram = features.gram if inputs is None else features.gram[self.columns].take(self.columns, axis=1)
@@ -21,9 +23,11 @@ class Additive:
 
     def fit(self, same_step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each input's number of basis functions, and the residuals, if only `same_step` may act at lag 0."""
-        features, effect = self.features, self.effect
+        features = self.features
+        effect = self.effect
         most = np.minimum(features.lengths(effect, same_step)[self.inputs], self.longest)
-        least, signs = np.minimum(features.required[effect, self.inputs], most), features.sign[effect, self.inputs]
+        least = np.minimum(features.required[effect, self.inputs], most)
+        signs = features.sign[effect, self.inputs]
         taken, weights = select_terms(
             self.gram, self.target, features.n, self.starts, least, most, self.costs, signs, features.max_parents
         )

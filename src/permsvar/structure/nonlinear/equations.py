@@ -44,13 +44,15 @@ class Equation:
 
 def find_equation(features: Features, effect: int, same_step: np.ndarray, required_causes: np.ndarray) -> Equation:
     """Select and fit `effect`'s terms. The masks say which causes may act at lag 0, and which must at some lag."""
-    d, target = features.d, features.columns[effect * BASIS]
+    d = features.d
+    target = features.columns[effect * BASIS]
     possible = features.lengths(effect, same_step)
     terms = _with_causes(features, find_terms(features, effect, same_step), target, required_causes, possible > 0)
     required = np.union1d(np.flatnonzero(features.required[effect]), _one_each(terms.reads.ravel(), required_causes))
     terms, shares, least_share = _prune(features, terms, target, required % d, effect)
     terms, weights = _signed_fit(terms, target, features.sign[effect])
-    parents, residuals = np.union1d(terms.reads, required), target - weights @ terms.columns
+    parents = np.union1d(terms.reads, required)
+    residuals = target - weights @ terms.columns
     hints = features.evidence(residuals).max(axis=1) * features.allowed[effect] / features.n
     suspects = _suspects(features, parents, residuals, possible == BASIS)
     bias = float(features.means[effect * BASIS] - weights @ terms.means)
@@ -88,8 +90,10 @@ def _prune(
     features: Features, terms: Terms, target: np.ndarray, fixed: np.ndarray, effect: int
 ) -> tuple[Terms, np.ndarray, float]:
     """Drop the weakest failing cause that is not `fixed`, and refit, until none fails."""
-    judge, causes = RollingOrigin(terms, target), terms.reads % features.d
-    kept, shares = np.ones(len(causes), bool), np.zeros(features.d)
+    judge = RollingOrigin(terms, target)
+    causes = terms.reads % features.d
+    kept = np.ones(len(causes), bool)
+    shares = np.zeros(features.d)
     rare = mostly_still((target - terms.fit(target) @ terms.columns) / features.roots)
     while True:
         present = np.setdiff1d(causes[kept], [effect])

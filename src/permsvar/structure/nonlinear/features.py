@@ -54,13 +54,16 @@ class Features:
         self.quantiles[rare] = np.linspace(windows[:, 0].min(axis=0), windows[:, 0].max(axis=0), 50).T[rare]
         by_input = np.ascontiguousarray(windows.transpose(1, 2, 0))
         self._take(basis(by_input, self.middle[:, None], self.width[:, None]).reshape(-1, self.n))
-        self.allowed, self.required = flatten(constraints.allowed), flatten(constraints.required)
+        self.allowed = flatten(constraints.allowed)
+        self.required = flatten(constraints.required)
         self.sign = flatten(constraints.sign)
-        self.sparsity, self.max_parents = sparsity, max_parents
+        self.sparsity = sparsity
+        self.max_parents = max_parents
         # One column costs 2 log n, or the linear search's price if that is more. More cost what makes a false gain as
         # unlikely, and a little for having chosen among lengths.
         price = max(2 * np.log(max(self.n, 200)), edge_penalty(self.n, windows[0].size))
-        chance, lengths = chdtrc(1, price), np.arange(1, BASIS + 1)
+        chance = chdtrc(1, price)
+        lengths = np.arange(1, BASIS + 1)
         #: The cost of a term by its number of columns, in units of n log(residual variance).
         self.costs = sparsity * np.append(0.0, chdtri(lengths, chance) + 2.0 * (lengths > 1))
         if weights is not None:  # they foretell only part of the shared noise, and the rest inflates every chance gain
@@ -78,8 +81,10 @@ class Features:
 
     def within(self, kept: np.ndarray) -> "Features":
         """Return the same basis functions over the masked windows alone."""
-        other, roots = copy(self), self.roots[kept]
-        other.n, other.roots = len(roots), roots / np.sqrt(np.square(roots).mean())
+        other = copy(self)
+        roots = self.roots[kept]
+        other.n = len(roots)
+        other.roots = roots / np.sqrt(np.square(roots).mean())
         other._take(self.columns[:, kept] / roots + self.means[:, None])
         return other
 

@@ -34,7 +34,8 @@ class RollingOrigin:
 
     def _squares(self, columns: np.ndarray) -> np.ndarray:
         """Return each test's sum of squared errors, after a fit of the masked columns and a constant."""
-        used, testing = np.flatnonzero(np.append(columns, True)), self.testing
+        used = np.flatnonzero(np.append(columns, True))
+        testing = self.testing
         weights = np.linalg.solve(self.fitting[:, used[:, None], used], self.fitting[:, used, -1:])
         explained = weights * (2 * testing[:, used, -1:] - testing[:, used[:, None], used] @ weights)
         return np.maximum(testing[:, -1, -1] - explained.sum(axis=(1, 2)), 1e-10 * self.sizes)

@@ -32,10 +32,13 @@ class OrderSearch:
     def __init__(self, features: Features, required: np.ndarray, advance: Callable[[int], object]):
         """`required` is the (effect, cause) mask of same-step edges that every order must allow."""
         d = features.d
-        self.features, self.tied, self.advance = features, required | required.T, advance
+        self.features = features
+        self.tied = required | required.T
+        self.advance = advance
         #: The entropy of each variable given the past. Sorting by it starts the search whatever the columns' order.
         self.surprise = np.empty(d)
-        useful, straight = np.zeros(features.allowed.shape, bool), np.zeros(d, bool)
+        useful = np.zeros(features.allowed.shape, bool)
+        straight = np.zeros(d, bool)
         for effect in range(d):
             model = Additive(features, effect)
             taken, residuals = model.fit(np.zeros(d, bool))
@@ -44,7 +47,8 @@ class OrderSearch:
                 lines = Additive(features, effect, straight=True)
                 if mostly_still((fit := lines.fit(np.zeros(d, bool)))[1]):
                     model, (taken, residuals), straight[effect] = lines, fit, True
-            useful[effect], self.surprise[effect] = taken + model.fit(np.ones(d, bool))[0], entropy(residuals)
+            useful[effect] = taken + model.fit(np.ones(d, bool))[0]
+            self.surprise[effect] = entropy(residuals)
             advance(1)
         # An order only chooses among inputs that matter with all same-step variables, or with none. One direction is
         # enough for a link: an even effect says nothing of its cause's mean.
@@ -66,12 +70,16 @@ class OrderSearch:
 
     def _places(self, order: list[int], variable: int) -> dict[int, float]:
         """Return the change of score for each place just beyond a neighbour to which `variable` may move."""
-        here, prefixes, bit = order.index(variable), _prefixes(order), 1 << variable
-        changes, staying = {here: 0.0}, self.family(variable, prefixes[here])
+        here = order.index(variable)
+        prefixes = _prefixes(order)
+        bit = 1 << variable
+        changes = {here: 0.0}
+        staying = self.family(variable, prefixes[here])
         for places in (range(here - 1, -1, -1), range(here + 1, len(order))):
             others = 0.0
             for place in places:
-                other, earlier = order[place], prefixes[place]
+                other = order[place]
+                earlier = prefixes[place]
                 if self.tied[variable, other]:
                     break
                 if self.linked[variable, other]:
@@ -80,7 +88,8 @@ class OrderSearch:
         return changes
 
     def descend(self, order: list[int]) -> list[int]:
-        order, moved = order.copy(), True
+        order = order.copy()
+        moved = True
         while moved:
             moved = False
             for variable in order.copy():
@@ -92,7 +101,8 @@ class OrderSearch:
 
     def run(self, start: np.ndarray, seed: int) -> np.ndarray:
         """Descend from `start`, then again from random changes of the best order so far."""
-        rng, best = np.random.default_rng(seed), self.descend(start.tolist())
+        rng = np.random.default_rng(seed)
+        best = self.descend(start.tolist())
         for _ in range(RESTARTS):
             order = best.copy()
             for variable in rng.choice(order, min(len(order), 4), replace=False).tolist():

@@ -11,7 +11,8 @@ from permsvar.structure.nonlinear.features import Features
 
 def empty_model(features: Features, inputs: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
     """Return the model that gives each variable its sorted `inputs`, and predicts zero."""
-    d, slots = features.d, max(1, *map(len, inputs))
+    d = features.d
+    slots = max(1, *map(len, inputs))
     return {
         "middle": features.middle,
         "width": features.width,

@@ -71,10 +71,13 @@ def _best_growth(
 ) -> tuple[int, int]:
     """Return the term and the longer length that lower the score most, or term -1."""
     width = blocks.shape[1]
-    block, vector, gains = np.empty((width, width)), np.empty(width), np.empty(width)
+    block = np.empty((width, width))
+    vector = np.empty(width)
+    gains = np.empty(width)
     best, choice = 1e-6, (-1, 0)
     for term in range(len(blocks)):
-        held, size = taken[term], most[term] - taken[term]
+        held = taken[term]
+        size = most[term] - taken[term]
         if size <= 0 or signs[term] * cross[starts[term] + held] < 0:
             continue
         for a in range(size):
@@ -83,7 +86,8 @@ def _best_growth(
                 block[a, b] = blocks[term, held + a, held + b]
         _running_gains(block, vector, size, gains)
         for a in range(size):
-            cost, left = costs[term, held + a + 1] - costs[term, held], max(rss - gains[a], 1e-12 * n)
+            cost = costs[term, held + a + 1] - costs[term, held]
+            left = max(rss - gains[a], 1e-12 * n)
             if n * gains[a] / left - cost > best and n * np.log(rss / left) - cost > best:  # the bound saves a log
                 best, choice = n * np.log(rss / left) - cost, (term, held + a + 1)
     return choice
@@ -92,12 +96,16 @@ def _best_growth(
 @compiled
 def _best_cut(table: np.ndarray, n: int, taken: np.ndarray, least: np.ndarray, costs: np.ndarray) -> tuple[int, int]:
     """Return the term and the shorter length that lower the score most, or term -1. `table` is from `_regress`."""
-    weights, rss = table[-1], max(table[-1, -1], 1e-12 * n)
+    weights = table[-1]
+    rss = max(table[-1, -1], 1e-12 * n)
     width = costs.shape[1]
-    block, vector, losses = np.empty((width, width)), np.empty(width), np.empty(width)
+    block = np.empty((width, width))
+    vector = np.empty(width)
+    losses = np.empty(width)
     best, choice, last = 1e-6, (-1, 0), -1
     for term in range(len(taken)):
-        held, size = taken[term], taken[term] - least[term]
+        held = taken[term]
+        size = taken[term] - least[term]
         last += held
         for a in range(size):
             vector[a] = weights[last - a]
@@ -128,7 +136,9 @@ def _grow(
     blocks = np.empty((len(taken), width, width))
     _restart(gram, starts, blocks)
     factor = np.empty((max(max_terms, np.count_nonzero(taken)) * width, len(gram)))
-    cross, done, rank = gram[target].copy(), np.zeros_like(taken), 0
+    cross = gram[target].copy()
+    done = np.zeros_like(taken)
+    rank = 0
     while True:
         for term in range(len(taken)):
             for column in range(starts[term] + done[term], starts[term] + taken[term]):
@@ -149,7 +159,8 @@ def _grow(
 @compiled
 def columns_of(starts: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Return the columns that a model takes, in term order."""
-    columns, count = np.empty(taken.sum(), np.int64), 0
+    columns = np.empty(taken.sum(), np.int64)
+    count = 0
     for term in range(len(taken)):
         for a in range(taken[term]):
             columns[count] = starts[term] + a
@@ -161,7 +172,8 @@ def columns_of(starts: np.ndarray, taken: np.ndarray) -> np.ndarray:
 def _regress(gram: np.ndarray, columns: np.ndarray, target: int) -> np.ndarray:
     """Return [[-G⁻¹, weights], [weightsᵀ, residual sum of squares]] for G of `columns`, by the sweep operator."""
     size = len(columns) + 1
-    table, pivots = np.empty((size, size)), np.empty(size)
+    table = np.empty((size, size))
+    pivots = np.empty(size)
     for a in range(size):
         row = gram[columns[a] if a < size - 1 else target]
         for b in range(size - 1):

@@ -60,7 +60,8 @@ def find_terms(features: Features, effect: int, same_step: np.ndarray) -> Terms:
     """Select curves, then select again among them and the products that their residuals point to."""
     taken, residuals = Additive(features, effect).fit(same_step)
     terms = curves(features, columns_of(np.arange(len(taken)) * BASIS, taken))
-    most, target = features.lengths(effect, same_step), features.columns[effect * BASIS]
+    most = features.lengths(effect, same_step)
+    target = features.columns[effect * BASIS]
     for _ in range(ROUNDS):
         pool = _pool(features, np.flatnonzero(most), terms.reads, residuals)
         pairs = _likely_pairs(features, pool[most[pool] == BASIS], residuals)
@@ -94,7 +95,8 @@ def _likely_pairs(features: Features, pool: np.ndarray, residuals: np.ndarray) -
 def _select(features: Features, effect: int, pool: np.ndarray, most: np.ndarray, offered: Terms) -> Terms:
     """Select among the curves of `pool` and the offered products. The effect itself is the first, unusable term."""
     own = np.append(effect * BASIS, (pool[:, None] * BASIS + np.arange(BASIS)).ravel())
-    count, n = len(offered.means), features.n
+    count = len(offered.means)
+    n = features.n
     # Copying the pool's rows costs more than multiplying a few more.
     whole = 2 * len(own) > len(features.gram)
     between = (features.columns @ offered.columns.T)[own] if whole else features.columns[own] @ offered.columns.T
@@ -104,8 +106,10 @@ def _select(features: Features, effect: int, pool: np.ndarray, most: np.ndarray,
     costs = np.tile(features.costs, (len(starts) - 1, 1))
     # Each input has `len(pool)` partners, and a product's chance gains have a longer tail than a line's.
     costs[len(pool) + 1 :, 1] += features.sparsity * 4 * np.log(max(len(pool), 1))
-    least, signs = np.zeros(len(costs), np.int64), np.zeros(len(costs), np.int8)
-    least[1 : len(pool) + 1], signs[1 : len(pool) + 1] = features.required[effect, pool], features.sign[effect, pool]
+    least = np.zeros(len(costs), np.int64)
+    signs = np.zeros(len(costs), np.int8)
+    least[1 : len(pool) + 1] = features.required[effect, pool]
+    signs[1 : len(pool) + 1] = features.sign[effect, pool]
     most = np.concatenate([[0], most, np.ones(count, np.int64)])
     taken, _ = select_terms(gram, 0, n, starts, least, most, costs, signs, features.max_parents)
     chosen = columns_of(starts, taken)
