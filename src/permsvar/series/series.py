@@ -60,6 +60,10 @@ class Series:
     fresh: Mapping[str, np.ndarray] = field(default_factory=dict)
     #: How much the window that ends at each row counts, 1 on average. None counts all alike.
     weights: np.ndarray | None = None
+    #: The kinds of column that are settled, by name. See `column_kinds`.
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    #: For each category that was written in words, by name: the word behind each of the codes 0, 1, …
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:
