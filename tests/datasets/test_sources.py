@@ -50,7 +50,7 @@ def test_swat_in_its_published_layout(file, stages, tmp_path):
             " MV101": rng.integers(0, 3, 100),
             "P102": 1,
             "P201": 1 + (np.arange(100) == 3),
-            "Normal/Attack": ["Normal"] * 98 + ["Attack", "A ttack"],
+            "Normal/Attack": ["Normal"] * 50 + ["Attack"] * 20 + ["Normal"] * 29 + ["A ttack"],
         }
     )
     rows = pd.DataFrame([["", "P1", "", "", "P2", ""]] * stages + [list(frame.columns), *frame.to_numpy().tolist()])

@@ -15,6 +15,7 @@ from permsvar.datasets.options import SUBSETS, SourceOptions
 from permsvar.datasets.river_graphs import read_networks
 from permsvar.reading import read_series
 from permsvar.reading.options import ReadOptions
+from permsvar.reading.reader import examine
 from permsvar.series.series import Series
 
 #: Folder, series and truth.
@@ -114,7 +115,9 @@ def swat_files(options: SourceOptions, observer: Observer) -> list[Path]:
 def load_swat(options: SourceOptions, observer: Observer) -> Dataset:
     path, truth = swat_files(options, observer)
     update = {"step": "rows", "keep": options.keep or ("all",), "date_format": options.date_format or "day_first"}
-    series = read_series(path, options if options.step else options.model_copy(update=update), observer)
+    # The column Normal/Attack labels the rows, and is no variable of the plant.
+    settings = options if options.step else options.model_copy(update=update)
+    series = examine(path, settings, observer, categories=False).series
     if options.step is None:
         # Cleaned again, as a pump that ran for a few seconds may be constant in what is left.
         rows = pd.DataFrame(series.read()[::SWAT_STRIDE].copy(), columns=series.names)

@@ -16,6 +16,7 @@ from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint, listing
 from permsvar.reading.cleaning import clean
 from permsvar.reading.formats.opening import open_table
+from permsvar.reading.layouts.categories import code_categories
 from permsvar.reading.layouts.joining import Timed, belong_side_by_side, join_on_time, overlap, split_by_time
 from permsvar.reading.layouts.long import find_keys, widen
 from permsvar.reading.layouts.orientation import orient
@@ -88,8 +89,6 @@ def _give_roles(table: Table, options: ReadOptions, seen: set[str]) -> Timed:
             table.drop([recording])
             table.notes.append(f"Split the rows into {counted(len(labels), 'recording')} by {recording}.")
         timed = Timed(table, axis, recordings) if name is None else widen(table, axis, name, recordings, options)
-    if not options.columns:
-        _note_unusable(timed.table)
     seen |= before - {*timed.table.names, *timed.table.others}
     return timed
 
@@ -150,8 +149,10 @@ def _is_table(item: Any) -> bool:
     return framelike or isinstance(item, str | os.PathLike | dict) or len(getattr(item, "shape", ())) > 1
 
 
-def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Reading:
-    """Do what `read_series` does, and say how."""
+def examine(
+    source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET, categories: bool = True
+) -> Reading:
+    """Do what `read_series` does, and say how. Without `categories`, every column of words is dropped."""
     sources = list(source) if isinstance(source, list | tuple) and all(map(_is_table, source)) else [source]
     if not sources:
         raise InputError("The list of recordings is empty.")
@@ -166,6 +167,10 @@ def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = 
                 labels.append(path if path and table.stacked == 1 else f"Recording {len(parts)}")
         streamed |= table.streamed
     with blaming(None if sources[1:] else paths[0]), np.errstate(over="ignore"):
+        if categories:
+            code_categories(parts, options)
+        for part in () if options.columns else parts:
+            _note_unusable(part.table)
         if parts[1:] and belong_side_by_side(parts, options):
             stems = [Path(label).stem if label in paths else label.replace("Recording", "table") for label in labels]
             parts = [join_on_time(parts, stems, options, _gather_notes(parts, labels))]
@@ -180,7 +185,8 @@ def examine(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = 
         grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
         if parts[1:] and grid.times is not None and recordings == len(parts) and overlap(parts[0], parts[1]):
             notes[-1] += f" If they are different sensors at the same times, give {hint('layout', 'joined')}."
-        series = clean(grid, options, notes, streamed, observer)
+        words = {name: words for part in parts for name, words in part.table.labels.items() if name in grid.names}
+        series = clean(replace(grid, labels=words), options, notes, streamed, observer)
     axis = parts[0].axis
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":

@@ -9,8 +9,8 @@ from pandas.api import types
 from permsvar.core.errors import InputError
 from permsvar.core.limits import require_memory
 from permsvar.reading.options import ReadOptions
-from permsvar.reading.tables.cells import Cells, type_columns
-from permsvar.reading.tables.data_rows import stack
+from permsvar.reading.tables.cells import Cells
+from permsvar.reading.tables.data_rows import stack, type_cells
 from permsvar.reading.tables.table import UNNAMED, Table, default_names, unique_names
 
 #: An array of three dimensions with fewer rows in each part is more likely time × place × place.
@@ -44,7 +44,7 @@ def _type_frame(
             cells[name] = Cells(column.to_numpy(np.float64, na_value=np.nan))
         else:
             cells[name] = Cells.of(column.astype(object).where(column.notna(), None).to_numpy())
-    numeric, others = type_columns(cells, options, notes)
+    numeric, others = type_cells(cells, options, notes)
     return numeric, times | others
 
 

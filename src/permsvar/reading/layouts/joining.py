@@ -191,12 +191,18 @@ def join_on_time(parts: Sequence[Timed], labels: Sequence[str], options: ReadOpt
     stamps, names = np.unique(times[wanted]), _joined_names(parts, labels)
     places = {name: place for place, name in enumerate(dict.fromkeys(name for own in names for name in own))}
     require_memory(24 * len(stamps) * len(places), "The joined table", "Give fewer files.")
-    values, repeats = np.full((len(stamps), len(places)), np.nan), 0
+    joined = Table(values := np.full((len(stamps), len(places)), np.nan), list(places), notes=notes)
+    repeats = 0
     for code, (part, own) in enumerate(zip(parts, names, strict=True)):
         rows = wanted[codes == code]
-        means = pd.DataFrame(load(part.table.values)[rows]).groupby(times[codes == code][rows]).mean()
+        by_time = pd.DataFrame(load(part.table.values)[rows]).groupby(times[codes == code][rows])
+        means = by_time.mean()
+        for place, name in enumerate(part.table.names):
+            if name in part.table.labels:
+                means[place] = by_time[place].last()
+                joined.labels[own[place]] = part.table.labels[name]
         values[np.ix_(np.searchsorted(stamps, means.index), [places[name] for name in own])] = means
         repeats += rows.sum() - len(means)
     if repeats:
         notes.append(f"Averaged {counted(repeats, 'row')} into another of the same variables and time.")
-    return Timed(Table(values, list(places), notes=notes), replace(axis, times=stamps))
+    return Timed(joined, replace(axis, times=stamps))

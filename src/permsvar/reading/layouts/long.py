@@ -54,6 +54,14 @@ def _blocks(table: Table, axis: Axis) -> dict[str, np.ndarray]:
     return {name: codes for name, codes in keys.items() if (np.diff(codes) >= 0).all()}
 
 
+def _is_state(codes: np.ndarray, axis: Axis) -> bool:
+    """Whether labels last over evenly spaced rows, as a state's do. The names of a long table take turns."""
+    order = np.argsort(axis.times)
+    distances = np.diff(axis.times[order])
+    even = np.isclose(distances, np.nanmedian(distances), rtol=0.11)
+    return bool(even.mean() > 0.8 and np.mean(np.diff(codes[order]) == 0) > 0.1)
+
+
 def _merge(table: Table, names: list[str]) -> str:
     """Put one column of labels in place of several, and return its name."""
     parts = [table.column(name).astype(object).map(as_text, na_action="ignore").fillna("") for name in names]
@@ -82,7 +90,10 @@ def find_keys(table: Table, axis: Axis | None, options: ReadOptions) -> tuple[st
         measured = [each for each in measured if table.column(each).groupby(groups).nunique().max() > 1] or measured
     seems_long = len(measured) == 1 or (any(map(is_value_name, measured)) and any(map(is_variable_key_name, telling)))
     if name is None and (options.layout == "long" or options.value_column or (options.layout == "auto" and seems_long)):
-        choices = telling or [key for key in keys if axis or is_variable_key_name(key) or options.layout == "long"]
+        asked = options.layout == "long" or options.value_column
+        choices = telling or [
+            key for key in keys if asked or is_variable_key_name(key) or (axis and not _is_state(keys[key], axis))
+        ]
         name = min(choices, key=lambda key: (not is_variable_key_name(key), is_recording_name(key)), default=None)
         if name is None and (options.layout == "long" or options.value_column):
             raise InputError(f"Found no column of variable names. Give it with {hint('name_column', 'NAME')}.")

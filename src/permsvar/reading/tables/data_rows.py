@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,7 +12,8 @@ from permsvar.core.words import counted, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.cells import Cells, type_columns
 from permsvar.reading.tables.header import Header
-from permsvar.reading.tables.profile import kind_of
+from permsvar.reading.tables.numbers import FALSE, TRUE, without_missing
+from permsvar.reading.tables.profile import are_states, kind_of
 from permsvar.reading.tables.table import Table, unique_names
 from permsvar.series.windows import true_runs
 
@@ -99,6 +101,23 @@ def stack(columns: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
     return values
 
 
+def type_cells(
+    columns: dict[str, Cells], options: ReadOptions, notes: list[str]
+) -> tuple[dict[str, np.ndarray], dict[str, pd.Series]]:
+    """Do what `type_columns` does, but keep "off" and "none" as words where they are among a state's."""
+    states = {}
+    for name, cells in columns.items():
+        if cells.text is None:
+            continue
+        sample = cells.take(slice(None, None, len(cells) // 1000 + 1)).spelt()
+        if {*TRUE, *FALSE, "none"} & {cell.strip().lower() for cell in set(sample)} and are_states(sample):
+            text = pc.utf8_trim_whitespace(cells.text)
+            words = pc.if_else(pc.equal(pc.utf8_lower(text), "none"), text, without_missing(text, options.missing))
+            states[name] = words.to_pandas().astype("category")
+    numeric, others = type_columns({name: columns[name] for name in columns if name not in states}, options, notes)
+    return numeric, others | states
+
+
 def build_table(columns: list[Cells], header: Header, options: ReadOptions, notes: list[str]) -> Table:
     """Make a table of the columns below a header. `notes` are those of the reading so far."""
     notes = [*notes, *header.notes]
@@ -120,7 +139,7 @@ def build_table(columns: list[Cells], header: Header, options: ReadOptions, note
         for name, raw, cells in zip(unique_names(given, notes), given, columns, strict=True)
         if raw or not empty_rows([cells]).all()
     }
-    numeric, others = type_columns(named, options, notes)
+    numeric, others = type_cells(named, options, notes)
     values = stack(list(numeric.values()), stop - int(skipped.sum()))
     if _ends_with_totals(values):
         notes.append("Skipped the last row, which holds the columns' totals.")

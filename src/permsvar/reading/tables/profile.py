@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 from permsvar.reading.tables.dates import is_time
-from permsvar.reading.tables.numbers import MISSING, is_number
+from permsvar.reading.tables.numbers import FALSE, MISSING, TRUE, is_number
 from permsvar.reading.tables.units import is_quantity
 
 Row = Sequence[str]
@@ -23,6 +23,14 @@ def kind_of(cell: str) -> Kind:
     if cell in MISSING:
         return "blank"
     return "number" if is_number(cell) else "time" if is_time(cell) else "quantity" if is_quantity(cell) else "word"
+
+
+def are_states(cells: Sequence[str]) -> bool:
+    """Whether cells are words, of which some alone would pass for a number or a blank, as in off, low and high."""
+    cells = [cell.strip().lower() for cell in cells]
+    words = [cell for cell in cells if kind_of(cell) == "word"]
+    others = {cell for cell in cells if kind_of(cell) not in ("word", "blank")}
+    return others <= {*TRUE, *FALSE} and len(words) > max(0.05 * len(cells), 1)
 
 
 def body_sample(rows: Sequence[Row], size: int = 30) -> list[Row]:
@@ -47,7 +55,7 @@ class Profile:
             if 2 * len({cell for cell in column if kind_of(cell) == "quantity"}) > min(len(column), 6):
                 self._with_units.add(index)
             kinds = Counter(kind for cell in reversed(column) if (kind := self._kind(cell, index)) != "blank")
-            self.kinds.append(kinds.most_common(1)[0][0] if kinds else "blank")
+            self.kinds.append("word" if are_states(column) else kinds.most_common(1)[0][0] if kinds else "blank")
 
     def _kind(self, cell: str, index: int) -> Kind:
         kind = kind_of(cell)

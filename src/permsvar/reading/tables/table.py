@@ -22,7 +22,7 @@ class Table:
     values: Rows
     #: The names of the columns of `values`.
     names: list[str]
-    #: What can never be a variable: dates, durations, text (as categories) and a frame's index.
+    #: What is no column of numbers: dates, durations, text (as categories) and a frame's index.
     others: dict[str, pd.Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     #: Whether `values` is a file too large to load.
@@ -31,6 +31,8 @@ class Table:
     order: list[str] = field(default_factory=list)
     #: How many recordings of equal length lie one below the other, as from an array of three dimensions.
     stacked: int = 1
+    #: For each column of `values` that is a category: the word behind each of the codes 0, 1, …
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:

@@ -1,6 +1,6 @@
 """Putting rows on an even time grid: sorting, merging repeats, opening short gaps and breaking at long ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,12 +31,18 @@ class Grid:
     times: np.ndarray | None = None
     #: The step in the time axis' own unit.
     step: float | None = None
+    #: As in `Series`.
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 class _Means(LazyRows):
-    """The means, over what is observed, of the runs of rows that begin at `starts`."""
+    """The means, over what is observed, of the runs of rows that begin at `starts`.
 
-    def __init__(self, source: Rows, starts: np.ndarray) -> None:
+    `levels` counts the codes in each column that is a category. There a run takes its most frequent code.
+    """
+
+    def __init__(self, source: Rows, starts: np.ndarray, levels: dict[int, int]) -> None:
+        self.levels = levels
         self.source, self.shape = source, (len(starts), source.shape[1])
         self.bounds = np.append(starts, source.shape[0])
 
@@ -50,7 +56,11 @@ class _Means(LazyRows):
             return rows
         seen = np.isfinite(rows)
         counts = np.add.reduceat(seen, starts, dtype=np.int64)
-        return np.add.reduceat(np.where(seen, rows, 0), starts) / np.where(counts, counts, np.nan)
+        means = np.add.reduceat(np.where(seen, rows, 0), starts) / np.where(counts, counts, np.nan)
+        for column, n_levels in self.levels.items():
+            votes = np.add.reduceat(rows[:, [column]] == np.arange(n_levels), starts, dtype=np.int64)
+            means[:, column] = np.where(counts[:, column], votes.argmax(axis=1), np.nan)
+        return means
 
 
 def _repeats_agree(table: Table, order: np.ndarray, repeats: np.ndarray) -> bool:
@@ -158,7 +168,8 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
     if (merged := (steps == 0) & ~starts).any():
         if table.names:  # a code must not be averaged in
             values = without_codes(values, table.names, options, table.notes, Observer())[0]
-        values = _Means(values, np.flatnonzero(np.append(True, ~merged)))
+        levels = {index: len(table.labels[name]) for index, name in enumerate(table.names) if name in table.labels}
+        values = _Means(values, np.flatnonzero(np.append(True, ~merged)), levels)
         table.notes.append(
             f"Averaged {counted(merged.sum(), 'row')} into the one before, as their times repeat or share a step of "
             f"{spell_step(step, axis)}."
