@@ -64,6 +64,8 @@ class PermSVAR(BaseEstimator):
     tiers : groups of variables; none drives an earlier group.
     exogenous : variables that no other variable drives.
     signs : {(cause, effect): "+" or "-"}, or a list of (cause, effect, sign); a lag may follow the effect.
+    kinds : {column: kind}, where a column's values mislead. A kind is "measurement", "switch", "category", "store",
+        "count", "event", "share" or "controller".
     options : any other `model.*` key of a config, such as {"resamples": 200}.
     accelerator, max_steps : where a method that trains does so, as in Lightning, and for how many steps at most.
     verbose : show progress.
@@ -86,6 +88,7 @@ class PermSVAR(BaseEstimator):
     transform = _Unreadable()
     # For pickles from before these parameters.
     accelerator, max_steps = "cpu", cast(int | None, None)
+    kinds: Mapping[Any, str] | None = None
 
     def __init__(
         self,
@@ -103,6 +106,7 @@ class PermSVAR(BaseEstimator):
         tiers: Sequence[Sequence[Any]] | None = None,
         exogenous: Sequence[Any] | None = None,
         signs: Mapping[tuple[Any, ...], Any] | Sequence[Sequence[Any]] | None = None,
+        kinds: Mapping[Any, str] | None = None,
         options: Mapping[str, Any] | None = None,
         accelerator: str = "cpu",
         max_steps: int | None = None,
@@ -121,6 +125,7 @@ class PermSVAR(BaseEstimator):
         self.tiers = tiers
         self.exogenous = exogenous
         self.signs = signs
+        self.kinds = kinds
         self.options = options
         self.accelerator = accelerator
         self.max_steps = max_steps
@@ -143,7 +148,7 @@ class PermSVAR(BaseEstimator):
         """
         settings, observer = self._settings(), self._observer()
         trainer = validate(TrainerOptions, {"accelerator": self.accelerator, "max_steps": self.max_steps})
-        series = _read(X, validate(ReadOptions, read_options), observer)
+        series = _read(X, validate(ReadOptions, {"kinds": self.kinds} | read_options), observer)
         self.graph_: CausalGraph = fit_graph(series, settings, Runtime(observer, trainer=trainer))
         self.max_lag_ = self.graph_.max_lag
         self.feature_names_in_ = np.array(series.names, dtype=object)

@@ -24,7 +24,9 @@ def test_it_shows_what_was_read_and_how_to_change_it(cli):
     assert "Time: time, from 2024-05-01 00:00:00 to 2024-05-02 00:45:00  [--time-column]" in out
     assert "Step: 15 minutes" in out
     assert "Recordings: 2" in out
-    assert next(line for line in out.splitlines() if line.startswith("rain")).split()[1:4] == ["0.5", "2.5", "10.0%"]
+    rain = next(line for line in out.splitlines() if line.startswith("rain"))
+    assert rain.split()[1:5] == ["measurement", "0.5", "2.5", "10.0%"]
+    assert "rain     controller" in cli("inspect a.csv --kinds rain,controller").out
     assert "by site.  [--recording-column]" in out
     assert "Dropped text columns: remark." in out
     assert "\x1b" not in out

@@ -10,6 +10,7 @@ from permsvar.cli.flags import add_flag, overrides_of
 from permsvar.config.config import validate
 from permsvar.core.words import counted, duration, listing
 from permsvar.reading.options import ReadOptions
+from permsvar.series.kinds import column_kinds
 from permsvar.series.overview import overview
 from permsvar.series.series import Series
 
@@ -50,11 +51,12 @@ def _bars(course: np.ndarray) -> str:
 def _variables(series: Series) -> list[str]:
     seen, names = overview(series, BAR_POINTS), [listing([name]) for name in series.names]
     width = min(max(map(len, [*names, "variable"])), 50)
-    rows = zip(names, seen.low, seen.high, seen.missing, map(_bars, seen.course), strict=True)
-    return [
-        f"{'variable':{width}} {'least':>11} {'greatest':>11} {'missing':>8}",
-        *(f"{name:{width}} {low:11.5g} {high:11.5g} {missing:8.1%}  {bars}" for name, low, high, missing, bars in rows),
-    ]
+    lines = [f"{'variable':{width}} {'kind':11} {'least':>11} {'greatest':>11} {'missing':>8}  [--kinds]"]
+    for index, kind in enumerate(column_kinds(series)):
+        figures = f"{seen.low[index]:11.5g} {seen.high[index]:11.5g} {seen.missing[index]:8.1%}"
+        words = listing(series.labels.get(series.names[index], ()), 6)
+        lines.append(f"{names[index]:{width}} {kind:11} {figures}  {_bars(seen.course[index])}  {words}".rstrip())
+    return lines
 
 
 def _time(reading: "Reading") -> str:

@@ -14,8 +14,10 @@ from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import Blanked, Filled, load, pick_columns
 from permsvar.reading.slower import MOST_ADJACENT, hold_slower
 from permsvar.reading.survey import Survey, take_survey, watched
+from permsvar.reading.tables.table import find_name
 from permsvar.reading.time.timeline import Grid
 from permsvar.reading.totals import find_totals
+from permsvar.series.kinds import STATES, check_kind, with_kinds
 from permsvar.series.series import Rows, Series
 
 #: Rows, spread over the table, on which pairs of columns are first compared.
@@ -67,6 +69,23 @@ def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadO
     return sorted(set(range(len(names))) - {free[total] for total in totals})
 
 
+def _declared_kinds(names: list[str], options: ReadOptions) -> dict[str, str]:
+    declared: dict[str, str] = {}
+    for given, kind in options.kinds:
+        name = find_name(given, names, "kinds")
+        if declared.setdefault(name, kind) != kind:
+            raise InputError(f"The option kinds calls {name!r} both {declared[name]} and {kind}. Keep one.")
+    return declared
+
+
+def _settle_kinds(series: Series, declared: dict[str, str]) -> Series:
+    """Return the series with the user's kinds, and for the other columns those that their values show."""
+    kinds = {name: kind for name, kind in declared.items() if name in series.names}
+    for name, kind in kinds.items():
+        check_kind(series, name, kind)
+    return with_kinds(replace(series, kinds=kinds))
+
+
 def _fill(filled: Filled, streamed: bool, observer: Observer) -> tuple[Rows, np.ndarray]:
     """Return the filled table, in memory unless it is streamed, and the values filled in each column."""
     n_rows, width = filled.shape
@@ -87,6 +106,8 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         raise InputError(f"There {'is only one row' if n_rows else 'are no rows'} of data. A series needs many.")
     if not names:
         raise InputError(" ".join(["Found no column of numbers to use as a variable.", *notes]))
+    declared = _declared_kinds(names, options)
+    labels = getattr(grid, "labels", {})
     values, survey = without_codes(values, names, options, notes, observer)
     if len(huge := np.flatnonzero(np.maximum(survey.high, -survey.low) > LARGEST)):
         value = max(survey.low[huge[0]], survey.high[huge[0]], key=abs)
@@ -108,9 +129,13 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     values, missing[held] = grid.values, 0
     if values.shape[0] < n_rows:
         missing = values.shape[0] - take_survey(values, observer).observed
+    # Before any gap is filled, as a filled value may lie between the levels.
+    labels = {name: labels[name] for name in names if name in labels}
+    kinds = _settle_kinds(Series(values, tuple(names), tuple(grid.breaks), fresh=fresh, labels=labels), declared).kinds
+    states = [index for index, name in enumerate(names) if kinds[name] in STATES]
     filled = np.zeros(len(names), np.int64)
     if missing.any():
-        values, filled = _fill(Filled(values, grid.breaks, options.max_gap, held), streamed, observer)
+        values, filled = _fill(Filled(values, grid.breaks, options.max_gap, held, states), streamed, observer)
         if filled.any():
             notes.append(
                 f"Filled {counted(filled.sum(), 'missing value')} by interpolation: {_by_column(names, filled)}."
@@ -134,4 +159,6 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         times=grid.times,
         fresh=fresh,
         filled=dict(zip(names, filled / n_rows, strict=True)),
+        kinds=kinds,
+        labels=labels,
     )

@@ -1,11 +1,13 @@
 """How to read a table. Every key is optional: a file that needs one gets a message that names it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt
+from pydantic import BeforeValidator, Field, NonNegativeInt, field_validator
 
 from permsvar.core.options import Options
-from permsvar.core.words import hint
+from permsvar.core.words import hint, listing
+from permsvar.series.kinds import KINDS
 
 
 def _as_text(value: Any) -> Any:
@@ -49,6 +51,11 @@ class ReadOptions(Options):
         description="Columns to take as they are, or 'all': not as a total, a part of the time or a figure for a "
         "period, and with no far value taken as missing.",
     )
+    kinds: tuple[tuple[Name, str], ...] = Field(
+        default=(),
+        repr=False,
+        description=f"A column and its kind, where its values mislead: {', '.join(KINDS)}.",
+    )
     sheet: Name | None = Field(
         default=None,
         description="The workbook's sheet, or the array or group in a file of several. "
@@ -69,6 +76,17 @@ class ReadOptions(Options):
         description="How times are spelt: 'day_first', 'month_first', 'year_first' or a strptime pattern. "
         "Default: detect it.",
     )
+
+    @field_validator("kinds", mode="before")
+    @classmethod
+    def _as_pairs(cls, value: Any) -> Any:
+        pairs = list(value.items()) if isinstance(value, Mapping) else _as_many(value)
+        if not isinstance(pairs, list | tuple) or any(not isinstance(p, list | tuple) or len(p) != 2 for p in pairs):
+            raise ValueError("give a column and its kind, as in --kinds mode,category or {mode: category}")
+        for _, kind in pairs:
+            if kind not in KINDS:
+                raise ValueError(f"{kind!r} is no kind. The kinds are {listing(KINDS)}")
+        return pairs
 
     def keeps(self, name: str, by_name: bool = False) -> bool:
         """Whether `keep` shields a column from guesses."""

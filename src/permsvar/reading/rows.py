@@ -123,10 +123,16 @@ def _short_gaps(
 
 
 class Filled(LazyRows):
-    """A table whose gaps of up to `max_gap` rows are interpolated linearly, but never across a break or in `spared`."""
+    """A table whose gaps of up to `max_gap` rows are interpolated linearly, but never across a break or in `spared`.
 
-    def __init__(self, source: Rows, breaks: Sequence[int], max_gap: int, spared: Sequence[int] = ()) -> None:
+    The columns in `states` have nothing between their levels, so they keep the last one.
+    """
+
+    def __init__(
+        self, source: Rows, breaks: Sequence[int], max_gap: int, spared: Sequence[int] = (), states: Sequence[int] = ()
+    ) -> None:
         self.spared = spared
+        self.states = states
         self.source, self.breaks, self.max_gap, self.shape = source, np.array(breaks, np.intp), max_gap, source.shape
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -142,6 +148,7 @@ class Filled(LazyRows):
         if len(column):
             rows = np.array(rows, np.float64)
             before, after = rows[first - 1, column], rows[first + length, column]
+            after = np.where(np.isin(column, self.states), before, after)
             rows[first + place, column] = before + (after - before) * (place + 1) / (length + 1)
         row = offset + first + place
         filled = np.bincount(column[(row >= start) & (row < stop)], minlength=self.shape[1])

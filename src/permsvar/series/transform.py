@@ -11,12 +11,16 @@ from permsvar.core.errors import InputError
 from permsvar.core.options import Options
 from permsvar.core.words import listing
 from permsvar.series.derived import derive
+from permsvar.series.kinds import column_kinds, with_kinds
 from permsvar.series.scale import Scale
 from permsvar.series.series import CHUNK_VALUES, Series
 
 #: Quantiles kept for the rank scale, and the rows that they are taken from.
 KNOTS = 1024
 KNOT_ROWS = 32768
+#: The kinds that a change of scale turns into others. The mean of a switch is the share of the time that it was on.
+AVERAGED = {"switch": "measurement", "count": "measurement"}
+DIFFERENCED = {"switch": "event", "category": "event", "store": "measurement", "count": "measurement"}
 
 
 class ScaleOptions(Options):
@@ -43,6 +47,7 @@ class ScaleOptions(Options):
 
 def rescale(series: Series, options: ScaleOptions) -> tuple[Series, Scale, Series | None]:
     """Return the series on the model's scale, that scale, and the resampled series if that is another one."""
+    series = with_kinds(series)
     factor = _factor(series, options.resample)
     if factor > 1:
         series = _resample(series, factor)
@@ -93,7 +98,11 @@ def _factor(series: Series, resample: int | str) -> int:
 
 
 def _resample(series: Series, factor: int) -> Series:
-    """Average each `factor` rows within a recording. A mean over part of a gap is missing."""
+    """Average each `factor` rows within a recording. A mean over part of a gap is missing.
+
+    A category has no mean, and takes its most frequent level.
+    """
+    categories = [index for index, kind in enumerate(column_kinds(series)) if kind == "category"]
     groups = [np.arange(start, stop - factor + 1, factor) for start, stop in series.recordings]
     groups = [group for group in groups if len(group)]
     if not groups:
@@ -106,13 +115,16 @@ def _resample(series: Series, factor: int) -> Series:
         for done in range(0, stop - start, size):
             part = firsts[start:stop][done : done + size]
             rows = series.read(part[0], part[-1] + factor)
-            result[done : done + size] = rows[(part - part[0])[:, None] + np.arange(factor)].mean(axis=1)
+            grouped = rows[(part - part[0])[:, None] + np.arange(factor)]  # (step, row, column)
+            result[done : done + size] = grouped.mean(axis=1)
+            for column in categories:
+                result[done : done + size, column] = _most_frequent(grouped[..., column])
         return result
 
     left = series.n_rows - factor * len(firsts)
     note = f"Averaged every {factor} rows into one step" + (f"; {left} trailing rows were left over." if left else ".")
     return replace(
-        series,
+        _with_changed_kinds(series, AVERAGED),
         values=derive(series, means, len(firsts)),
         breaks=tuple(np.cumsum([len(group) for group in groups])[:-1].tolist()),
         step_seconds=series.step_seconds and series.step_seconds * factor,
@@ -120,6 +132,22 @@ def _resample(series: Series, factor: int) -> Series:
         times=None if series.times is None else series.times[firsts],
         fresh={},
     )
+
+
+def _most_frequent(groups: np.ndarray) -> np.ndarray:
+    """Return the mode of each row of `groups`: of equally frequent values the first, and NaN if any is missing."""
+    levels, codes = np.unique(groups, return_inverse=True)
+    cells = codes.reshape(groups.shape) + len(levels) * np.arange(len(groups))[:, None]
+    _, places, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    winners = counts[places.reshape(groups.shape)].argmax(axis=1)
+    modes = groups[np.arange(len(groups)), winners]
+    return np.where(np.isnan(groups).any(axis=1), np.nan, modes)
+
+
+def _with_changed_kinds(series: Series, changes: dict[str, str]) -> Series:
+    kinds = {name: changes.get(kind, kind) for name, kind in series.kinds.items()}
+    labels = {name: words for name, words in series.labels.items() if series.kinds[name] not in changes}
+    return replace(series, kinds=kinds, labels=labels)
 
 
 def _difference(series: Series) -> Series:
@@ -132,7 +160,7 @@ def _difference(series: Series) -> Series:
         result[firsts[(firsts >= start) & (firsts < stop)] - start] = np.nan
         return result
 
-    return replace(series, values=derive(series, changes))
+    return replace(_with_changed_kinds(series, DIFFERENCED), values=derive(series, changes))
 
 
 def _refuse_non_positive(series: Series) -> None:
