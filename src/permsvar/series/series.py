@@ -64,6 +64,8 @@ class Series:
     kinds: Mapping[str, str] = field(default_factory=dict)
     #: For each category that was written in words, by name: the word behind each of the codes 0, 1, …
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: The columns that look smoothed, by a filter that may have read later rows. Their directions are in doubt.
+    smoothed: tuple[str, ...] = ()
 
     @property
     def n_rows(self) -> int:
