@@ -19,9 +19,10 @@ from permsvar.methods import retired
 from permsvar.methods.plugins import fit_plugin
 from permsvar.methods.refined import Search
 from permsvar.methods.settings import FitSettings, ModelOptions
-from permsvar.preprocessing.pipeline import preprocess
+from permsvar.preprocessing.pipeline import code_variables, preprocess
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
+from permsvar.series.coding import Coding
 from permsvar.series.series import Series
 
 if TYPE_CHECKING:
@@ -44,8 +45,14 @@ def fit_graph(
         problem = preprocess(series, settings, runtime or Runtime(), options.non_negative, nuisance)
         estimate = _estimate(problem, options, datamodule)
         if options.size_prior:
-            estimate = retired.favour_large_effects(estimate, series)
+            estimate = retired.favour_large_effects(estimate, columns_of(series, settings, problem.runtime)[0])
         return build_graph(problem, estimate, options.method)
+
+
+def columns_of(series: Series, settings: FitSettings, runtime: Runtime) -> tuple[Series, Coding]:
+    """Return the columns that `fit_graph` fits, in the data's units, and how they stand for the graph's variables."""
+    options = settings.model
+    return code_variables(series, settings, runtime, options.non_negative, options.method in REMOVE_NUISANCE)
 
 
 def _estimate_with_prior(problem: Problem, method: "Search | Training") -> Estimate:

@@ -29,12 +29,17 @@ class CausalGraph:
     @property
     def names(self) -> tuple[str, ...]:
         """The variables, in the order of the data's columns."""
-        return self._model.names
+        return self._model.variables.names
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """Each variable's kind, such as "measurement" or "category". It is empty for a file of format 1 or 2."""
+        return dict(zip(self.names, self._model.variables.kinds, strict=False))
 
     @property
     def order(self) -> list[str]:
         """The variables, each before those that it drives within a step."""
-        return [self.names[index] for index in self._model.order]
+        return [self.names[index] for index in self._model.view.order]
 
     @property
     def max_lag(self) -> int:
@@ -54,13 +59,17 @@ class CausalGraph:
         """The selected edges, strongest first, and then those from a variable's own past.
 
         Columns: cause, effect, lag, weight, strength, std_error, ci_low, ci_high, stability, undecided, scale,
-        probability.
+        probability, probability_either_way, cause_level, effect_level. A category has a row for each level that
+        matters, and that row's weight is against the levels with no row.
         """
         return edge_frame(self._model)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """Ordered pairs over all lags: cause, effect, score, selected, probability. A missing pair scores 0."""
+        """Ordered pairs over all lags. A missing pair scores 0.
+
+        Columns: cause, effect, score, selected, probability, probability_either_way.
+        """
         return summary_frame(self._model)
 
     @property
@@ -73,6 +82,8 @@ class CausalGraph:
 
         None means every variable. Columns: cause, effect, step, response, std_error, ci_low, ci_high, in the
         data's units. For a model of logarithms or ranks it is the rate for a small push at the medians.
+        A graph with categories adds cause_level and effect_level. The push is then from the commonest level to
+        cause_level, and the response that of the chance of effect_level.
         """
         return effects.impulse_response(self._model, cause, effect, horizon)
 
@@ -82,26 +93,29 @@ class CausalGraph:
         """Return the effect over all paths: the impulse response summed up to `horizon`, by default for ever.
 
         With `hold`, it is how far the effect has moved by then if the cause is kept one unit higher.
-        Columns: cause, effect, total_effect, std_error, ci_low, ci_high, in the data's units.
+        Columns: cause, effect, total_effect, std_error, ci_low, ci_high, in the data's units, and the levels as in
+        `impulse_response`.
         """
         return effects.total_effects(self._model, cause, effect, horizon, hold)
 
     def forecast(self, steps: int = 10, history: Any = None) -> pd.DataFrame:
         """Continue `history` (a DataFrame, or an array of shape (rows, variables)), by default the fitted series.
 
-        Columns: step (from 1), variable, value, ci_low, ci_high, in the data's units.
+        Columns: step (from 1), variable, value, ci_low, ci_high, in the data's units. A graph with categories adds
+        level and level_probability, for each one's likeliest level.
         """
         return forecast.forecast(self._model, steps, history)
 
     def what_if(self, hold: Mapping[Any, Any], steps: int = 10, history: Any = None) -> pd.DataFrame:
         """Forecast with variables held at one value each, or one a step, whatever their own causes do.
 
+        A category is held at its levels, written as in the data.
         Columns: those of `forecast`, then baseline (the free forecast) and change (value minus baseline).
         """
         return forecast.what_if(self._model, hold, steps, history)
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
-        """Return a graph with one edge for each row of `edges`, keyed by its lag."""
+        """Return a graph with one edge for each row of `edges`, keyed by its lag, or by a tuple of lag and levels."""
         return exports.to_networkx(self._model)
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
@@ -143,7 +157,7 @@ class CausalGraph:
         self._model = storage.from_arrays(state, "This pickle")
 
     def __repr__(self) -> str:
-        edges = self._model.edges
+        edges = self._model.view.edges
         count = counted(int((edges.cause != edges.effect).sum()), "edge")
         return f"<CausalGraph: {count} among {len(self.names)} variables, lags 0-{self.max_lag}, method {self.method}>"
 

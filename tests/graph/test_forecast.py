@@ -100,3 +100,31 @@ def test_bad_arguments_are_named(fitted, values, chain, arguments, message):
     graph = fitted(np.exp(values[:200]), chain != 0, transform="log")
     with pytest.raises(InputError, match=message):
         graph.what_if(**{"hold": {"a": 1}, **arguments})
+
+
+def in_long_layout(frame):
+    return frame.rename_axis("time").reset_index().melt("time", var_name="sensor")
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        lambda frame: frame.rename_axis("time").reset_index().sample(frac=1, random_state=0),
+        lambda frame: frame.set_axis(frame.index.strftime("%d.%m.%Y")).rename_axis("date").reset_index().iloc[::-1],
+        lambda frame: frame.map(lambda value: f"{value:.12f}".replace(".", ",")),
+        lambda frame: pd.concat([frame, frame.tail(1)]),
+        lambda frame: [frame.head(20) + 1, frame.tail(20)],
+        in_long_layout,
+        lambda frame: in_long_layout(frame).set_index(["time", "sensor"]),
+    ],
+)
+def test_a_history_is_read_as_a_fit_reads_it(graph, values, rewrite):
+    frame = pd.DataFrame(values[:60], columns=["a", "b", "c"], index=pd.date_range("2020", periods=60))
+    assert wide(graph.forecast(3, rewrite(frame))) == pytest.approx(wide(graph.forecast(3, values[:60])))
+
+
+def test_a_history_that_ends_in_a_gap_starts_from_the_last_value(graph, values, caplog):
+    frame = pd.DataFrame(values[:60].copy(), columns=["a", "b", "c"])
+    frame.loc[59, "b"] = np.nan
+    assert wide(graph.forecast(3, frame)) == pytest.approx(wide(graph.forecast(3, frame.ffill().to_numpy())))
+    assert "last rows lack b" in caplog.text

@@ -47,8 +47,8 @@ def test_a_format_1_file_loads_whole_and_forecasts(fitted, values, chain):
 
 def test_a_newer_format_asks_for_an_upgrade(graph, tmp_path):
     graph.save(path := tmp_path / "graph.npz")
-    rewrite(path, {"format": 3})
-    with pytest.raises(InputError, match=r"format 3.*upgrade permsvar"):
+    rewrite(path, {"format": 4})
+    with pytest.raises(InputError, match=r"format 4.*upgrade permsvar"):
         CausalGraph.load(path)
 
 

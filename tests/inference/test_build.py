@@ -20,7 +20,7 @@ def estimate_of(weights, **fields):
 def test_edges_name_cause_and_effect_with_cross_edges_first(graph, values):
     edges = graph.edges
     released = "cause effect lag weight strength std_error ci_low ci_high stability undecided scale"
-    assert " ".join(edges) == f"{released} probability"
+    assert " ".join(edges) == f"{released} probability probability_either_way cause_level effect_level"
     assert edges[["cause", "effect", "lag"]].to_numpy().tolist() == [
         ["a", "b", 0],
         ["b", "c", 2],
@@ -46,7 +46,7 @@ def test_a_wide_summary_keeps_only_scored_or_selected_pairs():
     selected, scores = np.zeros((1, 201, 201), bool), np.zeros((201, 201))
     selected[0, 1, 0], scores[3, 2] = True, 0.5
     summary = build_graph(Problem.of(series, 0), Estimate(selected, scores), "test").summary
-    assert summary.drop(columns="probability").to_numpy().tolist() == [["0", "1", 0.0, True], ["2", "3", 0.5, False]]
+    assert summary.iloc[:, :4].to_numpy().tolist() == [["0", "1", 0.0, True], ["2", "3", 0.5, False]]
 
 
 def test_missing_weights_are_least_squares_and_have_no_intervals(fitted, preprocess, values, chain):

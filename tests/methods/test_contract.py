@@ -80,6 +80,7 @@ def test_a_full_estimate_that_obeys_what_is_known_reaches_the_graph(fit):
         "notes": ("A note.",),
     }
     graph = fit(changes, require=[("x0", "x1")], forbid=[("x1", "x0")], non_negative=True)
-    assert graph.edges[["weight", "stability", "probability"]].to_numpy().tolist() == [[0.25, 0.5, 0.75]]
+    assert graph.edges[["weight", "stability", "probability"]].to_numpy().tolist() == [[0.25, 0.5, 1.0]]
+    assert graph.summary["probability"].tolist() == [1.0, *[0.75] * 5]  # the required link is certain
     assert graph.order == ["x2", "x0", "x1"]
     assert "A note." in graph.notes

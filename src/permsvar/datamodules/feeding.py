@@ -85,7 +85,7 @@ class ProblemDataModule(LightningDataModule):
         return None
 
     def truth_matrix(self) -> np.ndarray | None:
-        """Return the true (effect, cause) links, if they are known. They are for metrics alone."""
+        """Return the true (effect, cause) links between variables, if they are known. They are for metrics alone."""
         return None
 
     # Holding out time

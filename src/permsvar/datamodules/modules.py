@@ -127,7 +127,7 @@ class SeriesDataModule(ProblemDataModule):
         return self.dataset.truth
 
     def truth_matrix(self) -> np.ndarray | None:
-        return None if self.truth is None else pair_matrix(self.truth, self.series.names)
+        return None if self.truth is None else pair_matrix(self.truth, self.problem.variables.names)
 
     def preprocess(self, nuisance: NuisanceOptions | None) -> Problem:
         self.setup("fit")

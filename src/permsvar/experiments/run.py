@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from permsvar.config.config import Config
 from permsvar.config.yamlfile import dump_yaml
 from permsvar.core.files import write_text
@@ -23,9 +25,10 @@ from permsvar.experiments.observers import TrackedProgress
 from permsvar.experiments.output import VERSION, OutputFolder, claim, read_metrics, writing_to
 from permsvar.experiments.parameters import used_settings
 from permsvar.experiments.tracking import Tracker
-from permsvar.fitting import fit_graph
+from permsvar.fitting import columns_of, fit_graph
 from permsvar.graph.tables import write_tables
 from permsvar.result import CausalGraph
+from permsvar.series.coding import Coding
 from permsvar.series.fingerprint import content_id
 
 Metrics = dict[str, float | None]
@@ -152,11 +155,24 @@ def _assist(config: Config, runtime: Runtime, load: Loader, datamodule: Any, eva
     return Result(graph, {}, dataset, checkpoints.parent)
 
 
+class _ScoredProgress(TrackedProgress):
+    """Scores a fit's graphs, which are by column, against a truth that is by variable."""
+
+    def __init__(self, progress: Observer, tracker: Tracker, truth: np.ndarray, coding: Coding) -> None:
+        super().__init__(progress, tracker, truth)
+        self._coding = coding
+
+    def graph(self, stage: str, scores: np.ndarray, selected: np.ndarray, step: int = 0) -> None:
+        super().graph(stage, self._coding.pool(scores), self._coding.pool(selected), step)
+
+
 def _fit_and_score(
     config: Config, dataset: Dataset, runtime: Runtime, tracker: Tracker, datamodule: Any
 ) -> tuple[CausalGraph, Metrics]:
-    truth = None if dataset.truth is None else pair_matrix(dataset.truth, dataset.series.names)
-    observer = TrackedProgress(runtime.observer, tracker, truth)
+    observer = TrackedProgress(runtime.observer, tracker, None)
+    if dataset.truth is not None:
+        coding = columns_of(dataset.series, config.fit_settings(), runtime)[1]
+        observer = _ScoredProgress(runtime.observer, tracker, pair_matrix(dataset.truth, coding.names), coding)
     start = time.perf_counter()
     graph = fit_graph(dataset.series, config.fit_settings(), replace(runtime, observer=observer), datamodule)
     metrics: Metrics = {

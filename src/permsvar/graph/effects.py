@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from permsvar.core.errors import InputError
-from permsvar.graph.frames import name_column
+from permsvar.graph.frames import level_column, name_column
 from permsvar.graph.model import Z95, Model
 from permsvar.graph.system import System, adjacency, restrict, spectral_radius
 
@@ -37,14 +37,17 @@ def covariance_root(model: Model) -> sparse.csr_matrix | None:
 
 
 class Downstream:
-    """The part of a model that one cause can reach, the cause first. `hold` cuts the edges into the cause."""
+    """The part of a model that one column can reach, that column first. `hold` cuts the edges into its variable."""
 
     def __init__(self, model: Model, cause: int, root: sparse.csr_matrix | None, hold: bool = False) -> None:
         d, self.name = model.n_vars, model.names[cause]
         self.members = csgraph.breadth_first_order(adjacency(model.edges, d), cause, return_predecessors=False)
         self.edges, kept = restrict(model.edges, self.members, d)
         if hold:
-            self.edges, kept = self.edges.take(self.edges.effect != 0), kept[self.edges.effect != 0]
+            owner = model.variables.owner
+            is_free = owner[self.members[self.edges.effect]] != owner[cause]
+            self.edges = self.edges.take(is_free)
+            kept = kept[is_free]
         self.units = model.slope[self.members] / model.slope[cause]
         self.directions = None if root is None else _directions(root[kept])
         # (member, edge): one entry in each column, at the edge's effect.
@@ -106,12 +109,9 @@ def impulse_response(model: Model, cause: object, effect: object, horizon: int) 
         part = Downstream(model, source, root)
         # The sum of the differences' responses is the level's.
         values, errors = _spread_out(model, part, part.responses(horizon, cumulative=model.scale.difference))
-        columns = {
-            "cause": model.names[source],
-            "effect": name_column(model, effects.repeat(horizon + 1)),
-            "step": np.tile(np.arange(horizon + 1), len(effects)),
-        }
-        frames.append(_frame(columns, "response", values[:, effects].T.ravel(), errors[:, effects].T.ravel()))
+        steps = np.tile(np.arange(horizon + 1), len(effects))
+        columns = {"step": steps, **_interval("response", values[:, effects].T.ravel(), errors[:, effects].T.ravel())}
+        frames.append(_frame(model, source, effects.repeat(horizon + 1), columns))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -120,13 +120,13 @@ def total_effects(model: Model, cause: object, effect: object, horizon: int | No
     if horizon is not None:
         check_count("horizon", horizon, 0)
     root, effects, frames = covariance_root(model), _chosen(model, effect), []
+    group = model.variables.group
     for source in _chosen(model, cause):
         part = Downstream(model, source, root, hold)
         found = part.long_run() if horizon is None else [rows[-1] for rows in part.responses(horizon, cumulative=True)]
         values, errors = _spread_out(model, part, (found[0], found[1]))
-        others = effects if cause is not None and effect is not None else effects[effects != source]
-        columns = {"cause": model.names[source], "effect": name_column(model, others)}
-        frames.append(_frame(columns, "total_effect", values[others], errors[others]))
+        others = effects if cause is not None and effect is not None else effects[group[effects] != group[source]]
+        frames.append(_frame(model, source, others, _interval("total_effect", values[others], errors[others])))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -139,7 +139,10 @@ def _check_linear(model: Model, what: str) -> None:
 
 
 def _chosen(model: Model, name: object) -> np.ndarray:
-    return np.arange(model.n_vars) if name is None else np.array([model.index(name)])
+    """Return the columns of a variable, or with None of all."""
+    if name is None:
+        return np.arange(model.n_vars)
+    return np.flatnonzero(model.variables.owner == model.view.index(name))
 
 
 def _spread_out(model: Model, part: Downstream, found: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -150,6 +153,16 @@ def _spread_out(model: Model, part: Downstream, found: tuple[np.ndarray, np.ndar
     return values, errors
 
 
-def _frame(columns: dict[str, object], name: str, values: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
-    interval = {"std_error": errors, "ci_low": values - Z95 * errors, "ci_high": values + Z95 * errors}
-    return pd.DataFrame({**columns, name: values, **interval})
+def _interval(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: values, "std_error": errors, "ci_low": values - Z95 * errors, "ci_high": values + Z95 * errors}
+
+
+def _frame(model: Model, cause: int, effects: np.ndarray, results: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Name the columns `cause` and `effects` by their variables and levels, around the results."""
+    owner = model.variables.owner
+    causes = np.full(len(effects), cause)
+    names = {"cause": name_column(model, owner[causes]), "effect": name_column(model, owner[effects])}
+    frame = pd.DataFrame({**names, **results})
+    if not model.variables.levels:
+        return frame
+    return frame.assign(cause_level=level_column(model, causes), effect_level=level_column(model, effects))

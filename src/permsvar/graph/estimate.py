@@ -43,3 +43,5 @@ class Estimate:
     probabilities: np.ndarray | None = None
     #: The checks of the residuals, if the method has relied on them. They are then the ones that users see.
     findings: tuple[Finding, ...] = ()
+    #: The chance that a pair of measured variables is linked in either direction. It is symmetric.
+    either_way: np.ndarray | None = None

@@ -1,43 +1,65 @@
 """Forecasts, free or with some variables held at given values."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from permsvar.core.errors import InputError
-from permsvar.core.words import counted, listing
+from permsvar.core.words import listing
 from permsvar.graph.drivers import with_drivers
 from permsvar.graph.effects import check_count
 from permsvar.graph.frames import name_column
+from permsvar.graph.history import History, read_history
 from permsvar.graph.model import Z95, Model, history_length, open_mechanism
 from permsvar.graph.system import System
+from permsvar.series.coding import spell_level
 from permsvar.series.deterministic import DeterministicTerms
 
 #: Simulated futures of a nonlinear model.
 PATHS = 1000
-#: A variable's index and its value at each step.
+#: The last columns of the table, for a graph with categories.
+LEVEL_COLUMNS = ("level", "level_probability")
+#: A column's index and its value at each step.
 Held = dict[int, np.ndarray]
 
 
 def forecast(model: Model, steps: int, history: Any) -> pd.DataFrame:
     check_count("steps", steps, 1)
-    return _project(model, steps, _start(model, history), _expected(model, history, steps), {})
+    return _table(model, _project(model, steps, *_origin(model, history, steps), {}))
 
 
 def what_if(model: Model, hold: Mapping[Any, Any], steps: int, history: Any) -> pd.DataFrame:
     check_count("steps", steps, 1)
     if not isinstance(hold, Mapping) or not hold:
-        raise InputError(f"hold must map variables to values, as in {{{model.names[0]!r}: 1.0}}, not {hold!r}.")
-    held = {model.index(name): _held_values(model, name, values, steps) for name, values in hold.items()}
-    start = _start(model, history), _expected(model, history, steps)
-    frame, baseline = _project(model, steps, *start, held), _project(model, steps, *start, {})["value"]
-    return frame.assign(baseline=baseline, change=frame["value"] - baseline)
+        raise InputError(f"hold must map variables to values, as in {{{model.view.names[0]!r}: 1.0}}, not {hold!r}.")
+    held: Held = {}
+    for name, values in hold.items():
+        held |= _held_columns(model, model.view.names[model.view.index(name)], values, steps)
+    origin = _origin(model, history, steps)
+    free = _project(model, steps, *origin, {})
+    held |= _rest_of_wholes(model, held, free[0])
+    frame = _table(model, _project(model, steps, *origin, held))
+    baseline = _table(model, free)["value"]
+    frame = frame.assign(baseline=baseline, change=frame["value"] - baseline)
+    return frame[sorted(frame, key=lambda column: column in LEVEL_COLUMNS)]
 
 
-def _held_values(model: Model, name: object, values: Any, steps: int) -> np.ndarray:
+def _held_columns(model: Model, name: str, values: Any, steps: int) -> Held:
+    coding = model.variables
+    columns = coding.columns_of(name).tolist()
+    if name not in coding.levels:
+        return {columns[0]: _held_values(model, columns[0], values, steps)}
+    try:
+        path = np.broadcast_to(np.asarray(values, object), steps)
+    except ValueError:
+        raise InputError(f"Hold {name} at one level, or at {steps} levels, one for each step.") from None
+    return dict(zip(columns, coding.indicators(name, path).T, strict=True))
+
+
+def _held_values(model: Model, column: int, values: Any, steps: int) -> np.ndarray:
+    name = model.names[column]
     try:
         path = np.broadcast_to(np.asarray(values, float), steps)
     except (TypeError, ValueError):
@@ -47,50 +69,42 @@ def _held_values(model: Model, name: object, values: Any, steps: int) -> np.ndar
     if model.scale.transform == "log" and path.min() <= 0:
         raise InputError(f"The model is of logarithms, so hold {name} at positive values.")
     if model.scale.transform == "rank" and model.scale.knots is not None:
-        low, high = model.scale.knots[[0, -1], model.index(name)]
+        low, high = model.scale.knots[[0, -1], column]
         if path.min() < low or path.max() > high:
             raise InputError(f"A model of ranks knows only the range it saw: hold {name} within {low:g} to {high:g}.")
     return path
 
 
-def _start(model: Model, history: Any) -> np.ndarray:
-    """Return the steps that a forecast starts from, transformed but not differenced."""
-    if history is None:
-        return model.scale.forward(model.history)
-    needed = history_length(model.max_lag, model.scale) * model.scale.resample
-    rows = _last_rows(model, history, needed)
-    if bad := [model.names[i] for i in np.flatnonzero(~np.isfinite(rows).all(axis=0))]:
-        raise InputError(f"The history lacks values of {listing(bad)} in its last {counted(needed, 'row')}; fill them.")
-    rows = rows.reshape(-1, model.scale.resample, model.n_vars).mean(axis=1)
-    if model.scale.transform == "log" and (bad := [model.names[i] for i in np.flatnonzero(rows.min(axis=0) <= 0)]):
-        raise InputError(f"The model is of logarithms, so the history of {listing(bad)} must be positive.")
-    return model.scale.forward(rows)
+def _rest_of_wholes(model: Model, held: Held, free: np.ndarray) -> Held:
+    """Share what the held parts leave of a whole among its other parts, as the (step, column) free forecast does."""
+    rest: Held = {}
+    for whole in model.variables.wholes:
+        columns = [model.names.index(name) for name in whole]
+        others = [column for column in columns if column not in held]
+        if len(others) in (0, len(columns)):
+            continue
+        total = model.history[-1, columns].sum()
+        left = total - sum(held[column] for column in columns if column in held)
+        if left.min() < -0.01 * total:
+            raise InputError(f"{listing(whole)} add up to {total:.3g}, so hold them at no more than that together.")
+        sizes = np.maximum(free[:, others], 1e-9 * total)
+        proportions = sizes / sizes.sum(axis=1, keepdims=True)
+        rest |= dict(zip(others, proportions.T * np.maximum(left, 1e-12 * total), strict=True))
+    return rest
 
 
-def _last_rows(model: Model, history: Any, needed: int) -> np.ndarray:
-    if isinstance(history, pd.DataFrame):
-        history = _by_name(model, history)
-    try:
-        rows = np.asarray(history[-needed:], float)
-    except (TypeError, ValueError, KeyError, IndexError):
-        raise InputError("The history must be a DataFrame or an array of numbers, with one row a step.") from None
-    if rows.ndim != 2 or rows.shape[1] != model.n_vars:
-        raise InputError(f"The history must have shape (rows, {model.n_vars}), not {np.shape(history)}.")
-    if len(rows) < needed:
-        raise InputError(f"The history must have at least {counted(needed, 'row')}, not {len(rows)}.")
-    return rows
+def _origin(model: Model, source: Any, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps that a forecast starts from, transformed but not differenced, and their background."""
+    history = None if source is None else read_history(model, source)
+    rows = model.history if history is None else history.rows
+    if model.scale.transform == "log":
+        is_bad = (rows.min(axis=0) <= 0) & ~model.variables.is_indicator
+        if bad := [model.names[column] for column in np.flatnonzero(is_bad)]:
+            raise InputError(f"The model is of logarithms, so the history of {listing(bad)} must be positive.")
+    return model.scale.forward(rows), _expected(model, history, steps)
 
 
-def _by_name(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the graph's columns in its order, and rows in time order if the index is time."""
-    labels = [str(label) if str(label) in model.names else str(label).strip() for label in frame.columns]
-    if bad := [name for name in model.names if labels.count(name) != 1]:
-        raise InputError(f"The history must have exactly one column for each variable, and has not for {listing(bad)}.")
-    frame = frame.iloc[:, [labels.index(name) for name in model.names]]
-    return frame.sort_index(kind="stable") if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) else frame
-
-
-def _expected(model: Model, history: Any, steps: int) -> np.ndarray:
+def _expected(model: Model, history: History | None, steps: int) -> np.ndarray:
     """Return the background of the rows that a forecast starts from and of its own, on the model's scale."""
     before = history_length(model.max_lag, model.scale) - model.scale.difference
     if (background := model.background) is None:
@@ -99,24 +113,19 @@ def _expected(model: Model, history: Any, steps: int) -> np.ndarray:
     return background.at(background.clock.moved(last, np.arange(1 - before, steps + 1)))
 
 
-def _last_tick(model: Model, background: DeterministicTerms, history: Any) -> float:
+def _last_tick(model: Model, background: DeterministicTerms, history: History) -> float:
     """Place a history in time: by its dates, or as the fitted series' end, or else by its row numbers."""
-    clock, factor, count = background.clock, model.scale.resample, len(history)
-    if isinstance(history, pd.DataFrame):
-        index = history.index.to_timestamp() if isinstance(history.index, pd.PeriodIndex) else history.index
-        others = history.drop(columns=[label for label in history if str(label).strip() in model.names])
-        for column in (index, *(others.iloc[:, i] for i in range(others.shape[1]))) if clock.origin is not None else ():
-            with suppress(ValueError, TypeError):
-                if column.dtype.kind in "MO":
-                    seconds = pd.to_datetime(column, format="ISO8601").max().timestamp()
-                    return float(clock.at(seconds)) - (factor - 1) / factor
-        count = int(index[-1]) + 1 if index.dtype.kind == "i" else count
-    if np.allclose(_last_rows(model, history, factor).mean(axis=0), model.history[-1], rtol=1e-9, atol=0):
+    clock = background.clock
+    factor = model.scale.resample
+    if clock.origin is not None and history.seconds is not None:
+        return float(clock.at(history.seconds)) - (factor - 1) / factor
+    if np.allclose(history.rows[-1], model.history[-1], rtol=1e-9, atol=0):
         return background.last
-    return float(clock.moved(0.0, np.array(count // factor - 1)) + count % factor / factor)
+    return float(clock.moved(0.0, np.array(history.count // factor - 1)) + history.count % factor / factor)
 
 
-def _project(model: Model, steps: int, start: np.ndarray, expected: np.ndarray, held: Held) -> pd.DataFrame:
+def _project(model: Model, steps: int, start: np.ndarray, expected: np.ndarray, held: Held) -> np.ndarray:
+    """Return each column's mean and 95% bounds in the data's units, shape (3, steps, d)."""
     scale = model.scale
     targets = np.tile(model.history[-1], (steps, 1))
     for variable, values in held.items():
@@ -130,13 +139,36 @@ def _project(model: Model, steps: int, start: np.ndarray, expected: np.ndarray, 
     bands = bands[..., : model.n_vars] + (ahead.cumsum(axis=0) if scale.difference else ahead)
     bands = scale.inverse(bands + start[-1] if scale.difference else bands)
     bands[..., list(held)] = targets[:, list(held)]  # Free of the round trip's rounding.
-    return pd.DataFrame(
-        {
-            "step": np.arange(1, steps + 1).repeat(model.n_vars),
-            "variable": name_column(model, np.tile(np.arange(model.n_vars), steps)),
-            **{name: band.ravel() for name, band in zip(("value", "ci_low", "ci_high"), bands, strict=True)},
-        }
-    )
+    return bands
+
+
+def _table(model: Model, bands: np.ndarray) -> pd.DataFrame:
+    """Return a row for each step and variable.
+
+    A category has its likeliest level and no interval. Its value is that level, if the levels are numbers.
+    """
+    coding = model.variables
+    steps = bands.shape[1]
+    n_vars = len(coding.names)
+    by_variable = bands[..., coding.first_column]
+    likeliest = np.full((steps, n_vars), None, object)
+    chances = np.full((steps, n_vars), np.nan)
+    for name, levels in coding.levels.items():
+        variable = coding.names.index(name)
+        shares = coding.level_shares(name, bands[0]).clip(min=0)  # a linear equation may leave the range
+        chosen = [levels[place] for place in shares.argmax(axis=1)]
+        likeliest[:, variable] = [spell_level(level) for level in chosen]
+        chances[:, variable] = shares.max(axis=1) / shares.sum(axis=1)
+        by_variable[0, :, variable] = [np.nan if isinstance(level, str) else level for level in chosen]
+        by_variable[1:, :, variable] = np.nan
+    columns = {
+        "step": np.arange(1, steps + 1).repeat(n_vars),
+        "variable": name_column(model, np.tile(np.arange(n_vars), steps)),
+        **{name: band.ravel() for name, band in zip(("value", "ci_low", "ci_high"), by_variable, strict=True)},
+    }
+    if coding.levels:
+        columns |= zip(LEVEL_COLUMNS, (likeliest.ravel(), chances.ravel()), strict=True)
+    return pd.DataFrame(columns)
 
 
 def _linear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from permsvar.core.errors import InputError
+from permsvar.graph.view import View
+from permsvar.series.coding import Coding
 from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
@@ -57,7 +59,10 @@ class Drivers:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Vectors have one entry per variable and are on the model's scale, unless a comment says otherwise."""
+    """A system of equations, one for each column. A column is a variable, or the indicator of a category's level.
+
+    Names and indices are those of the columns, and vectors are on the model's scale, unless a comment says otherwise.
+    """
 
     names: tuple[str, ...]
     method: str
@@ -84,6 +89,7 @@ class Model:
     covariances: np.ndarray | None = None
     mechanism: Mapping[str, np.ndarray] | None = None
     step_seconds: float | None = None
+    #: By variable.
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
@@ -92,21 +98,26 @@ class Model:
     drivers: Drivers | None = None
     #: (effect, cause).
     probabilities: np.ndarray | None = None
-    #: The data at a glance, for the report.
+    #: The data at a glance, by variable, for the report.
     overview: Overview | None = None
+    #: (effect, cause), symmetric: the chance of a link in either direction.
+    either_way: np.ndarray | None = None
+    #: None if each column is a variable of unknown kind. Read it through `variables`.
+    coding: Coding | None = None
 
     @property
     def n_vars(self) -> int:
         return len(self.names)
 
-    def index(self, name: object) -> int:
-        """Return a variable's position, or say which names there are."""
-        if str(name) not in self.names:
-            from difflib import get_close_matches
+    @cached_property
+    def variables(self) -> Coding:
+        """The user's variables, and which columns are theirs."""
+        return self.coding or Coding(self.names)
 
-            close = get_close_matches(str(name), self.names, n=3) or self.names[:3]
-            raise InputError(f"The graph has no variable {name!r}; use one of graph.names, such as {list(close)}.")
-        return self.names.index(str(name))
+    @cached_property
+    def view(self) -> View:
+        """The edges, the order and the pairs' probabilities by variable. Every table and picture reads this."""
+        return View.of(self)
 
     def covariance_blocks(self) -> list[np.ndarray] | None:
         """Return each effect's covariance matrix, or None if the method gave none."""

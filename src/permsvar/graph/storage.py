@@ -1,14 +1,17 @@
 """The graph file: a NumPy archive of plain arrays and one JSON header, with no pickle.
 
-With d variables and m edges, its members are these. Those marked ? are optional.
+With d columns and m edges, its members are these. Those marked ? are optional. A column is a variable, or the indicator
+of a category's level. Before format 3 there is no `coding`, and each column is a variable.
 
 header                    JSON as bytes: kind, format, written_by, names, method, max_lag, n_windows, step_seconds,
-                          scale, coordinates, notes, diagnostics, background
-effect, lag, cause        (m) the edges, in this order of sorting. Variables are positions in `names`.
+                          scale, coordinates, notes, diagnostics, background, coding (the variables' names, kinds,
+                          levels and wholes)
+effect, lag, cause        (m) the edges, in this order of sorting. Columns are positions in `names`.
 weight, undecided         (m)
 stability ?               (m)
 covariances ?             each effect's covariance matrix of its weights, flattened and joined
 scores, probabilities ?   (effect, cause)
+either_way ?              (effect, cause)
 order                     (d) causes first
 intercept, noise, spread  (d) the constant, and the standard deviations of residual and variable, on the model's scale
 slope                     (d) data units per unit of the transformed variable, at its median
@@ -16,7 +19,7 @@ history                   (rows, d) the last steps, in the data's units
 knots ?                   (quantiles, d) for ranks
 background.* ?            the weights of cycles, trends and levels
 drivers.* ?               the unmeasured drivers
-overview.*                each column's range, missing share and coarse course
+overview.*                each variable's range, missing share and coarse course
 mechanism.* ?             for `method: nonlinear`
 """
 
@@ -37,14 +40,15 @@ from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
 from permsvar.series.clock import Clock
+from permsvar.series.coding import Coding, sparing_indicators
 from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Trend
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
-KIND, FORMAT = "permsvar graph", 2
+KIND, FORMAT = "permsvar graph", 3
 _PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
 _REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
-_OPTIONAL = ("stability", "covariances", "probabilities")
+_OPTIONAL = ("stability", "covariances", "probabilities", "either_way")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
 _MECHANISM, _DRIVERS, _OVERVIEW = "mechanism.", "drivers.", "overview."
 _TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift)}
@@ -62,6 +66,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "written_by": __version__,
         "scale": {"transform": scale.transform, "difference": bool(scale.difference), "resample": int(scale.resample)},
         "coordinates": dict(model.coordinates),
+        "coding": asdict(model.variables),
         **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
     }
     parts: dict[str, np.ndarray | None] = {}
@@ -101,12 +106,14 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         **{key: arrays[key] for key in _REQUIRED},
         **{key: arrays.get(key) for key in _OPTIONAL},
     }
+    coding = _coding(header)
     model = Model(
+        coding=coding,
         names=tuple(header["names"]),
         notes=tuple(header["notes"]),
         diagnostics=tuple(Diagnostic(*row) for row in header["diagnostics"]),
         coordinates={name: (north, east) for name, (north, east) in header["coordinates"].items()},
-        scale=Scale(**header["scale"], knots=arrays.get("knots")),
+        scale=sparing_indicators(Scale(**header["scale"], knots=arrays.get("knots")), coding),
         edges=Edges(*(arrays[key] for key in Edges._fields)),
         mechanism=mechanism or None,
         background=_background(header.get("background"), arrays),
@@ -117,6 +124,14 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
     if not _is_consistent(model):
         raise ValueError("its arrays do not fit together")
     return model
+
+
+def _coding(header: dict[str, Any]) -> Coding:
+    if header["format"] < 3:
+        return Coding(tuple(header["names"]))
+    entry = header["coding"]
+    levels = {name: tuple(levels) for name, levels in entry["levels"].items()}
+    return Coding(tuple(entry["names"]), tuple(entry["kinds"]), levels, tuple(map(tuple, entry["wholes"])))
 
 
 def _members(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
@@ -160,7 +175,12 @@ def _is_consistent(model: Model) -> bool:
         all(getattr(model, key).shape == (d,) for key in _PER_VARIABLE)
         and all(array.shape == (len(edges.lag),) for array in per_edge)
         and all(array.dtype.kind == "i" and ((array >= 0) & (array < stop)).all() for array, stop in ranges)
-        and all(table is None or table.shape == (d, d) for table in (model.scores, model.probabilities))
+        and all(
+            table is None or table.shape == (d, d) for table in (model.scores, model.probabilities, model.either_way)
+        )
+        and model.variables.column_names == model.names
+        and len(model.variables.group) == d
+        and len(model.variables.kinds) in (0, len(model.variables.names))
         and model.history.shape == (history_length(model.max_lag, model.scale), d)
         and (model.covariances is None or model.covariances.shape == ((np.bincount(edges.effect) ** 2).sum(),))
         and (model.scale.transform in ("none", "log") or model.scale.knots is not None)

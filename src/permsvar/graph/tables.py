@@ -11,6 +11,7 @@ from permsvar.graph.model import Model
 # Names that start with apostrophes and then a formula get one more, so that the change can be undone.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_USERS_TEXT = ("cause", "effect", "cause_level", "effect_level")
 
 
 def neutralise(text: str) -> str:
@@ -21,10 +22,11 @@ def neutralise(text: str) -> str:
 def write_tables(model: Model, folder: str | os.PathLike[str]) -> None:
     """Write `edges.csv` and `summary.csv` into the folder."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    safe = {name: neutralise(name) for name in model.names}
+    levels = [level for level in model.variables.column_levels if level is not None]
+    safe = {text: neutralise(text) for text in (*model.variables.names, *levels)}
     # The CSV writer quotes only the line ends that it uses itself.
-    line_end = "\r\n" if any("\r" in name for name in model.names) else "\n"
+    line_end = "\r\n" if any("\r" in text for text in safe) else "\n"
     for name, table in (("edges.csv", edge_frame(model)), ("summary.csv", summary_frame(model))):
-        table = table.assign(cause=table["cause"].map(safe), effect=table["effect"].map(safe))
+        table = table.assign(**{column: table[column].map(safe) for column in _USERS_TEXT if column in table})
         with atomic_path(Path(folder) / name) as scratch:
             table.to_csv(scratch, index=False, encoding="utf-8", lineterminator=line_end)

@@ -1,6 +1,5 @@
 """From a method's `Estimate` to the `CausalGraph` that users see. Every fit ends here, so it reads few rows."""
 
-import heapq
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from permsvar.core.words import listing
 from permsvar.graph.drivers import split_drivers
 from permsvar.graph.estimate import Estimate
-from permsvar.graph.model import Edges, Model
+from permsvar.graph.model import Model
+from permsvar.graph.order import causal_order
 from permsvar.graph.system import has_same_step_cycle
 from permsvar.inference.diagnostics import diagnose
 from permsvar.inference.original_units import forecast_history, inverse_transform_slopes
@@ -16,6 +16,7 @@ from permsvar.problem import Problem
 from permsvar.regression.checks import check_residuals
 from permsvar.regression.residuals import Residuals, residuals_of
 from permsvar.result import CausalGraph
+from permsvar.series.indicators import as_variables
 from permsvar.series.overview import overview
 
 #: The points that the report's plots of the series have in all.
@@ -33,6 +34,12 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
     diagnostics = diagnose(problem, model, findings)
     if problem.n_factors:
         model = split_drivers(model, problem.n_factors, sample.rows)
+    model = replace(
+        model,
+        coding=problem.variables,
+        probabilities=_given_required(estimate.probabilities, problem),
+        either_way=_given_required(estimate.either_way, problem, either_way=True),
+    )
 
     history, history_notes = forecast_history(problem, sample)
     notes = (
@@ -50,12 +57,24 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         history=history,
         slope=inverse_transform_slopes(problem, sample),
         background=problem.deterministic,
-        overview=overview(problem.original or problem.series, points_per_variable),
-        probabilities=estimate.probabilities,
+        overview=overview(as_variables(problem.original or problem.series, problem.variables), points_per_variable),
         notes=tuple(dict.fromkeys(notes)),  # each once, in order
         diagnostics=diagnostics,
     )
     return CausalGraph(model)
+
+
+def _given_required(probabilities: np.ndarray | None, problem: Problem, either_way: bool = False) -> np.ndarray | None:
+    """Return the probabilities with 1 for each pair that the user requires, at a given lag or at any."""
+    if probabilities is None:
+        return None
+    known = problem.constraints
+    required = known.required.any(axis=0) | known.required_pairs
+    required &= ~problem.own_past
+    if either_way:
+        required |= required.T
+    d = len(probabilities)
+    return np.where(required[:d, :d], 1.0, probabilities)
 
 
 def _model(problem: Problem, estimate: Estimate, residuals: Residuals, method: str) -> Model:
@@ -68,14 +87,16 @@ def _model(problem: Problem, estimate: Estimate, residuals: Residuals, method: s
 
     undecided = np.zeros(len(edges.lag), bool) if estimate.undecided is None else estimate.undecided[at_edges]
     bootstrap_shares = None if estimate.stability is None else estimate.stability[at_edges].astype(float)
-    order = _causal_order(edges, d) if estimate.order is None else np.asarray(estimate.order, int)
+    order = causal_order(edges, d) if estimate.order is None else np.asarray(estimate.order, int)
     scores = np.where(np.eye(d, dtype=bool), 0.0, np.asarray(estimate.scores, float))
     covariances = None
     if estimate.covariances is not None:
         covariances = np.concatenate([np.ravel(cov) for cov in estimate.covariances])
-    coordinates = {
-        name: (float(point[0]), float(point[1])) for name, point in series.coordinates.items() if name in series.names
-    }
+    variables = problem.variables
+    coordinates = {}
+    for name, column in zip(variables.names, variables.first_column, strict=True):
+        if (point := series.coordinates.get(series.names[column])) is not None:
+            coordinates[name] = (float(point[0]), float(point[1]))
     return Model(
         names=series.names,
         method=method,
@@ -97,34 +118,6 @@ def _model(problem: Problem, estimate: Estimate, residuals: Residuals, method: s
         step_seconds=None if series.step_seconds is None else float(series.step_seconds),
         coordinates=coordinates,
     )
-
-
-def _causal_order(edges: Edges, n_vars: int) -> np.ndarray:
-    """Sort the same-step graph topologically, by Kahn's (1962) algorithm with a priority queue.
-
-    The next variable is that with the fewest same-step parents still to be placed, which also breaks cycles. Ties go to
-    the lowest in-degree minus out-degree, over all lags.
-    """
-    in_degree = np.bincount(edges.effect, minlength=n_vars)
-    out_degree = np.bincount(edges.cause, minlength=n_vars)
-    net_degree = in_degree - out_degree
-    same_step = edges.take(edges.lag == 0)
-    unplaced_parents = np.bincount(same_step.effect, minlength=n_vars)
-
-    queue = [(unplaced_parents[v], net_degree[v], v) for v in range(n_vars)]
-    heapq.heapify(queue)
-    order = []
-    placed = np.zeros(n_vars, bool)
-    while queue:
-        _, _, variable = heapq.heappop(queue)
-        if placed[variable]:  # an entry from before its priority rose
-            continue
-        placed[variable] = True
-        order.append(variable)
-        for child in same_step.effect[same_step.cause == variable]:
-            unplaced_parents[child] -= 1
-            heapq.heappush(queue, (unplaced_parents[child], net_degree[child], child))
-    return np.array(order)
 
 
 def _latent_factor_notes(model: Model) -> list[str]:
@@ -150,6 +143,6 @@ def _caveats(model: Model) -> list[str]:
         notes.append("The model is nonlinear: each weight is only a straight-line summary of the edge's response.")
     if model.covariances is None:
         notes.append(f"Method {model.method} gives no standard errors, so weights and effects have no intervals.")
-    if has_same_step_cycle(model.edges, model.n_vars):
+    if has_same_step_cycle(model.view.edges, model.view.n_vars):
         notes.append("The same-step edges form a cycle, so the order is approximate and effects through it are biased.")
     return notes

@@ -19,7 +19,7 @@ def inverse_transform_slopes(problem: Problem, sample: Sample) -> np.ndarray:
         return np.ones(problem.series.n_vars - problem.n_factors)
     medians = _medians(problem, sample)
     if scale.transform == "log":
-        return medians
+        return np.where(problem.variables.is_indicator, 1.0, medians)
     x = scale.inverse(scale.forward(medians) + np.array([[-0.5], [0.5]]))  # (lower and upper end, variable)
     z = scale.forward(x)
     rise = x[1] - x[0]

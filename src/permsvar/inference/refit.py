@@ -61,6 +61,7 @@ def _refit(problem: Problem, prior: LinkPrior, structure: Structure, resamples: 
         selected=unflatten(parents),
         scores=scores,
         probabilities=None if prior.links is None else prior.links.probabilities,
+        either_way=None if prior.links is None else prior.links.either_way,
         findings=() if prior.evidence is None else prior.evidence.findings,
         weights=in_data_units(weights, parents, scale),
         order=structure.order if structure.is_trained else None,
@@ -96,11 +97,10 @@ def _prior_notes(prior: LinkPrior, linked: np.ndarray) -> list[str]:
             "Tests of significance cannot be taken at their word here, so the probabilities come from the scorer, "
             "which learned from simulated systems with the faults of real ones."
         )
-    probabilities = prior.links.probabilities
-    measured = len(probabilities)
-    left_out = (probabilities > 0.5) & ~(linked | linked.T)[:measured, :measured]
+    variables = prior.problem.variables
+    left_out = (variables.pool(prior.links.probabilities) > 0.5) & ~variables.pool(linked | linked.T)
     if left_out.any():
-        names = prior.problem.series.names
+        names = variables.names
         pairs = listing((f"{names[cause]} → {names[effect]}" for effect, cause in np.argwhere(left_out)), 3)
         notes.append(f"The fit left out {pairs}: likely, but explaining too little beside the effect's other causes.")
     return notes

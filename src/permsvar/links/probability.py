@@ -45,6 +45,12 @@ class LinkProbabilities:
     #: (effect, column): delayed edges whose change of sign over time gains more than it costs.
     reversing: np.ndarray
 
+    @property
+    def either_way(self) -> np.ndarray:
+        """The chance of a link in either direction: the sum of the two, as rival readings of one dependence."""
+        larger = np.maximum(self.probabilities, self.probabilities.T)
+        return np.maximum(np.minimum(self.probabilities + self.probabilities.T, SURE), larger)
+
 
 def link_probabilities(problem: Problem, evidence: PairEvidence, sparsity: float) -> LinkProbabilities:
     """Blend the two witnesses, and find how far each pair lies above or below the cut."""

@@ -7,7 +7,7 @@ from permsvar.graph.estimate import Estimate
 from permsvar.problem import Problem
 
 BY_EDGE = ("selected", "weights", "stability", "undecided")
-BY_PAIR = ("scores", "probabilities")
+BY_PAIR = ("scores", "probabilities", "either_way")
 REQUIRED = ("selected", "scores")
 MASKS = ("selected", "undecided")
 
@@ -51,6 +51,7 @@ def _check_ranges(estimate: Estimate) -> None:
     ranges = {
         "scores": (pairs, 0, np.inf, "finite and non-negative"),
         "probabilities": (pairs, 0, 1, "from 0 to 1"),
+        "either_way": (pairs, 0, 1, "from 0 to 1"),
         "weights": (estimate.selected, -np.inf, np.inf, "finite"),
         "stability": (estimate.selected, 0, 1, "from 0 to 1"),
     }

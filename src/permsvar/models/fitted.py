@@ -168,7 +168,9 @@ class GraphModule(CausalModule):
 
     def on_validation_epoch_end(self) -> None:
         if (truth := self._truth()) is not None and (graph := self.summary_graph()):
-            self._log_metrics("val", graph_metrics(*graph, truth))
+            pool = self._trainers_data().problem.variables.pool  # type: ignore[union-attr]
+            scores, selected = graph
+            self._log_metrics("val", graph_metrics(pool(scores), pool(selected), truth))
 
     def on_test_epoch_start(self) -> None:
         data = self._trainers_data()
@@ -179,10 +181,8 @@ class GraphModule(CausalModule):
 
     def on_test_epoch_end(self) -> None:
         if (truth := self._truth()) is not None:
-            model = self.graph()._model
-            selected = np.zeros(model.scores.shape, bool)
-            selected[model.edges.effect, model.edges.cause] = True
-            self._log_metrics("test", graph_metrics(model.scores, selected, truth))
+            view = self.graph()._model.view
+            self._log_metrics("test", graph_metrics(view.scores, view.selected, truth))
 
     def predict_step(self, batch: Tensor, batch_idx: int = 0) -> Tensor:
         with full_precision(self.device):

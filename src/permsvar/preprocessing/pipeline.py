@@ -11,8 +11,9 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.words import listing
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.problem import Problem
+from permsvar.series.coding import Coding
+from permsvar.series.indicators import as_numbers, rescale_columns, with_indicators
 from permsvar.series.series import Series
-from permsvar.series.transform import rescale
 
 #: With up to this many variables, a given lag is checked for longer delays. The cost grows with their square.
 FAR_HINTS = 100
@@ -27,18 +28,21 @@ def preprocess(
     non_negative: bool = False,
     nuisance: NuisanceOptions | None = None,
 ) -> Problem:
-    """Change the scale, remove nuisance terms, add latent factors, settle the lags, and look for change points.
+    """Code categories, change the scale, remove nuisance terms, add latent factors, and find lags and change points.
 
     Without `nuisance`, as for the published methods, the series is fitted as it is.
     """
     if series.n_vars < 2:
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
-    scaled, scale, original = runtime.cached(("scale", series, settings.scale), lambda: rescale(series, settings.scale))
+    columns, coding = code_variables(series, settings, runtime, non_negative, by_indicators=nuisance is not None)
+    scaled, scale, original = runtime.cached(
+        ("scale", columns, settings.scale), lambda: rescale_columns(columns, coding, settings.scale)
+    )
     least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
     _check_size(scaled, least_lag, least_lag)
     lags = np.arange(least_lag + 1)
-    settings.knowledge.constraints(scaled.names, lags, non_negative)  # so that a fault in them shows at once
-    expect_variables(series.n_vars)
+    settings.knowledge.column_constraints(coding, lags, non_negative)  # so that a fault in them shows at once
+    expect_variables(columns.n_vars)
 
     cleaned = scaled
     deterministic = imputations = None
@@ -63,7 +67,7 @@ def preprocess(
         least_lag = max(least_lag, DRIVER_LAGS if n_factors else 0, *periods)
         lags = _automatic_lags(cleaned, least_lag, runtime, is_searching)
         notes += (_lag_note(lags),)
-    constraints = settings.knowledge.constraints(scaled.names, lags, non_negative)
+    constraints = settings.knowledge.column_constraints(coding, lags, non_negative)
     problem = Problem(
         series=cleaned,
         max_lag=int(lags[-1]),
@@ -78,11 +82,22 @@ def preprocess(
         n_factors=n_factors,
         imputations=imputations,
         observed_mask=observed_mask,
+        coding=coding,
     )
     check_windows(problem.n_windows, cleaned.n_rows, problem.max_lag)
     if is_searching and problem.max_lag:
         return _with_findings(problem, lag_is_given=settings.max_lag != "auto")
     return problem
+
+
+def code_variables(
+    series: Series, settings: ProblemSettings, runtime: Runtime, non_negative: bool, by_indicators: bool
+) -> tuple[Series, Coding]:
+    """Return the columns that a method fits, and how they stand for the user's variables."""
+    if not by_indicators:
+        return runtime.cached(("numbers", series), lambda: as_numbers(series))
+    ordered = frozenset(series.names) if non_negative else settings.knowledge.signed_names
+    return runtime.cached(("indicators", series, ordered), lambda: with_indicators(series, ordered))
 
 
 def _check_size(series: Series, max_lag: int, n_lags: int) -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from permsvar.series.coding import Coding
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
@@ -22,6 +24,22 @@ class Constraints:
     def required_same_step(self) -> np.ndarray:
         """The (effect, cause) edges that must be at lag 0: by name, or as the only lag left to a required pair."""
         return self.required[0] | (self.required_pairs & ~self.allowed[1:].any(axis=0))
+
+    def by_column(self, coding: Coding) -> "Constraints":
+        """Turn constraints on variables into constraints on their columns.
+
+        What holds of a category holds of each of its indicators, but for a sign, which would depend on the reference.
+        No same-step edge joins the columns of one group, as their sum is fixed.
+        """
+        if not coding.levels and not coding.wholes:
+            return self
+        pairs = (..., coding.owner[:, None], coding.owner)
+        allowed = self.allowed[pairs]
+        allowed[0] &= coding.group[:, None] != coding.group
+        has_indicator = coding.is_indicator[:, None] | coding.is_indicator
+        sign = self.sign[pairs] * ~has_indicator
+        arrays = (allowed, self.required[pairs], self.required_pairs[pairs], sign)
+        return Constraints(*map(np.ascontiguousarray, arrays))
 
     def with_drivers(self, count: int, lags: int) -> "Constraints":
         """Add variables that drive every other at the first `lags` places, and that only their own past drives."""

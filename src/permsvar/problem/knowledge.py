@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, field_validator
 from permsvar.core.errors import InputError
 from permsvar.core.options import Options
 from permsvar.problem.constraints import Constraints
+from permsvar.series.coding import Coding
 
 SIGNS = {"+": "+", "positive": "+", "1": "+", "+1": "+", "-": "-", "negative": "-", "-1": "-"}
 
@@ -45,6 +46,27 @@ class Knowledge(Options):
     def longest_lag(self) -> int:
         """The longest lag at which an edge is required."""
         return max((edge[2] for edge in self.require if len(edge) == 3), default=0)
+
+    @property
+    def signed_names(self) -> frozenset[str]:
+        """The variables at either end of an edge whose sign is given."""
+        return frozenset(name.strip() for edge in self.signs for name in edge[:2])
+
+    def column_constraints(self, coding: Coding, lags: np.ndarray, non_negative: bool = False) -> Constraints:
+        """Return the constraints on the columns that code the variables."""
+        if unordered := sorted(self.signed_names & coding.levels.keys()):
+            raise InputError(
+                f"{unordered[0]!r} is a category in words, whose levels have no order, so its edges have no sign: "
+                "remove it from signs, or code its levels as numbers in their order"
+            )
+        for edge in self.require:
+            ends = {name.strip() for name in edge[:2]}
+            if len(ends) == 2 and any(ends <= set(whole) for whole in coding.wholes):
+                raise InputError(
+                    f"{_describe(edge)} is required, but both are parts of one whole, between which there is no link: "
+                    "remove the edge, or exclude another of the parts"
+                )
+        return self.constraints(coding.names, lags, non_negative).by_column(coding)
 
     def constraints(self, names: Sequence[str], lags: np.ndarray, non_negative: bool = False) -> Constraints:
         """Return the constraints on a model of `names` at `lags`, or raise on a contradiction or an unknown name."""

@@ -10,9 +10,11 @@ import numpy as np
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
 from permsvar.problem.imputations import Imputations
+from permsvar.series.coding import Coding
 from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
+from permsvar.series.kinds import STEPWISE, column_kinds
 from permsvar.series.moments import Moments, compute_moments
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
@@ -60,6 +62,8 @@ class Problem:
     observed_mask: dict[int, np.ndarray] = field(default_factory=dict)
     #: The only stretches of rows to take windows from, where the time is split for validation.
     only_runs: tuple[tuple[int, int], ...] | None = None
+    #: None if each measured column is a variable. Read it through `variables`.
+    coding: Coding | None = None
     #: What was computed from the rows. A copy by `dataclasses.replace` shares it.
     _computed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -72,6 +76,29 @@ class Problem:
     def lags(self) -> np.ndarray:
         """The lag of each place along the lag axis of constraints, moments, windows and an `Estimate`."""
         return np.array([*range(len(self.constraints.allowed) - len(self.lone_lags)), *self.lone_lags])
+
+    @cached_property
+    def variables(self) -> Coding:
+        """The user's variables, and which of the columns of `series` are theirs."""
+        return self.coding or Coding(self.series.names[: self.series.n_vars - self.n_factors])
+
+    @cached_property
+    def kinds(self) -> tuple[str, ...]:
+        """Each column's kind before any transform. An indicator is a switch, and a latent factor a measurement."""
+        n_measured = self.series.n_vars - self.n_factors
+        return (*column_kinds(self.original or self.series)[:n_measured], *["measurement"] * self.n_factors)
+
+    @cached_property
+    def own_past(self) -> np.ndarray:
+        """The (effect, cause) pairs of columns whose lagged edges are no links, and that have no same-step edge.
+
+        They are a column with itself, the indicators of one category, and the columns of one whole.
+        """
+        own = np.eye(self.series.n_vars, dtype=bool)
+        if self.coding is not None:
+            group = self.coding.group
+            own[: len(group), : len(group)] = group[:, None] == group
+        return own
 
     @cached_property
     def gaps(self) -> GapPlan:
@@ -102,11 +129,10 @@ class Problem:
 
     @cached_property
     def event_columns(self) -> tuple[int, ...]:
-        """The variables that mostly stand still, as events do. Between their moves, `series` is background alone."""
-        if self.deterministic is None or self.original is None or not self.deterministic.terms:
+        """The columns that mostly stand still. Between their moves, `series` is background alone."""
+        if self.deterministic is None or not self.deterministic.terms:
             return ()
-        rows = self.original.read(0, min(self.original.n_rows, 2000))
-        return tuple(np.flatnonzero((np.diff(rows, axis=0) == 0).mean(axis=0) > 0.7).tolist())
+        return tuple(column for column, kind in enumerate(self.kinds) if kind in STEPWISE)
 
     @cached_property
     def content(self) -> str:

@@ -32,6 +32,8 @@ class Residuals:
     #: Each variable's residual standard deviation.
     noise: np.ndarray
     is_linear: bool
+    #: `Problem.own_past`. The residuals of such a pair are dependent by construction.
+    own_past: np.ndarray
 
     @property
     def n_vars(self) -> int:
@@ -64,7 +66,8 @@ def residuals_of(
 
     sum_of_squares = np.square(values).sum(axis=0)
     noise = np.sqrt(sum_of_squares / _degrees_of_freedom(complete, edges, problem.n_windows))
-    return Residuals(problem.series.names, edges, sample, values, intercept, noise, is_linear=mechanism is None)
+    is_linear = mechanism is None
+    return Residuals(problem.series.names, edges, sample, values, intercept, noise, is_linear, problem.own_past)
 
 
 def _edges(problem: Problem, selected: np.ndarray, coefficients: np.ndarray | None) -> Edges:

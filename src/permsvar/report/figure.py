@@ -55,16 +55,16 @@ def draw(model: Model, truth: Truth | None) -> Figure:
     pairs = strongest_pairs(model, comparison)[:MOST_ARROWS]
     layout = arrange(model, pairs, comparison)
     extent = layout.points.max(axis=0)
-    height = float(np.clip(8 * extent[1] / max(extent[0], 0.1), 2.5, 5 if model.n_vars <= 15 else 7.5)) + 1.5
+    height = float(np.clip(8 * extent[1] / max(extent[0], 0.1), 2.5, 5 if model.view.n_vars <= 15 else 7.5)) + 1.5
     figure = Figure(figsize=(10, height), dpi=150)
     FigureCanvasAgg(figure)
     axes = figure.add_axes((0.02, 0.45 / height, 0.96, 1 - 1.25 / height))
     axes.set_axis_off()
-    margin = 0.2 if model.n_vars <= 30 else 0.04
+    margin = 0.2 if model.view.n_vars <= 30 else 0.04
     axes.update_datalim([(-margin, -0.06), (extent[0] + margin, extent[1] + 0.06)])
     axes.margins(0)
     axes.set_aspect("equal", adjustable="datalim")
-    radius = float(np.clip(24 / np.sqrt(model.n_vars), 1.3, 7))
+    radius = float(np.clip(24 / np.sqrt(model.view.n_vars), 1.3, 7))
     kinds = _arrows(axes, model, layout, pairs, comparison, radius)
     x, y = layout.points.T
     axes.scatter(x, y, s=(2 * radius) ** 2, c=INK, edgecolors="white", linewidths=radius / 5, zorder=3)
@@ -89,7 +89,9 @@ def _arrows(
     missed = comparison.missed[:MOST_ARROWS] if comparison else []
     arrows: list[tuple[int, int, str, float, Any, bool]] = [(*pair, "missed", 0.0, DOTTED, True) for pair in missed]
     for pair in reversed(pairs):
-        sign = "drives" if model.mechanism is not None else "raises" if pair.edges[0].weight > 0 else "lowers"
+        sign = "raises" if pair.edges[0].weight > 0 else "lowers"
+        if model.mechanism is not None or pair.has_levels:
+            sign = "drives"
         dashes = DASHED if pair.undecided else SOLID
         arrows.append((pair.cause, pair.effect, pair.verdict or sign, pair.size, dashes, pair.directed))
     for cause, effect, kind, size, dashes, directed in arrows:
@@ -114,12 +116,12 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
     """Label the best-connected variables first, and in a large graph leave out a label that finds no room."""
     axes.autoscale_view()
     axes.apply_aspect()
-    degree = np.bincount([end for pair in pairs for end in (pair.cause, pair.effect)], minlength=model.n_vars)
-    few = model.n_vars <= MOST_LABELS
+    degree = np.bincount([end for pair in pairs for end in (pair.cause, pair.effect)], minlength=model.view.n_vars)
+    few = model.view.n_vars <= MOST_LABELS
     dots = axes.transData.transform(layout.points)
     taken: list[Bbox] = []
     for variable in np.argsort(-degree, kind="stable")[: MOST_LABELS if few else 25]:
-        name = model.names[variable]
+        name = model.view.names[variable]
         for attempt, turn in enumerate(TURNS, 1):
             x, y = np.cos(layout.label_angles[variable] + turn), np.sin(layout.label_angles[variable] + turn)
             label = axes.annotate(
@@ -129,7 +131,7 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
                 textcoords="offset points",
                 ha="left" if x > 0.4 else "right" if x < -0.4 else "center",
                 va="bottom" if y > 0.4 else "top" if y < -0.4 else "center",
-                fontsize=10.5 if model.n_vars <= 20 else 8 if few else 6.5,
+                fontsize=10.5 if model.view.n_vars <= 20 else 8 if few else 6.5,
                 color=INK,
                 parse_math=False,
                 path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
@@ -139,7 +141,7 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
             covers = box.count_overlaps(taken) or (
                 few and box.padded(2 * radius).count_contains(np.delete(dots, variable, 0))
             )
-            if (inside and not covers) or (attempt == len(TURNS) and model.n_vars <= 60):
+            if (inside and not covers) or (attempt == len(TURNS) and model.view.n_vars <= 60):
                 taken.append(box if few else box.padded(40))
                 break
             label.remove()
@@ -160,6 +162,6 @@ def _caption(figure: Figure, model: Model, drawn: int, comparison: Comparison | 
     if comparison:
         parts.append(f"{comparison.hits:,} of {counted(len(comparison.true), 'true edge')} found")
         parts.append(f"F1 {comparison.f1:.3f} (predicting all edges: {comparison.f1_all_edges:.3f})")
-    title = f"{counted(found, 'link')} among {counted(model.n_vars, 'variable')}"
+    title = f"{counted(found, 'link')} among {counted(model.view.n_vars, 'variable')}"
     figure.text(0.025, 1 - 0.36 / height, title, fontsize=14, fontweight="bold", color=INK)
     figure.text(0.025, 1 - 0.62 / height, "  ·  ".join(parts), fontsize=10, color=MUTED)

@@ -39,10 +39,10 @@ class Beliefs:
 
     @classmethod
     def of(cls, model: Model) -> "Beliefs | None":
-        if model.probabilities is None:
+        if model.view.probabilities is None:
             return None
         selected = selected_pairs(model).T
-        shown, others = model.probabilities[selected], model.probabilities[~selected]
+        shown, others = model.view.probabilities[selected], model.view.probabilities[~selected]
         counts = dict.fromkeys(BANDS, 0) | Counter(map(band_of, shown.round(3)))
         return cls(counts, float((1 - shown).sum()), float(others[others > 0.01].sum()))
 
@@ -62,10 +62,11 @@ class Finding:
 def describe(model: Model, pair: Pair) -> Finding:
     """Put the pair's leading edge into words."""
     edge, linear = pair.edges[0], model.mechanism is None
+    has_sign = linear and not pair.has_levels
     if edge.undecided:
-        verb = "moves against" if linear and edge.weight < 0 else "moves with"
+        verb = "moves against" if has_sign and edge.weight < 0 else "moves with"
     else:
-        verb = "drives" if not linear else "raises" if edge.weight > 0 else "lowers"
+        verb = "drives" if not has_sign else "raises" if edge.weight > 0 else "lowers"
     when = f"after {duration(edge.lag, model.step_seconds)}" if edge.lag else "within the same step"
     sentences = [_amount(model, edge) if linear else "The learned response is plotted below."]
     if linear and edge.low is not None and edge.high is not None and edge.low < 0 < edge.high:
@@ -73,18 +74,26 @@ def describe(model: Model, pair: Pair) -> Finding:
     if edge.undecided:
         where = " within a step" if pair.directed else ""
         sentences.append(f"The data does not decide which of the two drives the other{where}.")
-    if others := sorted(other.lag for other in pair.edges[1:]):
+    if others := sorted({other.lag for other in pair.edges} - {edge.lag}):
         lags = f"lag{'s' if len(others) > 1 else ''} {listing([str(lag) for lag in others], 4)}"
-        net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if linear else ""
+        net = f"; the weights sum to {number(sum(other.weight for other in pair.edges))}" if has_sign else ""
         sentences.append(f"It also acts at {lags}{net}.")
     if edge.stability is not None:
         sentences.append(f"Found in {percent(edge.stability)} of resamples.")
-    return Finding(model.names[pair.cause], verb, model.names[pair.effect], when, " ".join(sentences), pair)
+    return Finding(model.view.names[pair.cause], verb, model.view.names[pair.effect], when, " ".join(sentences), pair)
 
 
 def _amount(model: Model, edge: Edge) -> str:
     push, unit = _WORDING[model.scale.transform]
     push += " from one step to the next" if model.scale.difference else ""
+    if edge.cause_level is not None:
+        push = f"The level {edge.cause_level}"
+    if edge.effect_level is not None:
+        unit = f" in the chance of {edge.effect_level}"
+    elif model.scale.transform == "log" and edge.cause_level is not None:
+        unit = " in the logarithm"
+    if model.scale.transform == "log" and edge.effect_level is not None and edge.cause_level is None:
+        push = push.replace("1%", "1 in the logarithm")
     interval = ""
     if edge.low is not None and edge.high is not None:
         interval = f" (95% interval {number(edge.low)} to {number(edge.high)})"

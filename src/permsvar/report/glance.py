@@ -59,12 +59,12 @@ def drivers(model: Model) -> list[Driver]:
 def heat_map(model: Model) -> dict[str, Any]:
     """Return the variables in causal order, and (cause, effect, shade from 0 to 1, selected) of each visible cell."""
     selected = selected_pairs(model)
-    scores = np.nan_to_num(model.scores)
-    shades = (scores / (scores.max() or 1.0) if model.probabilities is None else model.probabilities).T
+    scores = np.nan_to_num(model.view.scores)
+    shades = (scores / (scores.max() or 1.0) if model.view.probabilities is None else model.view.probabilities).T
     busiest = np.argsort(-(selected.sum(axis=0) + selected.sum(axis=1)), kind="stable")[:MOST_MAPPED]
-    mapped = np.isin(np.arange(model.n_vars), busiest)
+    mapped = np.isin(np.arange(model.view.n_vars), busiest)
     cells = np.argwhere((selected | (shades >= 0.05)) & mapped & mapped[:, None]).tolist()
     return {
-        "variables": model.order[mapped[model.order]].tolist(),
+        "variables": model.view.order[mapped[model.view.order]].tolist(),
         "cells": [[c, e, round(float(shades[c, e]), 2), bool(selected[c, e])] for c, e in cells],
     }

@@ -29,16 +29,16 @@ class Layout:
 def arrange(model: Model, pairs: list[Pair], comparison: Comparison | None) -> Layout:
     arcs = np.array([(p.cause, p.effect) for p in pairs] + (comparison.missed if comparison else []), int)
     arcs = arcs.reshape(-1, 2)
-    places = np.array([model.coordinates.get(name, (np.nan, np.nan)) for name in model.names], float)
+    places = np.array([model.coordinates.get(name, (np.nan, np.nan)) for name in model.view.names], float)
     known = np.isfinite(places).all(axis=1)
-    on_map = 2 * known.sum() > model.n_vars and np.ptp(places[known], axis=0).any()
+    on_map = 2 * known.sum() > model.view.n_vars and np.ptp(places[known], axis=0).any()
     if on_map:
         points = _map(places, known)
     else:
         # A dense graph has no shape, so only its strongest pairs pull.
-        pulling = np.concatenate([arcs[: min(len(pairs), 2 * model.n_vars)], arcs[len(pairs) :]])
-        points = _by_distance(tuple(pulling.ravel().tolist()), model.n_vars).copy()
-        if model.n_vars <= 30 and len(np.unique(np.sort(arcs), axis=0)) > 2 * model.n_vars:
+        pulling = np.concatenate([arcs[: min(len(pairs), 2 * model.view.n_vars)], arcs[len(pairs) :]])
+        points = _by_distance(tuple(pulling.ravel().tolist()), model.view.n_vars).copy()
+        if model.view.n_vars <= 30 and len(np.unique(np.sort(arcs), axis=0)) > 2 * model.view.n_vars:
             points = _ring(points)
     points -= points.min(axis=0)
     extent = float(points.max()) or 1.0

@@ -67,7 +67,7 @@ def _page_data(model: Model, pairs: list[Pair], comparison: Comparison | None) -
     """Return what the scripts draw. Variables are indices into `names`."""
     layout = arrange(model, pairs, comparison)
     return {
-        "names": model.names,
+        "names": model.view.names,
         "points": layout.points.round(5).tolist(),
         "angles": layout.label_angles.round(2).tolist(),
         "kilometres": layout.kilometres,
@@ -88,7 +88,11 @@ def _page_data(model: Model, pairs: list[Pair], comparison: Comparison | None) -
 def _standing(model: Model) -> str:
     """Name what `Pair.standing` holds."""
     return (
-        "Probability" if model.probabilities is not None else "Score rank" if model.stability is None else "Stability"
+        "Probability"
+        if model.view.probabilities is not None
+        else "Score rank"
+        if model.stability is None
+        else "Stability"
     )
 
 

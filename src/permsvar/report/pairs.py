@@ -27,6 +27,9 @@ class Edge:
     high: float | None
     stability: float | None
     undecided: bool
+    #: The levels that it joins, if the cause or the effect is a category.
+    cause_level: str | None = None
+    effect_level: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class Pair:
     directed: bool
     verdict: Verdict | None
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether an end is a category, so that the link as a whole neither raises nor lowers."""
+        return self.edges[0].cause_level is not None or self.edges[0].effect_level is not None
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -63,17 +71,14 @@ class Comparison:
 
 def selected_pairs(model: Model) -> np.ndarray:
     """Return a matrix that is True at each selected (cause, effect)."""
-    selected = np.zeros((model.n_vars, model.n_vars), bool)
-    selected[model.edges.cause, model.edges.effect] = True
-    np.fill_diagonal(selected, False)
-    return selected
+    return model.view.selected.T
 
 
 def compare(model: Model, truth: Truth | None) -> Comparison | None:
     """Score the pairs of different variables. True pairs that name other variables do not count."""
     if truth is None:
         return None
-    index, selected = {name: i for i, name in enumerate(model.names)}, selected_pairs(model)
+    index, selected = {name: i for i, name in enumerate(model.view.names)}, selected_pairs(model)
     named = ((index.get(str(cause)), index.get(str(effect))) for cause, effect in truth)
     true = frozenset((c, e) for c, e in named if c is not None and e is not None and c != e)
     missed = sorted(pair for pair in true if not selected[pair])
@@ -89,38 +94,39 @@ def strongest_pairs(model: Model, comparison: Comparison | None) -> list[Pair]:
     Weights would be a poor ranking: neighbouring lags of a smooth series get large ones that cancel.
     """
     causes, effects = np.nonzero(selected_pairs(model))
-    scores = np.nan_to_num(model.scores[effects, causes])
+    scores = np.nan_to_num(model.view.scores[effects, causes])
     best = np.argsort(-scores, kind="stable")[:MOST_DRAWN]
-    keys, scores = (causes * model.n_vars + effects)[best], scores[best]
+    keys, scores = (causes * model.view.n_vars + effects)[best], scores[best]
     sizes = scores / (scores.max(initial=0) or 1.0)
     ranks = np.searchsorted(scores[::-1], scores, side="right") / max(len(scores), 1)
     edges = _edges_by_pair(model, keys)
     return [
         Pair(
-            cause=key // model.n_vars,
-            effect=key % model.n_vars,
+            cause=key // model.view.n_vars,
+            effect=key % model.view.n_vars,
             edges=edges[key],
             size=round(size, 3),
             probability=(chance := _probability(model, key)),
             standing=chance or (rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key])),
             undecided=any(edge.undecided for edge in edges[key]),
             directed=not all(edge.undecided for edge in edges[key]),
-            verdict=_verdict(divmod(key, model.n_vars), comparison),
+            verdict=_verdict(divmod(key, model.view.n_vars), comparison),
         )
         for key, size, rank in zip(keys.tolist(), sizes.tolist(), ranks.tolist(), strict=True)
     ]
 
 
 def _probability(model: Model, key: int) -> float | None:
-    return None if model.probabilities is None else round(float(model.probabilities.T.flat[key]), 3)
+    return None if model.view.probabilities is None else round(float(model.view.probabilities.T.flat[key]), 3)
 
 
 def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
     """Return the edges of each key, cause * d + effect, with the leading edge first."""
-    frame, names = edge_frame(model), pd.Index(model.names)
-    frame = frame.assign(key=names.get_indexer(frame["cause"]) * model.n_vars + names.get_indexer(frame["effect"]))
+    frame, names = edge_frame(model), pd.Index(model.view.names)
+    frame = frame.assign(key=names.get_indexer(frame["cause"]) * model.view.n_vars + names.get_indexer(frame["effect"]))
     frame = frame[frame["key"].isin(keys)]
-    frame = frame[["key", "lag", "weight", "strength", "ci_low", "ci_high", "stability", "undecided"]]
+    fields = ["lag", "weight", "strength", "ci_low", "ci_high", "stability", "undecided", "cause_level", "effect_level"]
+    frame = frame[["key", *fields]]
     grouped: dict[int, list[Edge]] = {}
     for key, *row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist():
         grouped.setdefault(key, []).append(Edge(*row))
@@ -141,6 +147,14 @@ def _leading_first(edges: list[Edge]) -> list[Edge]:
         return unclear, abs(edge.weight) < 0.3 * largest, edge.lag
 
     return sorted(edges, key=rank)
+
+
+def columns_of(model: Model, pair: Pair, edge: Edge) -> tuple[int, int]:
+    """Return the model's columns that an edge of the pair joins: its cause and its effect."""
+    coding = model.variables
+    cause = (coding.owner == pair.cause) & (coding.column_levels == edge.cause_level)
+    effect = (coding.owner == pair.effect) & (coding.column_levels == edge.effect_level)
+    return int(cause.argmax()), int(effect.argmax())
 
 
 def _verdict(pair: tuple[int, int], comparison: Comparison | None) -> Verdict | None:

@@ -19,7 +19,7 @@ MIN_CORRELATION = 0.15
 
 def check_dependence(inputs: CheckInputs) -> Finding:
     """Check every pair of residuals. Correlation is reported in preference to shared volatility."""
-    upper = ~np.tri(inputs.n_vars, dtype=bool)
+    upper = ~np.tri(inputs.n_vars, dtype=bool) & ~inputs.own_past
     in_mean = correlated_pairs(inputs.errors, inputs.errors, MIN_CORRELATION, n_families=2, allowed=upper)
     in_volatility = correlated_pairs(inputs.magnitudes, inputs.magnitudes, MIN_CORRELATION, n_families=2, allowed=upper)
     doubt = np.maximum(

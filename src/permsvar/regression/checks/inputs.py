@@ -26,6 +26,8 @@ class CheckInputs:
     magnitudes: np.ndarray
     #: (variable, row): the standardised data.
     levels: np.ndarray
+    #: `Problem.own_past`.
+    own_past: np.ndarray
 
     @classmethod
     def of(cls, residuals: Residuals) -> "CheckInputs":
@@ -35,7 +37,9 @@ class CheckInputs:
         scaled = _in_standard_deviations(residuals, complete)
         errors = standardise(np.clip(scaled, -3, 3), observed=complete, negligible=ROUNDING)
         magnitudes = standardise(np.minimum(np.abs(scaled), 2.5), observed=complete, negligible=ROUNDING)
-        return cls(residuals.names, edges, sample, errors, magnitudes, levels=sample.values.astype(np.float32))
+        return cls(
+            residuals.names, edges, sample, errors, magnitudes, sample.values.astype(np.float32), residuals.own_past
+        )
 
     @property
     def n_vars(self) -> int:

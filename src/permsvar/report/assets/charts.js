@@ -13,8 +13,8 @@ function ranking(pairs, end) {
 
 function neighbour(pair) {
   const [edge] = pair.edges;
-  const remark = data.linear ? `${number(edge.weight, 2)} at lag ${edge.lag}` : `lag ${edge.lag}`;
-  return variableButton(pair.cause === state.focus ? pair.effect : pair.cause, remark, signOf(edge.weight));
+  const remark = data.linear && !levelsOf(edge) ? `${number(edge.weight, 2)} at lag ${edge.lag}` : `lag ${edge.lag}`;
+  return variableButton(pair.cause === state.focus ? pair.effect : pair.cause, remark, signOfLink(pair));
 }
 
 function drawSide(pairs) {
@@ -49,10 +49,12 @@ function drawWeights(pairs) {
   const shown = pairs.slice(0, state.rows);
   const lags = [...new Set(shown.flatMap((pair) => pair.edges.map((edge) => edge.lag)))].sort((a, b) => a - b);
   const headings = ["Cause → effect", ...lags.map((lag) => `Lag ${lag}`), data.standing];
-  const rows = shown.map((pair) => {
-    const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag)));
-    return html("tr", { "data-pair": pair.index }, html("th", { scope: "row" }, pairName(pair)), ...cells, html("td", {}, (pair.probability ? chance : percent)(pair.standing)));
-  });
+  const row = (pair, levels) => {
+    const cells = lags.map((lag) => weightCell(pair.edges.find((edge) => edge.lag === lag && levelsOf(edge) === levels)));
+    const name = html("th", { scope: "row" }, pairName(pair) + (levels && ` (${levels})`));
+    return html("tr", { "data-pair": pair.index }, name, ...cells, html("td", {}, (pair.probability ? chance : percent)(pair.standing)));
+  };
+  const rows = shown.flatMap((pair) => [...new Set(pair.edges.map(levelsOf))].map((levels) => row(pair, levels)));
   const head = html("tr", {}, ...headings.map((text) => html("th", { scope: "col" }, text)));
   byId("lags").replaceChildren(html("thead", {}, head), html("tbody", {}, ...rows));
   offerMore("more-lags", state.rows, pairs.length);
@@ -74,7 +76,7 @@ function chart(curve, caption) {
   const [y, yTicks] = axis([0, ...bounds.flat()], 118, 10);
   const trace = (values) => values.map((value, i) => `${x(curve.x[i])},${y(value)}`);
   const peak = curve.y.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a));
-  const title = pairName(data.pairs[curve.pair]) + (curve.lag === null ? "" : `, lag\u00a0${curve.lag}`);
+  const title = pairName(data.pairs[curve.pair]) + (curve.levels && ` (${curve.levels})`) + (curve.lag === null ? "" : `, lag\u00a0${curve.lag}`);
   const drawing = svg(
     "svg",
     { viewBox: "0 0 250 138", class: signOf(peak), role: "img", "aria-label": title },

@@ -21,7 +21,7 @@ function drawEvidence() {
   if (!pair) return;
   const band = Object.keys(data.bands).sort((a, b) => data.bands[b] - data.bands[a]).find((name) => pair.probability >= data.bands[name]);
   const belief = pair.probability === null ? [] : [html("span", { class: `tag ${band}` }, `${band}, ${chance(pair.probability)}`), " "];
-  const caption = (curve) => (curve.lag === null ? `${names[pair.effect]}, by steps after a push of 1` : undefined);
+  const caption = (curve) => (curve.lag === null ? `${names[pair.effect]}, by steps after a push of 1${curve.levels && ` (${curve.levels})`}` : undefined);
   const responses = data.curves.filter((curve) => curve.pair === pair.index).slice(0, 1);
   byId("link").value = state.link;
   byId("evidence-words").replaceChildren(...belief, `${pair.edges.map(describeEdge).join(". ").replace(/(^|\. )lag/g, "$1Lag")}.`);

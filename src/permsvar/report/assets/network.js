@@ -88,7 +88,7 @@ function backdrop(points) {
 
 function visibleLinks() {
   const missed = (state.byTruth ? data.missed : []).map(([cause, effect]) => ({ cause, effect, size: 0, edges: [], directed: true }));
-  const kindOf = (pair) => (state.byTruth ? pair.verdict : signOf(pair.edges[0].weight));
+  const kindOf = (pair) => (state.byTruth ? pair.verdict : signOfLink(pair));
   return [
     ...missed.filter(touches).map((pair) => ({ ...pair, kind: "missed" })),
     ...visiblePairs().reverse().map((pair) => ({ ...pair, kind: kindOf(pair) })),

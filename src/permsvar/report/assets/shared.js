@@ -17,7 +17,10 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const percent = (share) => `${Math.round(100 * share)}%`;
 const count = (value) => value.toLocaleString("en");
 const touches = (pair) => state.focus === null || pair.cause === state.focus || pair.effect === state.focus;
+// The levels that an edge joins, if an end is a category. Such a link as a whole neither raises nor lowers.
+const levelsOf = (edge) => [edge.cause_level, edge.effect_level].filter((level) => level !== null).join(" → ");
 const signOf = (weight) => (!data.linear ? "drives" : weight > 0 ? "raises" : "lowers");
+const signOfLink = ({ edges: [edge] }) => (levelsOf(edge) ? "drives" : signOf(edge.weight));
 const pairName = (pair) => `${names[pair.cause]} ${pair.directed ? "→" : "—?—"} ${names[pair.effect]}`;
 
 function number(value, digits = 3) {
@@ -27,7 +30,7 @@ function number(value, digits = 3) {
 }
 
 function describeEdge(edge) {
-  const parts = [`lag ${edge.lag}: ${number(edge.weight)}`];
+  const parts = [`lag ${edge.lag}${levelsOf(edge) && `, level ${levelsOf(edge)}`}: ${number(edge.weight)}`];
   if (edge.low !== null) parts.push(`95% interval ${number(edge.low)} to ${number(edge.high)}`);
   if (edge.stability !== null) parts.push(`stability ${percent(edge.stability)}`);
   if (edge.undecided) parts.push("direction undecided");

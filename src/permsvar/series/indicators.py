@@ -1,0 +1,153 @@
+"""From a series of variables to one of columns: each category replaced by its indicators, or left out."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from permsvar.core.errors import InputError
+from permsvar.core.words import listing
+from permsvar.series.coding import Coding, Level, sparing_indicators, spell_level
+from permsvar.series.derived import derive
+from permsvar.series.kinds import column_kinds
+from permsvar.series.scale import Scale
+from permsvar.series.series import Series
+from permsvar.series.transform import ScaleOptions, rescale
+
+#: A category with more levels is refused, as each level is a column of the model.
+MAX_LEVELS = 100
+
+
+def with_indicators(series: Series, ordered: Collection[str] = ()) -> tuple[Series, Coding]:
+    """Replace each category by indicators. Those in numbers whose names are in `ordered` stay numbers.
+
+    The levels go from the most frequent, which is the reference, to the rarest. Ties go by first appearance, so the
+    columns do not depend on the numbers or words that code the levels.
+    """
+    kinds = column_kinds(series)
+    categories = [name for name, kind in zip(series.names, kinds, strict=True) if kind == "category"]
+    as_numbers = [name for name in categories if name in ordered and name not in series.labels]
+    codes = _codes_by_frequency(series, {*categories, *series.labels}.intersection(series.names) - {*as_numbers})
+    levels = {name: _as_written(series, name, codes[name]) for name in codes}
+    coding = Coding(series.names, kinds, levels)
+    notes = _notes(coding, as_numbers)
+    if not levels:
+        return (replace(series, notes=(*series.notes, *notes)) if notes else series), coding
+
+    indicators = np.flatnonzero(coding.is_indicator)
+    indicated = np.concatenate([codes[name][1:] for name in levels])
+
+    def read_columns(start: int, stop: int) -> np.ndarray:
+        rows = series.read(start, stop)[:, coding.owner]
+        values = rows[:, indicators]
+        rows[:, indicators] = np.where(np.isnan(values), np.nan, values == indicated)
+        return rows
+
+    columns = _renamed(series, coding.column_names, coding.owner)
+    switches = {coding.column_names[column]: "switch" for column in indicators}
+    columns = replace(
+        columns,
+        values=derive(series, read_columns, n_vars=len(coding.owner)),
+        kinds={**columns.kinds, **switches},
+        labels={},
+        notes=(*series.notes, *notes),
+    )
+    return columns, coding
+
+
+def as_numbers(series: Series) -> tuple[Series, Coding]:
+    """Leave out the categories in words, for a method that takes every column for a quantity."""
+    words = [name for name in series.names if name in series.labels]
+    if words:
+        note = (
+            f"Dropped categories in words, which only the methods refined, smooth and nonlinear use: {listing(words)}."
+        )
+        series = without_columns(series, words, note)
+    return series, Coding(series.names, column_kinds(series))
+
+
+def without_columns(series: Series, names: Collection[str], note: str) -> Series:
+    kept = np.array([v for v, name in enumerate(series.names) if name not in names], int)
+    if len(kept) < 2:
+        raise InputError(f"{note} That leaves fewer than two variables: use method refined.")
+    values = derive(series, lambda start, stop: series.read(start, stop)[:, kept], n_vars=len(kept))
+    rest = _renamed(series, [series.names[v] for v in kept], kept)
+    return replace(rest, values=values, notes=(*series.notes, note))
+
+
+def rescale_columns(columns: Series, coding: Coding, options: ScaleOptions) -> tuple[Series, Scale, Series | None]:
+    """Do what `rescale` does, but take no logarithms or ranks of indicators. Their means are shares of the time."""
+    if not coding.levels or options.transform == "none":
+        return rescale(columns, options)
+    plain, _, original = rescale(columns, options.model_copy(update={"transform": "none"}))
+    positive = derive(columns, lambda start, stop: columns.read(start, stop) + coding.is_indicator)  # for logarithms
+    transformed, scale, _ = rescale(replace(columns, values=positive), options)
+
+    def read_both(start: int, stop: int) -> np.ndarray:
+        return np.where(coding.is_indicator, plain.read(start, stop), transformed.read(start, stop))
+
+    return replace(plain, values=derive(plain, read_both)), sparing_indicators(scale, coding), original or plain
+
+
+def as_variables(columns: Series, coding: Coding) -> Series:
+    """Undo `with_indicators`, for drawing. A category has its commonest level in each row, and words are numbered."""
+    if not coding.levels:
+        return columns
+
+    def read_variables(start: int, stop: int) -> np.ndarray:
+        rows = columns.read(start, stop)
+        values = rows[:, coding.first_column]
+        for name, levels in coding.levels.items():
+            numbers = np.array([place if isinstance(level, str) else level for place, level in enumerate(levels)])
+            shares = coding.level_shares(name, rows)
+            commonest = numbers[shares.argmax(axis=1)]
+            values[:, coding.names.index(name)] = np.where(np.isnan(shares[:, 0]), np.nan, commonest)
+        return values
+
+    variables = _renamed(columns, coding.names, coding.first_column)
+    return replace(variables, values=derive(columns, read_variables, n_vars=len(coding.names)))
+
+
+def _codes_by_frequency(series: Series, names: Collection[str]) -> dict[str, list[float]]:
+    """Return the values that each of these columns holds, in the order of the series' columns."""
+    counts = {v: Counter[float]() for v, name in enumerate(series.names) if name in names}
+    for _, rows in series.chunks() if counts else ():
+        for v, counter in counts.items():
+            counter.update(rows[~np.isnan(rows[:, v]), v].tolist())
+            if len(counter) > MAX_LEVELS:
+                raise InputError(
+                    f"{series.names[v]} has over {MAX_LEVELS} different values, too many for a category: "
+                    "merge its levels, give it another kind, or exclude it."
+                )
+    # `most_common` keeps equal counts in the order of first appearance.
+    ranked = {series.names[v]: [code for code, _ in counter.most_common()] for v, counter in counts.items()}
+    return {name: codes for name, codes in ranked.items() if len(codes) > 1}
+
+
+def _as_written(series: Series, name: str, codes: list[float]) -> tuple[Level, ...]:
+    if name in series.labels:
+        return tuple(series.labels[name][int(code)] for code in codes)
+    return tuple(codes)
+
+
+def _renamed(series: Series, names: Sequence[str], sources: np.ndarray) -> Series:
+    """Give the series new columns' names. Each inherits what is recorded by name of the column at its source."""
+    former = [series.names[source] for source in sources]
+    by_name = {
+        field: {new: entries[old] for new, old in zip(names, former, strict=True) if old in entries}
+        for field, entries in vars(series).items()
+        if isinstance(entries, Mapping)
+    }
+    smoothed = tuple(new for new, old in zip(names, former, strict=True) if old in series.smoothed)
+    return replace(series, names=tuple(names), smoothed=smoothed, **by_name)  # type: ignore[arg-type]
+
+
+def _notes(coding: Coding, as_numbers: list[str]) -> list[str]:
+    notes = []
+    if coding.levels:
+        references = (f"{name} (against {spell_level(levels[0])})" for name, levels in coding.levels.items())
+        notes.append(f"Each level of a category has its own weights, against the commonest one: {listing(references)}.")
+    if as_numbers:
+        notes.append(f"Took {listing(as_numbers)} as numbers, as a known sign says that the levels are in order.")
+    return notes
