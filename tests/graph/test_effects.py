@@ -120,7 +120,12 @@ def test_an_explosive_cause_has_no_long_run_effect(fitted, chain):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"cause": "aa"}, r"no variable 'aa'.*\['a'\]"), ({"horizon": -1}, "horizon"), ({"horizon": 1.5}, "horizon")],
+    [
+        ({"cause": "aa"}, r"no variable 'aa'.*\['a'\]"),
+        ({"horizon": -1}, "horizon"),
+        ({"horizon": 1.5}, "horizon"),
+        ({"horizon": 10**9}, "horizon must be at most"),
+    ],
 )
 def test_bad_arguments_are_named(graph, arguments, message):
     with pytest.raises(InputError, match=message):

@@ -15,6 +15,7 @@ from typing import NoReturn
 from permsvar import __version__
 from permsvar.config.arguments import is_argument
 from permsvar.core.errors import InputError
+from permsvar.core.files import naming_full_disks
 from permsvar.core.words import listing
 from permsvar.experiments.signals import Terminated, raising_on_sigterm
 
@@ -115,7 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        with raising_on_sigterm():
+        with raising_on_sigterm(), naming_full_disks():
             return _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
         return _fail(f"error: {error}", 2)

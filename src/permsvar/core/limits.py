@@ -9,6 +9,9 @@ import psutil
 from permsvar.core.errors import InputError
 
 MIN_WINDOWS = 10
+#: Far beyond any use, so that a slip of the keyboard is refused before it fills the memory.
+MOST_STEPS, MOST_RESAMPLES, MOST_RESTARTS = 1_000_000, 100_000, 10_000
+MOST_COLUMNS = 50_000
 #: Matrices the size of the moments that a fit holds at its peak.
 MOMENT_COPIES = 4
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -35,8 +38,13 @@ def _held_bytes(group: Path) -> int:
 
 
 def available_bytes() -> int:
-    """Return the memory that is free, within the limits of the container and the job."""
+    """Return the memory that is free, within the limits of the container, the job and `ulimit -v`."""
     free = psutil.virtual_memory().available
+    if psutil.LINUX:
+        process = psutil.Process()
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            free = min(free, cap - process.memory_info().vms)
     for group in _memory_groups():
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no such file, or "max"
@@ -55,6 +63,12 @@ def require_memory(
         raise InputError(
             f"{what} needs about {needed / 1e9:.3g} GB of memory; {available / 1e9:.3g} GB is free. {cure}"
         )
+
+
+def check_columns(count: int, what: str, cure: str = "Save the columns that you need in a file of their own.") -> None:
+    """Refuse a table that is wider than any fit can be."""
+    if count > MOST_COLUMNS:
+        raise InputError(f"{what} has more than {MOST_COLUMNS:,} columns, which is the limit. {cure}")
 
 
 def check_memory(n_vars: int, max_lag: int) -> None:

@@ -1,5 +1,6 @@
 """Wording for notes and messages."""
 
+import shlex
 from collections.abc import Iterable
 
 #: Names that one sentence lists before it counts the rest.
@@ -31,8 +32,10 @@ def first_line(error: BaseException) -> str:
 
 def hint(key: str, value: object) -> str:
     """Spell a reading option for the command line, a config and Python."""
-    shown = f"'{value}'" if set(str(value)) & set(" ,;|%") else value
-    return f"--{key.replace('_', '-')} {shown} (data.{key} in a config, {key} in Python)"
+    text = str(value)
+    shown = f"'{text}'" if set(text) & set(",%") and "'" not in text else shlex.quote(text)
+    link = "=" if text.startswith("-") else " "  # or the value would pass for a flag
+    return f"--{key.replace('_', '-')}{link}{shown} (data.{key} in a config, {key} in Python)"
 
 
 def duration(steps: float, step_seconds: float | None) -> str:

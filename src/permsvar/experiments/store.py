@@ -9,7 +9,6 @@ import re
 import socket
 import sqlite3
 import sys
-import tempfile
 from contextlib import closing
 from functools import cache
 from pathlib import Path
@@ -18,7 +17,7 @@ from typing import TYPE_CHECKING
 import psutil
 from filelock import FileLock
 
-from permsvar.core.files import atomic_path
+from permsvar.core.files import atomic_path, temporary_folder
 from permsvar.experiments.databricks import workspace_name
 from permsvar.experiments.relocation import follow_move
 from permsvar.experiments.source_code import PACKAGE
@@ -31,6 +30,8 @@ log = logging.getLogger(__name__)
 
 #: The tag that names the process behind a run.
 PROCESS_TAG = "permsvar.process"
+#: More than an empty database takes.
+DATABASE_BYTES = 2 << 20
 
 
 def configure_mlflow() -> None:
@@ -92,8 +93,10 @@ def database_path(uri: str) -> Path | None:
 
 def _create_database(path: Path) -> None:
     """Run MLflow's migrations on local scratch disk and move the result in, so that no one meets half a schema."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, atomic_path(path) as scratch:
+    with atomic_path(path) as scratch, temporary_folder() as folder:
         draft = Path(folder, "mlflow.db")
+        draft.write_bytes(bytes(DATABASE_BYTES))  # SQLite would not say which disk is full
+        draft.write_bytes(b"")
         import_mlflow()(_sqlite_uri(draft))
         with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(scratch)) as target:
             source.backup(target)

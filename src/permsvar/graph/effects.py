@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from permsvar.core.errors import InputError
+from permsvar.core.limits import MOST_STEPS
 from permsvar.graph.frames import level_column, name_column
 from permsvar.graph.model import Z95, Model
 from permsvar.graph.system import System, adjacency, restrict, spectral_radius
@@ -20,6 +21,8 @@ MOST_DIRECTIONS = 600
 def check_count(name: str, value: object, lowest: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
         raise InputError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
+    if int(value) > MOST_STEPS:
+        raise InputError(f"{name} must be at most {MOST_STEPS:,}, not {int(value):,}.")
 
 
 def covariance_root(model: Model) -> sparse.csr_matrix | None:

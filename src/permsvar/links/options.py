@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat
 
 from permsvar.core.classes import optional
+from permsvar.core.limits import MOST_RESAMPLES
 from permsvar.core.options import Options
 
 #: Restarts of the order search, unless `refined` is given another number.
@@ -21,4 +22,6 @@ class LinkOptions(Options):
         repr=False,  # checkpoints hold a digest of the other keys' repr
     )
     scorer: str | None = optional("a pair scorer of your own, as `permsvar train --config scorer` writes")
-    resamples: NonNegativeInt = Field(50, description="resamples of time blocks behind each stability; 0 skips them")
+    resamples: NonNegativeInt = Field(
+        50, le=MOST_RESAMPLES, description="resamples of time blocks behind each stability; 0 skips them"
+    )

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from permsvar.core.limits import MOST_RESTARTS
 from permsvar.core.options import Options, retired
 from permsvar.links.options import LinkOptions
 from permsvar.preprocessing.options import NuisanceOptions
@@ -57,7 +58,7 @@ class TrainingOptions(Options):
 class SmoothOptions(NuisanceOptions, LinkOptions, TrainingOptions):
     """The `model.*` keys of `method: smooth`."""
 
-    restarts: NonNegativeInt = Field(8, description="orders trained side by side; 0 counts as 1")
+    restarts: NonNegativeInt = Field(8, le=MOST_RESTARTS, description="orders trained side by side; 0 counts as 1")
 
 
 class ScorerOptions(Options):

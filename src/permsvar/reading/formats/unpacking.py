@@ -4,7 +4,6 @@ import bz2
 import gzip
 import lzma
 import tarfile
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from permsvar.core.errors import InputError
+from permsvar.core.files import NO_ROOM, temporary_folder
 from permsvar.core.limits import available_bytes
 from permsvar.core.words import first_line, listing
 
@@ -102,12 +102,14 @@ def plain_file(path: Path) -> Iterator[tuple[Path, str]]:
             kind = _kind(path) if path.is_file() else "pipe"
             for _ in range(MOST_LAYERS):
                 if kind in _PACKED:
-                    target = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="permsvar-"))) / "table"
+                    target = stack.enter_context(temporary_folder()) / "table"
                     _unpack(path, kind, target)
                     path, kind = target, _kind(target)
         except PermissionError as error:
             raise InputError("There is no permission to read the file. Is it open in another program?") from error
         except _DAMAGED as error:
+            if getattr(error, "errno", None) in NO_ROOM:
+                raise
             raise InputError(f"Cannot unpack the file ({first_line(error)}). Is it damaged or cut short?") from error
         if kind in _PACKED:
             raise InputError("The file is an archive within archives. Unpack it first.")
