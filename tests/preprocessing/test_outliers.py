@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from permsvar.preprocessing.outliers import without_outliers
+from permsvar.series.series import Series
+
 
 def test_outliers_are_named_and_decide_no_weight(fit, chain, links, chain_links):
     frame = chain()
@@ -33,3 +36,11 @@ def test_spikes_with_a_faint_but_steady_answer_are_no_outliers(fit):
     spikes, (a, b) = 40.0 * (rng.random(1500) < 0.01), rng.normal(size=(2, 1500))
     answered, alone = (fit(pd.DataFrame({"a": a + spikes, "b": b + gain * np.roll(spikes, 2)})) for gain in (0.09, 0))
     assert [any("outlier" in note for note in graph.notes) for graph in (answered, alone)] == [False, True]
+
+
+@pytest.mark.parametrize(("kind", "n_missing"), [("measurement", 1), ("controller", 0), ("event", 0), ("category", 0)])
+def test_states_events_and_set_points_have_no_outliers(kind, n_missing):
+    values = np.random.default_rng(0).normal(size=(500, 2))
+    values[200, 0] = 300
+    cleaned, _ = without_outliers(Series(values, ("a", "b"), kinds={"a": kind}))
+    assert np.isnan(cleaned.read()).sum() == n_missing

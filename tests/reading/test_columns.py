@@ -123,3 +123,10 @@ def test_too_many_variables_are_refused_before_they_are_compared(monkeypatch):
     monkeypatch.setattr(limits, "available_bytes", lambda: 10**8)
     with pytest.raises(InputError, match=r"2,000 variables.*--columns"):
         read_series(np.random.default_rng(0).normal(size=(300, 2000)))
+
+
+@pytest.mark.parametrize(("rest", "running"), [(4, 18), (20, 4), (-10, 10), (1e9, 1e9 + 14), (1500, 3), (25, 800)])
+def test_the_exact_level_of_a_noisy_switch_is_data(rest, running, noise, read, same):
+    frame = noise(400)
+    frame["b"] = (running + frame["b"] / 10).where(frame["a"].rolling(9, min_periods=1).mean() > 0, rest)
+    same(read(frame), frame)

@@ -33,3 +33,11 @@ def test_a_patchy_column_costs_the_others_nothing(monkeypatch):
 def test_an_outage_is_not_bridged():
     plan = plan_gaps(series_with([(column, 200, 800) for column in range(4)]), 2)
     assert (plan.runs, plan.bridged) == ([(0, 200), (800, 1000)], ())
+
+
+def test_a_state_is_bridged_with_its_own_levels():
+    series = series_with([])
+    series.values[:, 1] = np.where(np.arange(1000) < 500, 4, 18.18)
+    expected = series.values[:, 1].copy()
+    series.values[np.r_[:50, 300:700, 950:1000], 1] = np.nan
+    np.testing.assert_array_equal(plan_gaps(series, 3).filled.read()[:, 1], expected)

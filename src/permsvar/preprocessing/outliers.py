@@ -1,7 +1,8 @@
 """Gross additive outliers: spikes that jump out of a column and straight back, with no sign of them elsewhere.
 
 They become missing. A spike that other columns respond to is an innovation outlier (Fox, 1972): it went through the
-system and is evidence of its links, so it stays. A step is an absolute first difference, |x_t − x_(t−1)|.
+system and is evidence of its links, so it stays. States, events and set points have no outliers, as their jumps are
+their signal. A step is an absolute first difference, |x_t − x_(t−1)|.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from permsvar.core.words import counted, listing
 from permsvar.preprocessing.jumps import MAX_WIDTH, RETURN_TOLERANCE, Jumps, find_jumps
 from permsvar.series.clock import spell_row
 from permsvar.series.derived import derive
+from permsvar.series.kinds import STEPWISE, is_of_kind, rare_events
 from permsvar.series.series import CHUNK_VALUES, Series
 
 #: An outlier jumps by this many times its column's large step, the 95% quantile.
@@ -38,11 +40,11 @@ def without_outliers(series: Series, threshold: float | None = None) -> tuple[Se
     median_steps, large_steps = _step_quantiles(series)
     jumps = find_jumps(series, (threshold or THRESHOLD) * large_steps)
     jumps = jumps._replace(sizes=jumps.sizes / large_steps[jumps.columns])  # comparable between columns
-    is_spike = jumps.widths > 0
+    is_spike = (jumps.widths > 0) & ~is_of_kind(series, STEPWISE)[jumps.columns]
     is_outlier = is_spike
     if threshold is None:
         is_heavy_tailed = large_steps > HEAVY_TAIL_RATIO * median_steps
-        is_outlier = _is_additive_outlier(series, jumps, is_heavy_tailed)
+        is_outlier = _is_additive_outlier(series, jumps, is_spike, is_heavy_tailed)
 
     # In a row that is bad in several columns, any spike is an outlier.
     outliers_by_row = np.bincount(jumps.rows[is_outlier], minlength=series.n_rows)
@@ -77,20 +79,17 @@ def without_glitches(series: Series, probes: Series) -> tuple[Series, tuple[str,
     rows = 1 + np.flatnonzero(n_spikes >= max(MIN_GLITCH_COLUMNS, 0.6 * probes.n_vars))
     if len(rows) > 3 + len(values) // 1000:  # then it is something that the system does
         return series, ()
-    cells = [(row, column) for row in rows for column in range(series.n_vars)]
+    columns = np.flatnonzero(~is_of_kind(series, STEPWISE))
+    cells = [(row, column) for row in rows for column in columns]
     return _set_missing(series, np.array(cells))
 
 
 def describe_rare_events(series: Series) -> tuple[str, ...]:
     """Return a note on the columns that take one value nearly always. Their other values are events, not outliers."""
-    rows = series.read(0, min(series.n_rows, SAMPLE_ROWS))
-    usual_values = np.median(rows[:201], axis=0)
-    usual_shares = (rows == usual_values).mean(axis=0)
-    columns = np.flatnonzero(usual_shares > 0.95)
-    if not len(columns):
+    names = rare_events(series)
+    if not names:
         return ()
-    names = listing((series.names[column] for column in columns), 5)
-    return (f"Took the values of {names} as rare events: a few that coincide make no link.",)
+    return (f"Took the values of {listing(names, 5)} as rare events: a few that coincide make no link.",)
 
 
 def _set_missing(series: Series, cells: np.ndarray) -> tuple[Series, tuple[str, ...]]:
@@ -136,14 +135,13 @@ def _step_quantiles(series: Series) -> tuple[np.ndarray, np.ndarray]:
     return quantile(0.5), np.where(counts >= 20, quantile(0.95), np.inf)
 
 
-def _is_additive_outlier(series: Series, jumps: Jumps, is_heavy_tailed: np.ndarray) -> np.ndarray:
+def _is_additive_outlier(series: Series, jumps: Jumps, is_spike: np.ndarray, is_heavy_tailed: np.ndarray) -> np.ndarray:
     """Return which jumps are spikes that stand clear of their column's tail, and that no other column responds to."""
 
     @cache
     def read_head() -> np.ndarray:
         return series.read(0, min(series.n_rows, CHUNK_VALUES // series.n_vars))
 
-    is_spike = jumps.widths > 0
     is_outlier = np.zeros(len(is_spike), bool)
     for column in np.unique(jumps.columns[is_spike]):
         in_column = jumps.columns == column

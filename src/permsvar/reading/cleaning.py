@@ -17,7 +17,7 @@ from permsvar.reading.survey import Survey, take_survey, watched
 from permsvar.reading.tables.table import find_name
 from permsvar.reading.time.timeline import Grid
 from permsvar.reading.totals import find_totals
-from permsvar.series.kinds import STATES, check_kind, with_kinds
+from permsvar.series.kinds import STEPWISE, check_kind, with_kinds
 from permsvar.series.series import Rows, Series
 
 #: Rows, spread over the table, on which pairs of columns are first compared.
@@ -107,7 +107,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     if not names:
         raise InputError(" ".join(["Found no column of numbers to use as a variable.", *notes]))
     declared = _declared_kinds(names, options)
-    labels = getattr(grid, "labels", {})
+    labels = grid.labels
     values, survey = without_codes(values, names, options, notes, observer)
     if len(huge := np.flatnonzero(np.maximum(survey.high, -survey.low) > LARGEST)):
         value = max(survey.low[huge[0]], survey.high[huge[0]], key=abs)
@@ -132,7 +132,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     # Before any gap is filled, as a filled value may lie between the levels.
     labels = {name: labels[name] for name in names if name in labels}
     kinds = _settle_kinds(Series(values, tuple(names), tuple(grid.breaks), fresh=fresh, labels=labels), declared).kinds
-    states = [index for index, name in enumerate(names) if kinds[name] in STATES]
+    states = [index for index, name in enumerate(names) if kinds[name] in STEPWISE]
     filled = np.zeros(len(names), np.int64)
     if missing.any():
         values, filled = _fill(Filled(values, grid.breaks, options.max_gap, held, states), streamed, observer)

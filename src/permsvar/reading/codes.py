@@ -24,13 +24,23 @@ def _is_nines(value: float) -> bool:
     return bool(spelt) or abs(value) >= 1e20 or abs(value) in (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 
 
-def _is_code(value: float, count: int, rest: np.ndarray, known: set[float]) -> bool:
-    """Judge a value that was seen `count` times beyond the column's other distinct values, which are sorted."""
+def _is_level(value: float, share: float, rest: np.ndarray) -> bool:
+    """Whether a far value is where a switch rests, as 4 mA is beside a noisy 18, or −10 V beside +10."""
+    if 0 < value < rest[0]:  # a code is a value that cannot occur
+        return True
+    is_mirror = 1 / FAR < -value / np.abs(rest).max() < FAR and rest[0] - value > FAR * (rest[-1] - rest[0])
+    return share > 1 / FAR and (value > 0 or is_mirror)
+
+
+def _is_code(value: float, count: int, total: int, rest: np.ndarray, known: set[float]) -> bool:
+    """Judge a value that is `count` of the column's `total`, and lies beyond the other distinct ones, in order."""
     if value in (0, 1, 100):  # a true zero, a state, a full scale
         return False
     spread, gap, nines = rest[-1] - rest[0], max(rest[0] - value, value - rest[-1]), _is_nines(value)
     if len(rest) < 5:  # a state may have any few levels
         return (value in known or (nines and abs(value) >= 999 and count > 1)) and gap > FAR * spread
+    if not nines and value not in known and _is_level(value, count / total, rest):
+        return False
     # Below a quantity that is never negative, a code need only stand clear of the least values.
     if value < 0 <= rest[0] and (value in known or (count > 1 and value % 1 == 0)):
         return value in known or gap > FAR * (rest[4] - rest[0]) / 4
@@ -52,21 +62,24 @@ def _codes_of(distinct: np.ndarray, counts: np.ndarray, known: set[float]) -> li
     ends = np.ndindex(likely(range(most)) + 1, likely(range(-1, -most - 1, -1)) + 1)
     for below, above in sorted(ends, key=sum, reverse=True):
         rest, places = distinct[below : len(distinct) - above], [*range(below), *range(-above, 0)]
-        if len(rest) and all(_is_code(distinct[i], counts[i], rest, known) for i in places):
+        if len(rest) and all(_is_code(distinct[i], counts[i], counts.sum(), rest, known) for i in places):
             return distinct[places].tolist()
     return []
 
 
-def _find_codes(survey: Survey, columns: list[int]) -> dict[int, list[float]]:
-    tallies = {}
-    for column in columns:
+def _find_codes(survey: Survey, is_free: np.ndarray, known: set[float]) -> dict[int, list[float]]:
+    """Return the codes of the free columns. Only those with an end that recurs, is large or is known are looked at."""
+    ends = np.array([survey.low, survey.high])
+    n_seen = np.array([(survey.sample == end).sum(axis=0) for end in ends])
+    is_suspect = (n_seen > 1) | (np.abs(ends) >= 999) | np.isin(ends, list(known))
+    found = {}
+    for column in np.flatnonzero(is_free & is_suspect.any(axis=0)).tolist():
         values = survey.sample[:, column]
-        unseen = [end for end in (survey.low[column], survey.high[column]) if not (values == end).any()]
-        tallies[column] = np.unique(np.append(values[np.isfinite(values)], unseen), return_counts=True)
-    # What is plainly a code in one column is one in the others on less evidence.
-    known = {code for distinct, counts in tallies.values() for code in _codes_of(distinct, counts, set())}
-    found = {column: _codes_of(distinct, counts, known) for column, (distinct, counts) in tallies.items() if known}
-    return {column: codes for column, codes in found.items() if codes}
+        values = np.append(values[np.isfinite(values)], ends[n_seen[:, column] == 0, column])
+        distinct, counts = np.unique(values, return_counts=True)
+        if codes := _codes_of(distinct, counts, known):
+            found[column] = codes
+    return found
 
 
 def _given_markers(options: ReadOptions) -> list[float]:
@@ -84,10 +97,11 @@ def without_codes(
     if markers := _given_markers(options):
         values = Blanked(values, markers)
     survey = take_survey(values, observer)
-    varying = np.flatnonzero(survey.high > survey.low).tolist()
-    codes = _find_codes(survey, [column for column in varying if not options.keeps(names[column])])
-    if not codes:
+    is_free = (survey.high > survey.low) & np.array([not options.keeps(name) for name in names], bool)
+    if not (plain := _find_codes(survey, is_free, set())):
         return values, survey
+    # What is plainly a code in one column is one in the others on less evidence.
+    codes = _find_codes(survey, is_free, {code for found in plain.values() for code in found})
     for code in {code for found in codes.values() for code in found}:
         values = Blanked(values, [code], [column for column, found in codes.items() if code in found])
     before, survey = survey, take_survey(values, observer)

@@ -13,7 +13,8 @@ from permsvar.core.words import listing
 from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import chunks, pick_columns, pick_rows
 from permsvar.reading.time.timeline import Grid
-from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
+from permsvar.series.kinds import STATES, column_kinds
+from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows, Series
 
 #: A column is slower if under this share of its values directly follow another.
 MOST_ADJACENT = 0.25
@@ -51,7 +52,7 @@ def _repeating(values: Rows) -> list[int]:
         rows = np.flatnonzero(changes[:, column])
         ratios = np.diff(rows) / (period := np.median(np.diff(rows)))
         regular = period > 1 and ratios.min() > 0.6 and np.mean(np.abs(ratios - 1) < 0.15) > 0.8
-        if regular and len(np.unique(head[rows, column])) > 4:  # and so no switch on a timer
+        if regular and column_kinds(Series(head[rows, column, None], ("",)))[0] not in STATES:  # no switch on a timer
             found.append(column)
     return found
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from permsvar.core.words import listing
 from permsvar.series.derived import derive
+from permsvar.series.kinds import STEPWISE, is_of_kind
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Series
 from permsvar.series.windows import stretches, true_runs
@@ -74,15 +75,19 @@ def _find_gaps(series: Series) -> list[np.ndarray]:
 
 
 def _bridge(series: Series, gaps: dict[int, np.ndarray]) -> Series:
-    """Fill gaps with the mean of an AR(1) process given the gap's two ends: a line if short, the mean if long."""
+    """Fill gaps with the mean of an AR(1) process given the gap's two ends: a line if short, the mean if long.
+
+    A state, an event or a set point has nothing between its levels, and takes that of the nearer end.
+    """
     center, scale = column_statistics(series)
+    is_stepwise = is_of_kind(series, STEPWISE)
     squares, count = np.zeros((2, series.n_vars))
-    ends = {column: np.zeros(runs.shape) for column, runs in gaps.items()}
+    ends = {column: np.full(runs.shape, np.nan) for column, runs in gaps.items()}
     for start, rows in series.chunks():
         for column, runs in gaps.items():
             beside = runs - [1, 0] - start
             here = (beside >= 0) & (beside < len(rows))
-            ends[column][here] = rows[beside[here], column] - center[column]
+            ends[column][here] = rows[beside[here], column]
         steps = np.square(np.diff(rows, axis=0))
         squares += np.nansum(steps, axis=0)
         count += (~np.isnan(steps)).sum(axis=0)
@@ -92,8 +97,15 @@ def _bridge(series: Series, gaps: dict[int, np.ndarray]) -> Series:
         rows = series.read(start, stop).copy()
         for column, runs in gaps.items():
             for gap in np.flatnonzero((runs[:, 0] < stop) & (runs[:, 1] > start)):
-                (first, last), (before, after), rho = runs[gap], ends[column][gap], decay[column]
+                first, last = runs[gap]
                 at = np.arange(max(first, start), min(last, stop))
+                before, after = ends[column][gap]
+                if is_stepwise[column]:
+                    is_early = (first > 0) & ((at - first < last - at) | (last == series.n_rows))
+                    rows[at - start, column] = np.where(is_early, before, after)
+                    continue
+                before, after = np.nan_to_num(ends[column][gap] - center[column])  # beyond an end, the mean
+                rho = decay[column]
                 left = rho ** (at - first + 1)
                 right = rho ** (last - at)
                 bridge = (before * left * (1 - right**2) + after * right * (1 - left**2)) / (1 - (left * right) ** 2)

@@ -14,15 +14,16 @@
 Every statistic is one of ranks, ties or ratios of differences, so no unit or offset changes a kind.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, cast, get_args
 
 import numpy as np
 
 from permsvar.core.errors import InputError
-from permsvar.series.series import CHUNK_VALUES, Series
+from permsvar.series.columns import MOST_ROWS, Column, quantile, sample_columns
+from permsvar.series.series import Series
 
 Kind = Literal["measurement", "switch", "category", "store", "count", "event", "share", "controller"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -33,10 +34,6 @@ STEPWISE = (*STATES, "event", "controller")
 #: The most levels that numbers can have to be taken for a category, and that a user can declare as one.
 MOST_LEVELS = 12
 MOST_DECLARED_LEVELS = 100
-#: A longer series is judged on this many evenly spread stretches, which hold CHUNK_VALUES within these bounds on rows.
-STRETCHES = 16
-FEWEST_ROWS = 4096
-MOST_ROWS = 65536
 #: A spell of up to this many rows is brief.
 BRIEF = 4
 #: The spans of rows over which changes are compared. Each is four times the last.
@@ -51,22 +48,26 @@ def column_kinds(series: Series) -> tuple[Kind, ...]:
     if None not in kinds:
         return cast(tuple[Kind, ...], tuple(kinds))
 
-    rows, values = sample_stretches(series)
-    # Two rows of the sample are consecutive in time if they are in one stretch and one recording.
-    starts_anew = (np.diff(rows, prepend=0) > 1) | np.isin(rows, series.breaks)
-    stretch = np.cumsum(starts_anew)
     for index, name in enumerate(series.names):
-        if kinds[index] is not None:
-            continue
-        if name in series.labels:
+        if kinds[index] is None and name in series.labels:
             kinds[index] = "switch" if len(series.labels[name]) == 2 else "category"
-            continue
-        is_measured = ~np.isnan(values[index])
-        if name in series.fresh:
-            is_measured &= series.fresh[name][rows]
-        n_measured = series.n_rows * is_measured.mean()
-        kinds[index] = _kind_of(_Column(values[index, is_measured], stretch[is_measured], n_measured))
+    open_columns = [index for index, kind in enumerate(kinds) if kind is None]
+    for index, column in sample_columns(series, open_columns):
+        kinds[index] = _kind_of(column)
     return cast(tuple[Kind, ...], tuple(kinds))
+
+
+def is_of_kind(series: Series, kinds: Collection[str]) -> np.ndarray:
+    """Return for each column whether its kind is one of these."""
+    return np.array([kind in kinds for kind in column_kinds(series)], bool)
+
+
+def rare_events(series: Series) -> list[str]:
+    """Return the names of the events, and of the switches that are at one of their levels as seldom as an event."""
+    kinds = column_kinds(series)
+    switches = [index for index, kind in enumerate(kinds) if kind == "switch"]
+    rare = {index for index, column in sample_columns(series, switches) if len(column.values) and _is_event(column)}
+    return [name for index, name in enumerate(series.names) if kinds[index] == "event" or index in rare]
 
 
 def with_kinds(series: Series) -> Series:
@@ -101,48 +102,7 @@ def check_kind(series: Series, name: str, kind: str) -> None:
         raise InputError(f"The option kinds calls {name!r} a {kind}, but {fault}. Give another kind, or leave it out.")
 
 
-def sample_stretches(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numbers of a bounded sample of rows, in evenly spread stretches, and their (column, row) values."""
-    n_wanted = int(np.clip(CHUNK_VALUES // series.n_vars, FEWEST_ROWS, MOST_ROWS))
-    if series.n_rows <= n_wanted:
-        return np.arange(series.n_rows), np.ascontiguousarray(series.read().T)
-    length = n_wanted // STRETCHES
-    starts = np.linspace(0, series.n_rows - length, STRETCHES, dtype=int)
-    rows = (starts[:, None] + np.arange(length)).ravel()
-    return rows, np.concatenate([series.read(start, start + length).T for start in starts], axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Column:
-    """The measured values of one column in the sample."""
-
-    values: np.ndarray
-    #: The unbroken stretch that each value lies in.
-    stretch: np.ndarray
-    #: How many values the whole series has.
-    n_measured: float
-
-    @cached_property
-    def tally(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct values in ascending order, and the share of the rows at each."""
-        levels, counts = np.unique(self.values, return_counts=True)
-        return levels, counts / len(self.values)
-
-    @cached_property
-    def spells(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rank of the level, and the length, of each run of equal values."""
-        starts = np.flatnonzero(np.diff(self.values, prepend=np.nan) != 0)
-        return np.searchsorted(self.tally[0], self.values[starts]), np.diff(starts, append=len(self.values))
-
-    def changes(self, span: int, order: int = 1) -> np.ndarray:
-        """Return the differences of this order over `span` rows, within the stretches."""
-        changes = self.values
-        for _ in range(order):
-            changes = changes[span:] - changes[:-span]
-        return changes[self.stretch[order * span :] == self.stretch[: -order * span]]
-
-
-def _kind_of(column: _Column) -> Kind:
+def _kind_of(column: Column) -> Kind:
     levels = column.tally[0]
     if len(levels) < 2:  # it moves so seldom that the sample missed it
         return "event"
@@ -159,7 +119,7 @@ def _kind_of(column: _Column) -> Kind:
     return "count" if _is_count(column) else "measurement"
 
 
-def _is_category(column: _Column) -> bool:
+def _is_category(column: Column) -> bool:
     """Tell the levels of a state from those of a rounded quantity, a rating or a small count.
 
     A quantity that persists moves to neighbouring levels, and one that does not has a histogram with a peak and tails.
@@ -195,7 +155,7 @@ def _disorder(ranks: np.ndarray, shares: np.ndarray) -> float:
     return float((np.square(np.diff(ranks)).mean() - 1) / (at_random - 1))
 
 
-def _is_event(column: _Column) -> bool:
+def _is_event(column: Column) -> bool:
     shares = column.tally[1]
     if shares.max() < 0.75:
         return False
@@ -205,7 +165,7 @@ def _is_event(column: _Column) -> bool:
     return bool(shares.max() > 0.95 or rows_away <= BRIEF * n_rests)
 
 
-def _is_store(column: _Column) -> bool:
+def _is_store(column: Column) -> bool:
     """Say whether the column is the running sum of something.
 
     The typical change over k rows grows as √k for a random walk and as k for a steady rate, once it is clear of the
@@ -226,9 +186,9 @@ def _is_store(column: _Column) -> bool:
     reversions = [np.square(change).mean() / (2 * span * variance) for span, change in changes.items() if span > 1]
     has_unit_root = column.n_measured * max(reversions, default=np.inf) < DICKEY_FULLER
 
+    typical = {span: quantile(np.abs(change), 0.75) for span, change in changes.items()}
     for near, far in pairwise(changes):
-        typical = np.quantile(np.abs(changes[near]), 0.75)
-        growth = np.quantile(np.abs(changes[far]), 0.75) / typical if typical else 0.0
+        growth = typical[far] / typical[near] if typical[near] else 0.0
         if growth > 1.75 and has_unit_root:
             return True
         if growth > 2.5 and _runs_straight(column, far):
@@ -236,18 +196,18 @@ def _is_store(column: _Column) -> bool:
     return False
 
 
-def _runs_straight(column: _Column, span: int) -> bool:
+def _runs_straight(column: Column, span: int) -> bool:
     """A level that is kept between limits has no unit root, but its rate is switched: it bends seldom, and sharply."""
     bends = np.abs(column.changes(span, order=2))
     if not len(bends):
         return False
-    typical_bend = np.median(bends)
-    typical_change = np.median(np.abs(column.changes(span)))
+    typical_bend = quantile(bends, 0.5)
+    typical_change = quantile(np.abs(column.changes(span)), 0.5)
     root_mean_square = np.sqrt(np.square(bends).mean())
     return bool(typical_bend < 0.4 * typical_change and typical_bend < 0.25 * root_mean_square)
 
 
-def _is_set_point(column: _Column) -> bool:
+def _is_set_point(column: Column) -> bool:
     """A slow quantity that is rounded holds its values too, but moves to neighbouring ones."""
     shares = column.tally[1]
     if BRIEF * len(shares) > len(column.values):
@@ -256,7 +216,7 @@ def _is_set_point(column: _Column) -> bool:
     return bool(np.quantile(lengths, 0.25) > BRIEF and np.mean(np.abs(np.diff(ranks)) > 1) > 0.25)
 
 
-def _is_count(column: _Column) -> bool:
+def _is_count(column: Column) -> bool:
     """A count that is far above zero is as good as a measurement, and is called one."""
     levels, shares = column.tally
     if shares[0] < max(0.01, 2 / len(column.values)):
