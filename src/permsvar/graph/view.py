@@ -38,7 +38,7 @@ class View:
         order = model.order
         if coding.levels:  # a category's indicators may lie apart in the order of columns
             places = np.argsort(model.order)[coding.first_column]
-            order = causal_order(edges, len(coding.names), ties=places)
+            order = causal_order(edges, coding.names, ties=places)
         probabilities = None if model.probabilities is None else coding.pool(model.probabilities)
         either_way = None if model.either_way is None else coding.pool(model.either_way)
         return cls(coding.names, edges, rows, order, coding.pool(model.scores), probabilities, either_way)

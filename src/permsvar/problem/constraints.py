@@ -31,7 +31,7 @@ class Constraints:
         What holds of a category holds of each of its indicators, but for a sign, which would depend on the reference.
         No same-step edge joins the columns of one group, as their sum is fixed.
         """
-        if not coding.levels and not coding.wholes:
+        if coding.is_plain:
             return self
         pairs = (..., coding.owner[:, None], coding.owner)
         allowed = self.allowed[pairs]

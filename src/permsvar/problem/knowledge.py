@@ -60,8 +60,8 @@ class Knowledge(Options):
                 "remove it from signs, or code its levels as numbers in their order"
             )
         for edge in self.require:
-            ends = {name.strip() for name in edge[:2]}
-            if len(ends) == 2 and any(ends <= set(whole) for whole in coding.wholes):
+            ends = {name.strip() for name in edge[:2]}.intersection(coding.names)
+            if len(ends) == 2 and len({coding.group[coding.columns_of(name)[0]] for name in ends}) == 1:
                 raise InputError(
                     f"{_describe(edge)} is required, but both are parts of one whole, between which there is no link: "
                     "remove the edge, or exclude another of the parts"

@@ -1,7 +1,7 @@
 """Columns that are computed from others: a total, a weighted sum, or a copy in another unit, perhaps rounded.
 
 Such a column differs from a linear function of the others by no more than rounding explains, in every row. A real
-effect, however strong, leaves noise beyond that.
+effect, however strong, leaves noise beyond that. The parts of a whole are not computed from each other, and stay.
 """
 
 import re
@@ -12,14 +12,16 @@ import numpy as np
 from permsvar.reading.rows import chunks, pick_columns
 from permsvar.reading.tables.naming import plain
 from permsvar.series.series import Rows
+from permsvar.series.wholes import complete_cases, find_wholes, resolution
 
-#: A column with fewer steps of its last digit than this between its ends holds states or counts, and is not rounded.
-FEWEST_LEVELS = 20
 #: The share of a computed column's variance that its rounding may be.
 MOST_UNEXPLAINED = 0.01
 #: By how much the errors may exceed those of rounding, as the weights are estimates.
 SLACK = 1.5
-_COMPUTED = re.compile(r"\b(total|tot|sum|summe|gesamt|all|net|balance|diff|difference|delta|mean|average|avg)\b")
+_COMPUTED = re.compile(
+    r"\b(total|tot|sum|summe|gesamt|all|net|balance|diff|difference|delta|mean|average|avg"
+    r"|spread|gap|margin|premium|excess|surplus|deficit|profit|range|error|residual|minus|plus)\b"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,32 +31,6 @@ class _Identity:
     columns: np.ndarray
     weights: np.ndarray
     bound: float
-
-
-def _resolution(values: np.ndarray) -> float:
-    """Return the last digit's worth. The largest values set it, as a fixed number of digits may have been kept."""
-    largest = np.abs(values).max()
-    top = values[np.abs(values) >= 10 ** np.floor(np.log10(largest))][:200]
-    for step in 10 ** (np.floor(np.log10(largest)) - np.arange(6)) if len(top) >= 8 else ():
-        if np.abs(top / step - np.rint(top / step)).max() < 2e-7 * largest / step:
-            return step if np.ptp(values) >= FEWEST_LEVELS * step else 0.0
-    for step in 10.0 ** -np.arange(7):
-        if np.abs(values[:200] / step - np.rint(values[:200] / step)).max() < 1e-4 and largest / step < 1e11:
-            return step if np.ptp(values) >= FEWEST_LEVELS * step else 0.0
-    return float(np.spacing(np.float32(largest))) if largest < 1e38 and (values == values.astype("f")).all() else 0.0
-
-
-def _complete(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return columns and the rows in which all are observed and vary: twice as many, at the patchiest ones' cost."""
-    absent = ~np.isfinite(sample)
-    columns, lacking = np.argsort(absent.sum(axis=0), kind="stable").tolist(), absent.sum(axis=1)
-    while columns and np.count_nonzero(lacking == 0) < 2 * len(columns) + 20:
-        if not (gaps := absent[:, columns.pop()]).any():
-            return np.empty(0, int), sample[:0, :0]
-        lacking -= gaps
-    rows = sample[lacking == 0]
-    varying = np.array([column for column in sorted(columns) if np.ptp(rows[:, column]) > 0], int)
-    return varying, rows[:, varying]
 
 
 def _confirm(scaled: np.ndarray, steps: np.ndarray, columns: np.ndarray) -> _Identity | None:
@@ -67,7 +43,14 @@ def _confirm(scaled: np.ndarray, steps: np.ndarray, columns: np.ndarray) -> _Ide
     return _Identity(columns, weights, bound) if explained and np.abs(errors).max() <= bound else None
 
 
-def _computed_one(identity: _Identity, names: list[str], steps: np.ndarray) -> int:
+def _is_overdetermined(identity: _Identity, rows: np.ndarray, scale: np.ndarray) -> bool:
+    """Any k points fit k weights, so ask for twice as many different rows. A plain sum has no weights to fit."""
+    sizes = np.abs(identity.weights) / scale[identity.columns]
+    is_plain_sum = np.ptp(sizes) < 1e-3 * sizes.max()
+    return is_plain_sum or len(np.unique(rows[:, identity.columns], axis=0)) >= 2 * len(sizes)
+
+
+def _computed_one(identity: _Identity, names: list[str], steps: np.ndarray, rows: np.ndarray) -> int:
     """Choose the column that was computed from the identity's others."""
     columns, weights = identity.columns.tolist(), identity.weights
     words = [plain(names[column]) for column in columns]
@@ -76,20 +59,28 @@ def _computed_one(identity: _Identity, names: list[str], steps: np.ndarray) -> i
         return columns[0] if longer or steps[columns[0]] > 3 * steps[columns[1]] > 1e-4 else columns[1]
     if len(named := [column for column, name in zip(columns, words, strict=True) if _COMPUTED.search(name)]) == 1:
         return named[0]
+    if (weights[:-1] < 0).all():  # a sum, after its terms
+        return columns[-1]
+    is_signed = rows[:, columns].min(axis=0) < 0
+    if len(columns) == 3 and is_signed.sum() == 1:  # a difference of two quantities that are never negative
+        return columns[int(is_signed.argmax())]
     # Without the column of most weight, the others are the least dependent.
-    return columns[-1] if (weights[:-1] < 0).all() else columns[int(np.argmax(np.abs(weights)))]
+    return columns[int(np.argmax(np.abs(weights)))]
 
 
 def find_totals(values: Rows, sample: np.ndarray, names: list[str]) -> dict[int, list[int]]:
     """Map each computed column to those that it is computed from. Only columns that agree in `sample` are read."""
-    usable, rows = _complete(sample)
+    # Without one part of each whole, the others are free.
+    searched = np.setdiff1d(np.arange(len(names)), [whole[-1] for whole in find_wholes(sample)])
+    usable, rows = complete_cases(sample[:, searched])
+    usable = searched[usable]
     if len(usable) < 2:
         return {}
     spread, center, names = np.ptp(rows, axis=0), rows.mean(axis=0), [names[column] for column in usable]
     scaled = (rows - center) / spread
     scale = scaled.std(axis=0) * spread
     scaled *= spread / scale
-    steps = np.maximum([_resolution(column) for column in rows.T] / scale, 2e-6)
+    steps = np.maximum([resolution(column) for column in rows.T] / scale, 2e-6)
     correlations = scaled.T @ scaled / len(rows)
 
     def holds_throughout(identity: _Identity) -> bool:
@@ -106,8 +97,8 @@ def find_totals(values: Rows, sample: np.ndarray, names: list[str]) -> dict[int,
             errors = np.sqrt(left / len(rows) * np.square(whitening[:k, :k]).sum(axis=0))
             needed = np.flatnonzero(np.abs(weights[:k]) > np.maximum(6 * errors, 1e-6))
             identity = _confirm(scaled, steps, np.append(needed, k)) if len(needed) else None
-            if identity and holds_throughout(identity):
-                k = _computed_one(identity, names, steps)
+            if identity and _is_overdetermined(identity, rows, scale) and holds_throughout(identity):
+                k = _computed_one(identity, names, steps, rows)
                 found[k] = [column for column in identity.columns.tolist() if column != k]
         whitening[k, : k + 1] = 0 if k in found else weights / np.sqrt(left)
         k += 1

@@ -75,12 +75,22 @@ class Coding:
 
     @cached_property
     def group(self) -> np.ndarray:
-        """A label for each column, which the columns of one category or of one whole share."""
+        """A label for each column, which the columns of one category or of one whole share.
+
+        Shares whose whole is not all there, as only the user can know, are one group.
+        """
         labels = np.arange(len(self.names))
-        for whole in self.wholes:
+        in_wholes = {name for whole in self.wholes for name in whole}
+        loose = [name for name, kind in zip(self.names, self.kinds, strict=False) if kind == "share"]
+        for whole in (*self.wholes, [name for name in loose if name not in in_wholes]):
             members = [self.names.index(name) for name in whole]
-            labels[members] = members[0]
+            labels[members] = min(members, default=0)
         return labels[self.owner]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each column is a variable, and a group of its own."""
+        return not self.levels and len(np.unique(self.group)) == len(self.names)
 
     def columns_of(self, name: str) -> np.ndarray:
         return np.flatnonzero(self.owner == self.names.index(name))
@@ -93,7 +103,7 @@ class Coding:
         """
         n_columns = len(self.owner)
         measured = matrix[:n_columns, :n_columns]
-        if not self.levels and not self.wholes:
+        if self.is_plain:
             return measured
         between_groups = measured * (self.group[:, None] != self.group)
         by_effect = np.maximum.reduceat(between_groups, self.first_column, axis=0)

@@ -14,6 +14,7 @@ from permsvar.series.kinds import column_kinds
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
 from permsvar.series.transform import ScaleOptions, rescale
+from permsvar.series.wholes import sample_rows, wholes_of, with_shares
 
 #: A category with more levels is refused, as each level is a column of the model.
 MAX_LEVELS = 100
@@ -25,12 +26,14 @@ def with_indicators(series: Series, ordered: Collection[str] = ()) -> tuple[Seri
     The levels go from the most frequent, which is the reference, to the rarest. Ties go by first appearance, so the
     columns do not depend on the numbers or words that code the levels.
     """
+    wholes = wholes_of(series)
+    series = with_shares(series, wholes)
     kinds = column_kinds(series)
     categories = [name for name, kind in zip(series.names, kinds, strict=True) if kind == "category"]
     as_numbers = [name for name in categories if name in ordered and name not in series.labels]
     codes = _codes_by_frequency(series, {*categories, *series.labels}.intersection(series.names) - {*as_numbers})
     levels = {name: _as_written(series, name, codes[name]) for name in codes}
-    coding = Coding(series.names, kinds, levels)
+    coding = Coding(series.names, kinds, levels, wholes)
     notes = _notes(coding, as_numbers)
     if not levels:
         return (replace(series, notes=(*series.notes, *notes)) if notes else series), coding
@@ -57,7 +60,16 @@ def with_indicators(series: Series, ordered: Collection[str] = ()) -> tuple[Seri
 
 
 def as_numbers(series: Series) -> tuple[Series, Coding]:
-    """Leave out the categories in words, for a method that takes every column for a quantity."""
+    """Leave out categories in words and one part of each whole, for a method that needs free quantities."""
+    wholes = wholes_of(series)
+    series = with_shares(series, wholes)
+    if wholes:
+        # Without the part that varies most, the others are the least dependent.
+        deviations = dict(zip(series.names, np.nanstd(sample_rows(series), axis=0), strict=True))
+        parts = [max(whole, key=deviations.__getitem__) for whole in wholes]
+        series = without_columns(
+            series, parts, f"Set aside {listing(parts)}, which the other parts of a whole determine."
+        )
     words = [name for name in series.names if name in series.labels]
     if words:
         note = (
@@ -148,6 +160,10 @@ def _notes(coding: Coding, as_numbers: list[str]) -> list[str]:
     if coding.levels:
         references = (f"{name} (against {spell_level(levels[0])})" for name, levels in coding.levels.items())
         notes.append(f"Each level of a category has its own weights, against the commonest one: {listing(references)}.")
+    for whole in coding.wholes:
+        is_category = coding.kinds[coding.names.index(whole[0])] == "switch"
+        what = "the indicators of one category" if is_category else "the shares of a whole"
+        notes.append(f"Took {listing(whole)} as {what}: their sum is constant, so no link joins two of them.")
     if as_numbers:
         notes.append(f"Took {listing(as_numbers)} as numbers, as a known sign says that the levels are in order.")
     return notes
