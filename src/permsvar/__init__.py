@@ -9,15 +9,21 @@ if TYPE_CHECKING:
     from permsvar.core.errors import InputError
     from permsvar.estimator import PermSVAR
     from permsvar.experiments.api import tracking_uri, train
+    from permsvar.incidents.api import explain
+    from permsvar.incidents.explanation import Explanation
+    from permsvar.incidents.model import NormalModel
     from permsvar.result import CausalGraph
 
 __version__ = "0.3.0"
-__all__ = ["CausalGraph", "InputError", "PermSVAR", "tracking_uri", "train"]
+__all__ = ["CausalGraph", "Explanation", "InputError", "NormalModel", "PermSVAR", "explain", "tracking_uri", "train"]
 
 _HOMES = {
     "CausalGraph": "result",
+    "Explanation": "incidents.explanation",
     "InputError": "core.errors",
+    "NormalModel": "incidents.model",
     "PermSVAR": "estimator",
+    "explain": "incidents.api",
     "tracking_uri": "experiments.api",
     "train": "experiments.api",
 }

@@ -23,6 +23,7 @@ from permsvar.experiments.signals import Terminated, raising_on_sigterm
 COMMANDS = {
     "discover": "find the graph of your own files",
     "inspect": "show how your files are read, without fitting",
+    "explain": "find where an incident began",
     "train": "run a config: a benchmark, a simulation or your own files",
     "ui": "browse and compare runs in MLflow",
     "sweep": "run a grid over config keys",
