@@ -33,7 +33,7 @@ def test_two_files_then_the_saved_fit(capsys):
     ranking = pd.read_csv(folder / "ranking.csv")
     assert ranking.loc[0, ["name", "variable", "path"]].tolist() == [f"'{NAME}", f"'{NAME}", f"'{NAME} → flow"]
     page = (folder / "incident.html").read_text("utf-8")
-    assert not re.search("<script|http", page)
+    assert not re.search("<script|https?:", page)
     drawn = re.findall("<figcaption><strong>(.*?)</strong>", page)
     assert drawn == ["=1+1&lt;script&gt;alert(1)&lt;/script&gt;", "flow", "fan"]
 

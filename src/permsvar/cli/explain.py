@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from permsvar.graph.tables import neutralise
     from permsvar.incidents.api import explain
 
-    reading = {key.removeprefix("data."): value for key, value in overrides_of(args).items()}
+    reading = {key.removeprefix("data."): value for key, value in overrides_of(args).items() if key != "output"}
     stem = Path(args.incident or args.normal).name.partition(".")[0]
     folder = Path(os.path.expanduser(args.output or Path("outputs", f"explain-{stem}")))
     _refuse_to_overwrite(args, folder)

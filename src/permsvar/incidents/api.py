@@ -40,7 +40,9 @@ def _from_one_table(source: Any, at: Any, options: ReadOptions, notes: list[str]
     if at is not None:
         return split(record, _moved_back(record, row_at(record, at), notes))
     if len(record) <= FEWEST_ROWS:
-        raise InputError(f"The data has {counted(len(record), 'row')}. Give {FEWEST_ROWS} normal rows, then the incident.")
+        raise InputError(
+            f"The data has {counted(len(record), 'row')}. Give {FEWEST_ROWS} normal rows, then the incident."
+        )
     notes.append("No onset was given; took the row from which the data is least like what came before.")
     return split(record, find_onset(record.values))
 
@@ -108,7 +110,9 @@ def explain(
     model = _saved_model(normal)
     if model is not None:
         if incident is None or edges is not None:
-            raise InputError("A saved fit needs an incident, and has its edges already. Give the incident, and no edges.")
+            raise InputError(
+                "A saved fit needs an incident, and has its edges already. Give the incident, and no edges."
+            )
         options = validate(ReadOptions, model._options.model_dump() | read_options)
         before = model._baseline.tail
         after = aligned(read_record(incident, options, "The incident", before), before)

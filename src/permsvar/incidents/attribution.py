@@ -44,7 +44,7 @@ class Attribution:
     def __init__(self, baseline: Baseline, incident: Record, evidence: Evidence) -> None:
         self.evidence = evidence
         self.is_constant = np.isnan(baseline.scale)
-        self.is_new = relative_moves(baseline, incident.values).any(axis=0)
+        self.is_new = relative_moves(baseline, incident.values).max(axis=0) > 0
         values, age = with_history(baseline, incident, evidence.follows)
         units = np.where(self.is_constant, 1.0, baseline.scale)
         filled = np.nan_to_num(carried_forward((values - baseline.mean) / units)).clip(-1e50, 1e50)
@@ -54,7 +54,7 @@ class Attribution:
         equations = baseline.equations["innovation_given_causes"]
         given = baseline.links.terms
         untried = given[self.is_constant[given[:, 0]] | self.is_constant[given[:, 1]]]
-        untried = untried[self.deviation.any(axis=0)[untried[:, 1]]]
+        untried = untried[self.deviation[:, untried[:, 1]].any(axis=0)]
         self.causes: list[np.ndarray] = []
         self.lags: list[np.ndarray] = []
         self.weights: list[np.ndarray] = []
@@ -63,7 +63,7 @@ class Attribution:
             extra = untried[untried[:, 0] == effect]
             cause = np.append(equations.cause[effect, :count], extra[:, 1])
             lag = np.append(equations.lag[effect, :count], extra[:, 2])
-            design = design_matrix(filled, age, cause, lag)[-n_rows:, 1:]
+            design = np.nan_to_num(design_matrix(filled, age, effect, cause, lag)[-n_rows:, 1:])
             weights = equations.weights[effect, 1 : count + 1]
             if len(extra):
                 rest = self.deviation[:, effect] - design[:, :count] @ weights

@@ -46,11 +46,14 @@ def carried_forward(values: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
 
 
-def design_matrix(filled: np.ndarray, age: np.ndarray, cause: np.ndarray, lag: np.ndarray) -> np.ndarray:
-    """Return (rows, 1 + terms): ones, and each regressor. The first row of a stretch stands for those before it."""
+def design_matrix(filled: np.ndarray, age: np.ndarray, effect: int, cause: np.ndarray, lag: np.ndarray) -> np.ndarray:
+    """Return (rows, 1 + terms): ones, and each regressor.
+
+    Before a stretch begins, other variables are blank, and the effect is taken to have had its first value.
+    """
     design = np.ones((len(filled), 1 + len(cause)))
     rows = np.arange(len(filled))[:, None] - np.minimum(lag, age[:, None])
-    design[:, 1:] = filled[rows, cause]
+    design[:, 1:] = np.where((lag > age[:, None]) & (cause != effect), np.nan, filled[rows, cause])
     return design
 
 
@@ -71,7 +74,12 @@ def _solve(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _residuals(
-    target: np.ndarray, design: np.ndarray, foreign: np.ndarray, weights: np.ndarray, covariance: np.ndarray, noise: float
+    target: np.ndarray,
+    design: np.ndarray,
+    foreign: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    noise: float,
 ) -> np.ndarray:
     """Return (y − x'b) / √(σ² + x'Vx + Σ b_k² u_k²).
 
@@ -112,7 +120,7 @@ def fit_equations(
         lag[effect, :count] = own[:, 2]
         foreign = np.append(False, own[:, 1] != effect)
         target = values[:, effect]
-        design = design_matrix(filled, age, own[:, 1], own[:, 2])
+        design = design_matrix(filled, age, effect, own[:, 1], own[:, 2])
         rows = np.nan_to_num(np.column_stack([design, target])) * observed[:, [effect]]
         moments = [rows[block].T @ rows[block] for block in blocks]
         total = np.sum(moments, axis=0)
@@ -132,7 +140,7 @@ def residuals(equations: Equations, values: np.ndarray, age: np.ndarray) -> np.n
     filled = carried_forward(values)
     for effect, count in enumerate(equations.n_terms):
         cause = equations.cause[effect, :count]
-        design = design_matrix(filled, age, cause, equations.lag[effect, :count])
+        design = design_matrix(filled, age, effect, cause, equations.lag[effect, :count])
         foreign = np.append(False, cause != effect)
         weights = equations.weights[effect, : count + 1]
         covariance = equations.covariance[effect, : count + 1, : count + 1]

@@ -57,7 +57,8 @@ def follows_on(baseline: Baseline, incident: Record, same_table: bool) -> bool:
     """Say whether the incident continues the normal rows, by the times and by a vote of the variables.
 
     A vote is the log ratio of two Cauchy densities of the first change: that of a usual step, and that of the
-    difference of two independent rows. The strongest vote on each side is left out, as one may be the fault.
+    difference of two independent rows. Where the times or the table say that it continues, the odds must be 100 to 1
+    against even without the strongest vote, which may be the fault.
     """
     tail = baseline.tail
     by_times = times_follow(tail, incident)
@@ -68,8 +69,10 @@ def follows_on(baseline: Baseline, incident: Record, same_table: bool) -> bool:
     votes = np.log(step / (step**2 + change**2)) - np.log(np.sqrt(2) / (2 + change**2))
     # A switch keeps its state across a gap by chance.
     votes = np.where(change == 0, -np.log(baseline.last_share.clip(1e-9)), votes)
-    prior_odds = 100 if by_times or same_table else 1
-    return bool(np.sort(votes[np.isfinite(votes)])[1:-1].sum() + np.log(prior_odds) >= 0)
+    votes = np.sort(votes[np.isfinite(votes)])
+    if by_times or same_table:
+        return bool(votes[1:].sum() > -np.log(100))
+    return bool(votes.sum() >= 0)
 
 
 def with_history(baseline: Baseline, incident: Record, follows: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +114,9 @@ class _Tally:
         self.end[sooner] = end[sooner]
 
 
-def _view_factor(errors: np.ndarray, spread: np.ndarray, is_level: bool, widths: list[int], tally: _Tally) -> np.ndarray:
+def _view_factor(
+    errors: np.ndarray, spread: np.ndarray, is_level: bool, widths: list[int], tally: _Tally
+) -> np.ndarray:
     """Return Σ prior · z⁴ over the windows. Single rows show a spike, means a shift, and mean squares more noise."""
     factor = np.zeros(errors.shape[1])
     for place, windows in enumerate(windows_of(errors, widths)):

@@ -141,4 +141,6 @@ class Explanation:
 
     def _repr_html_(self) -> str:
         page = html.escape(self.to_html())
-        return f'<iframe title="Incident" sandbox srcdoc="{page}" style="width: 100%; height: 760px; border: 0"></iframe>'
+        return (
+            f'<iframe title="Incident" sandbox srcdoc="{page}" style="width: 100%; height: 760px; border: 0"></iframe>'
+        )

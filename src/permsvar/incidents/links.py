@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ def graph_links(graph: CausalGraph, names: Sequence[str]) -> Links:
     return Links(probability, terms.to_numpy(np.int64))
 
 
-def _pairs_of(edges: object) -> list[tuple[str, str]]:
+def _pairs_of(edges: Any) -> list[tuple[str, str]]:
     if isinstance(edges, pd.DataFrame):
         if not {"cause", "effect"} <= set(edges.columns):
             raise InputError(f"A table of edges needs the columns cause and effect, but has {listing(edges.columns)}.")

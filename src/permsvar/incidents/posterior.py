@@ -3,11 +3,12 @@
 import networkx as nx
 import numpy as np
 
+from permsvar.incidents.evidence import MOVED
 from permsvar.incidents.links import Links
 
 #: The probability that a disturbed cause disturbs its effect in a way that the equation misses.
 SPILL = 0.9
-#: A cause counts as half disturbed when the root of its Bayes factor is this share of its effect's.
+#: A cause i counts as half disturbed beside its effect j when √B_i is that of a clear move plus this share of √B_j.
 HALF_DISTURBED = 0.1
 #: The prior of a variable with no path to the symptom, against 1 with a certain path: for fitted and for known links.
 NO_PATH = 0.3
@@ -34,7 +35,7 @@ def root_probabilities(factor: np.ndarray, links: Links, symptom: int | None) ->
     probability that no cause passed the fault on.
     """
     size = np.sqrt(factor)
-    disturbed = size / (size + HALF_DISTURBED * size[:, None])
+    disturbed = size / (size + HALF_DISTURBED * size[:, None] + MOVED**2)
     weight = np.log(factor) + np.log1p(-SPILL * links.probability * disturbed).sum(axis=1)
     if symptom is not None:
         no_path = NO_KNOWN_PATH if links.known else NO_PATH

@@ -87,7 +87,9 @@ def verdict(result: "Explanation") -> str:
 def extent(result: "Explanation") -> str:
     incident = counted(len(result._case.incident), "row")
     normal = counted(result.model._baseline.n_rows, "normal row")
-    return f"{incident} from {onset_words(result)} on, against {normal} of {counted(len(result.variables), 'variable')}."
+    return (
+        f"{incident} from {onset_words(result)} on, against {normal} of {counted(len(result.variables), 'variable')}."
+    )
 
 
 def ranking_cells(result: "Explanation") -> pd.DataFrame:

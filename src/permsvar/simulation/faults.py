@@ -38,7 +38,7 @@ def _draw_weights(n_vars: int, rng: np.random.Generator) -> np.ndarray:
     weights = np.zeros((3, n_vars, n_vars))
     weights[1] = np.diag(rng.uniform(0.0, 0.8, n_vars))
     for effect in range(1, n_vars):
-        for cause in rng.choice(effect, min(effect, rng.integers(1, 3)), replace=False):
+        for cause in rng.choice(effect, min(effect, int(rng.integers(1, 3))), replace=False):
             weights[rng.integers(3), effect, cause] = rng.choice([-1, 1]) * rng.uniform(0.4, 1.0)
     return weights
 
