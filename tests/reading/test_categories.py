@@ -63,3 +63,20 @@ def test_ids_remarks_and_the_time_in_words_are_no_categories(river, read, same):
     assert all(name in series.notes[0] for name in texts)
     assert read(frame.assign(**texts), columns=["rain", "season"]).names == ("rain", "season")
     assert read([frame.assign(kind="pump"), (frame**2).assign(kind="fan")]).names == tuple(frame)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("Normal/Attack", np.array(["Normal", "Attack"])[spells(n_levels=2)]),
+        ("label", np.array(list("pqr"))[spells()]),
+        ("flow_cd", np.array(["A", "P"])[spells(n_levels=2)]),
+        ("log", np.array(["all is well here", "the night shift cleaned the rake"])[spells(n_levels=2)]),
+        ("polled", list("pqr") * 40),
+    ],
+    ids=["attack", "label", "flag", "sentences", "in turn"],
+)
+def test_labels_sentences_and_ids_in_turn_are_categories_only_on_request(name, words, river, read, same):
+    frame = river().assign(**{name: words})
+    same(read(frame), river())
+    assert name in read(frame, kinds={name: "category"}).names

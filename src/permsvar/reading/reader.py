@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.errors import InputError
+from permsvar.core.limits import check_columns
 from permsvar.core.runtime import Observer
 from permsvar.core.words import counted, hint, listing
 from permsvar.reading.cleaning import clean
@@ -20,8 +21,8 @@ from permsvar.reading.layouts.categories import code_categories
 from permsvar.reading.layouts.joining import Timed, belong_side_by_side, join_on_time, overlap, split_by_time
 from permsvar.reading.layouts.long import find_keys, widen
 from permsvar.reading.layouts.orientation import orient
-from permsvar.reading.options import ReadOptions
-from permsvar.reading.rows import Stacked, pick_columns
+from permsvar.reading.options import ReadOptions, keep_hint
+from permsvar.reading.rows import Stacked, chunks, pick_columns
 from permsvar.reading.tables.table import UNNAMED, Table, find_name, tidy_name
 from permsvar.reading.time.finding import take_axis
 from permsvar.reading.time.timeline import Grid, place_rows
@@ -113,7 +114,7 @@ def _gather_notes(parts: list[Timed], labels: list[str]) -> list[str]:
 def _stack(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
     """Stack recordings, matching their columns by name."""
     names = list(dict.fromkeys(name for grid in grids for name in grid.names))
-    parts, breaks, start = [], [], 0
+    parts, breaks, starts, start = [], [], [], 0
     for grid, label in zip(grids, labels, strict=True):
         places = {name: index for index, name in enumerate(grid.names)}
         if len(places.keys() & grids[0].names) < min(2, len(names)):
@@ -125,6 +126,7 @@ def _stack(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
             notes.append(f"{label} lacks {listing(absent)}; took those values as missing.")
         parts.append(pick_columns(grid.values, [places.get(name, -1) for name in names]))
         breaks += [start + row for row in (0, *grid.breaks)]
+        starts += [start + row for row in grid.starts]
         start += grid.values.shape[0]
     steps = {label: grid.step_seconds for grid, label in zip(grids, labels, strict=True) if grid.step_seconds}
     if steps and max(steps.values()) > 1.1 * min(steps.values()):
@@ -136,7 +138,31 @@ def _stack(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
     notes.append(f"Joined {counted(len(grids), 'recording')}; no window crosses from one to the next.")
     dated = [grid.times for grid in grids if grid.times is not None]
     times = np.concatenate(dated) if len(dated) == len(grids) else None
-    return Grid(Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times, grids[0].step)
+    return Grid(
+        Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times, grids[0].step, starts=starts
+    )
+
+
+def _without_traits(grid: Grid, options: ReadOptions, notes: list[str]) -> Grid:
+    """Drop the columns that differ between recordings and within none, such as a site's latitude or a person's age."""
+    traits = np.array([not options.keeps(name) and name not in options.columns for name in grid.names], bool)
+    ends = pd.DataFrame()  # the least and greatest values of each recording
+    for start, rows in chunks(grid.values):
+        if len(grid.starts) == 1 or not traits.any():
+            return grid
+        owners = np.searchsorted(grid.starts, start + np.arange(len(rows)), "right")
+        recordings = pd.DataFrame(np.asarray(rows, np.float64)).groupby(owners)
+        ends = pd.concat([ends, recordings.min(), recordings.max()])
+        low, high = (ends.groupby(level=0).agg(end) for end in ("min", "max"))
+        traits &= np.isclose(low, high, rtol=1e-14, atol=0, equal_nan=True).all(axis=0)
+    traits &= (ends.max() > ends.min()).to_numpy()
+    if names := [name for name, trait in zip(grid.names, traits, strict=True) if trait]:
+        notes.append(
+            f"Dropped columns that are constant within each recording: {listing(names)}. "
+            f"To use them, give {keep_hint(names)}."
+        )
+    kept = np.flatnonzero(~traits)
+    return replace(grid, values=pick_columns(grid.values, kept), names=[grid.names[index] for index in kept])
 
 
 def _is_table(item: Any) -> bool:
@@ -177,21 +203,22 @@ def examine(
         for name in options.keep:
             find_name(name, ["all", *seen, *{name for part in parts for name in part.table.names}], "keep")
         grids = []
-        recordings = sum(1 if part.recordings is None else len(np.unique(part.recordings)) for part in parts)
         for part, label in zip(parts, labels, strict=False):
             with blaming(label if parts[1:] else None):
                 grids.append(_to_grid(part, options, seen))
         notes = _gather_notes(parts, labels[: len(parts)])
         grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
-        if parts[1:] and grid.times is not None and recordings == len(parts) and overlap(parts[0], parts[1]):
+        if parts[1:] and grid.times is not None and len(grid.starts) == len(parts) and overlap(parts[0], parts[1]):
             notes[-1] += f" If they are different sensors at the same times, give {hint('layout', 'joined')}."
+        check_columns(len(grid.names), "The table", f"Keep fewer with {hint('columns', 'A,B')}.")
+        grid = _without_traits(grid, options, notes)
         words = {name: words for part in parts for name, words in part.table.labels.items() if name in grid.names}
         series = clean(replace(grid, labels=words), options, notes, streamed, observer)
     axis = parts[0].axis
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":
         series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
-    return Reading(series, timed_by, grid.step if timed_by else None, recordings)
+    return Reading(series, timed_by, grid.step if timed_by else None, len(grid.starts))
 
 
 def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:

@@ -15,10 +15,13 @@ from permsvar.reading.formats.frames import from_array, from_frame
 from permsvar.reading.formats.libraries import library, reading
 from permsvar.reading.formats.workbook import DOMINANCE
 from permsvar.reading.options import ReadOptions
+from permsvar.reading.tables.naming import is_time_name
 from permsvar.reading.tables.table import Table, default_names
 
 #: By path, as in "run1/flow". A value has `shape` and `dtype`, and may still be on disk.
 Arrays = dict[str, Any]
+#: An array of three dimensions beside other series gives a column for each place, if it has no more than this.
+MOST_PLACES = 1000
 
 
 def _loaded(array: Any) -> np.ndarray:
@@ -47,6 +50,12 @@ def _chosen(arrays: Arrays, sheet: str | None) -> Arrays:
     if sheet is not None:
         if not (inside := {path: a for path, a in arrays.items() if f"{path}/".startswith(f"{sheet.strip('/')}/")}):
             raise InputError(f"There is no array or group {sheet!r}. The arrays are {listing(arrays)}.")
+        if (
+            len(inside) == 1
+            and len(shape := _shape(array := next(iter(inside.values())))) == 1
+            and not array.dtype.names
+        ):
+            return {path: each for path, each in arrays.items() if _shape(each) == shape}  # one alone is no table
         return inside
     return arrays
 
@@ -58,10 +67,17 @@ def _columns(path: str, values: np.ndarray, n_rows: int, labels: list[np.ndarray
         return {k: v for name, field in fields for k, v in _columns(name, field, n_rows, [], False).items()}
     if values.ndim == 1:
         return {path: values}
-    values = values if len(values) == n_rows else values.T
+    values = np.moveaxis(values, values.shape.index(n_rows), 0).reshape(n_rows, -1)
     names = next((list(map(str, each)) for each in labels if len(each) == values.shape[1]), None)
     names = names or (default_names(values.shape[1]) if alone else [f"{path}_{i}" for i in range(values.shape[1])])
     return dict(zip(names, values.T, strict=True))
+
+
+def _is_usable(path: str, arrays: Arrays, vectors: list[int]) -> bool:
+    shape = _shape(arrays[path])
+    if len(shape) == 1:
+        return bool(arrays[path].dtype.names) or sum(shape[0] in _shape(each) for each in arrays.values()) > 1
+    return len(shape) == 2 or not any(vectors.count(size) > 2 and np.prod(shape) > MOST_PLACES * size for size in shape)
 
 
 def from_arrays(arrays: Arrays, options: ReadOptions) -> Table:
@@ -70,25 +86,37 @@ def from_arrays(arrays: Arrays, options: ReadOptions) -> Table:
     sizes = Counter({path: np.prod(array.shape) * len(array.dtype.names or "1") for path, array in arrays.items()})
     if not (numeric := [path for path, _ in sizes.most_common() if path not in texts]):
         raise InputError("The file holds no array of numbers.")
-    largest, shape = numeric[0], _shape(arrays[numeric[0]])
     vectors = [_shape(arrays[path])[0] for path in numeric if len(_shape(arrays[path])) == 1]
+    # A vector that no other array matches in length is no table, and nor is a stack of images beside a table.
+    tables = [path for path in numeric if _is_usable(path, arrays, vectors)] or numeric
+    largest = tables[0]
+    shape = _shape(arrays[largest])
     n_rows = max((size for size in shape if size in vectors and size >= 10), default=shape[0])
-    used = [path for path, array in arrays.items() if n_rows in _shape(array) and len(_shape(array)) <= 2]
-    used = [path for path in used if path not in texts or n_rows == max(shape)] if len(shape) <= 2 else [largest]
+    used = [
+        path
+        for path, array in arrays.items()
+        if n_rows in _shape(array) and (path in tables or len(_shape(array)) <= 2)
+    ]
+    used = [path for path in used if path not in texts or n_rows == max(shape)]
+    # Three dimensions are recordings × rows × variables, unless other series run along one of them.
+    beside = [path for path in used if len(_shape(arrays[path])) <= 2 and path not in texts]
+    timed = any(is_time_name(path.rpartition("/")[2]) for path in beside)
+    stacked = len(shape) > 2 and not (len(beside) >= 2 + timed and (timed or n_rows == max(shape)))
+    used = [largest] if stacked else used
     if rivals := [
-        path for path in numeric if path not in used and DOMINANCE * sizes[path] > sum(map(sizes.__getitem__, used))
+        path for path in tables if path not in used and DOMINANCE * sizes[path] > sum(map(sizes.__getitem__, used))
     ]:
         choice = _group(largest) if _group(largest) not in ("", _group(rivals[0])) else largest
         raise InputError(f"{listing([largest, *rivals], 5)} differ in length. Choose with {hint('sheet', choice)}.")
     require_memory(24 * sum(sizes[path] for path in used), "Reading the arrays")
     labels = [_loaded(arrays[path]) for path in arrays if path in texts - set(used) and len(_shape(arrays[path])) == 1]
-    if len(shape) > 2 or (used == [largest] and len(shape) == 2 and not any(len(each) in shape for each in labels)):
+    if stacked or (used == [largest] and len(shape) == 2 and not any(len(each) in shape for each in labels)):
         table = from_array(_loaded(arrays[largest]), options)
     else:
         if used == [largest] and len(shape) == 2 and not any(len(each) == shape[1] for each in labels):
             n_rows = shape[1]  # the names are those of the rows
         shared = f"{_group(largest)}/" if len(set(map(_group, used))) == 1 else ""
-        alone = sum(len(_shape(arrays[path])) == 2 for path in used) == 1
+        alone = sum(len(_shape(arrays[path])) >= 2 for path in used) == 1 and len(shape) <= 2
         parts = [_columns(path.removeprefix(shared), _loaded(arrays[path]), n_rows, labels, alone) for path in used]
         table = from_frame(pd.concat(map(pd.DataFrame, parts), axis=1), options)
     if unread := [path for path in numeric if path not in used]:

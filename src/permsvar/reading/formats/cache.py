@@ -23,7 +23,7 @@ from permsvar.core.limits import require_memory
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.table import Table
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: Smaller files parse in about the time that it takes to load them.
 SMALLEST_BYTES = 8 << 20
 #: Beyond this the entries that were used longest ago are deleted.

@@ -3,15 +3,18 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TextIO
 
 from permsvar.core.errors import InputError
-from permsvar.core.limits import require_memory
+from permsvar.core.limits import MOST_COLUMNS, check_columns, require_memory
 from permsvar.core.words import counted, first_line, hint, quoted
 from permsvar.reading.formats.arrow import ArrowParser
 from permsvar.reading.formats.encoding import HEAD_BYTES, detect_encoding, open_text
+from permsvar.reading.formats.frames import from_frame
+from permsvar.reading.formats.reports import is_report, read_reports
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.data_rows import build_table, gather
 from permsvar.reading.tables.header import HEAD_ROWS, Header, find_header
@@ -20,8 +23,10 @@ from permsvar.reading.tables.table import Table
 
 #: In order of preference. A space stands for any run of blanks.
 SEPARATORS = ("\t", ";", "|", ",", " ")
-#: From this size on, Arrow is tried first.
-ARROW_BYTES = 1 << 18
+#: From this size on, Arrow is tried first. It takes about 25 kB for each column, however short.
+ARROW_BYTES, ARROW_COLUMN_BYTES = 1 << 18, 4000
+#: Characters of a line that are enough to show its separator.
+LONG_LINE = 10_000
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -31,7 +36,10 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     try:
         yield from csv.reader((line.replace("\0", "") for line in lines), delimiter=separator, skipinitialspace=True)
     except csv.Error as error:
-        raise InputError(f"Cannot split the lines into fields ({first_line(error)}). Is a quote left open?") from error
+        raise InputError(
+            f"A field runs on too long ({first_line(error)}). Close any quote that is left open, and separate the "
+            "fields by commas, tabs, semicolons or spaces and the rows by line breaks."
+        ) from error
 
 
 def _separator(lines: list[str], given: str | None) -> str:
@@ -44,12 +52,15 @@ def _separator(lines: list[str], given: str | None) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0], re.IGNORECASE):
         return declared[1]
 
+    # Under a wrong separator, the whole of a long line would be one field.
+    lines = [line if len(line) < LONG_LINE else line[:LONG_LINE].replace('"', "") for line in lines[-120:]]
+
     def score(separator: str) -> float:
-        sample = body_sample(list(split_lines(lines[-120:], separator)), 10)
+        sample = body_sample(list(split_lines(lines, separator)), 10)
         kinds = [kind_of(cell) for row in sample for cell in row[:50] if cell]
         return 1 - kinds.count("word") / len(kinds) if set(NUMERIC) & set(kinds) and len(sample[0]) > 1 else 0
 
-    text = "".join(lines[-120:])
+    text = "".join(lines)
     scores = {separator: score(separator) for separator in SEPARATORS if separator in text}
     # Spaces also split dates and names, so they must do clearly better than commas and never beat the rest.
     if " " in scores:
@@ -97,6 +108,17 @@ def _reporting(file: TextIO, advance: Callable[[int], object]) -> Iterator[str]:
         advance(sum(map(len, lines)))
 
 
+def _read_turned(path: Path, encoding: str, separator: str, options: ReadOptions, notes: list[str]) -> Table:
+    """Read long lines as columns, without ever making a column of each field."""
+    require_memory(20 * path.stat().st_size, "Reading the file")
+    with open_text(path, encoding) as file:
+        lines = [line for line in split_lines(file, separator) if line[1:]]
+    head = list(islice(zip_longest(*lines, fillvalue=""), HEAD_ROWS))
+    header = find_header(head, None)
+    columns = gather(islice(zip_longest(*lines, fillvalue=""), header.start, None), len(lines))
+    return replace(build_table(columns, header, options, notes), turned=True)
+
+
 def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], object]) -> Table:
     """Read a text table. `advance` is told the bytes read."""
     notes: list[str] = []
@@ -107,6 +129,21 @@ def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], ob
     if not lines:
         raise InputError("The file is empty.")
     separator = _separator(lines, options.separator)
+    width = max(len(line.split(separator.strip(" ") or None, MOST_COLUMNS)) for line in lines)
+    if width > MOST_COLUMNS and options.layout == "transposed" and len(lines) > 1:
+        return _read_turned(path, encoding, separator, options, notes)
+    cure = (
+        f"If each line is a variable, give {hint('layout', 'transposed')}."
+        if lines[1:]
+        else "Are its line breaks lost?"
+    )
+    check_columns(width, "The file", cure)
+    if separator == " " and options.header_row is None and is_report(lines):
+        require_memory(40 * size, "Reading the file")
+        with open_text(path, encoding) as file:
+            table = from_frame(read_reports(file), options)
+        table.notes += [*notes, "Read each report as one row, and skipped the banner and any averages."]
+        return table
     head = list(split_lines(lines, separator))
     header = find_header(head, options.header_row)
     if separator != "," and options.decimal is None:
@@ -117,7 +154,7 @@ def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], ob
     require_memory(size + 16 * width * n_rows, "Reading the file")
     # Arrow counts lines and not records, and keeps a quote that follows a space.
     suits_arrow = separator != " " and len(head) == len(lines) and f'{separator} "' not in "".join(lines)
-    if size >= ARROW_BYTES and suits_arrow:
+    if size >= max(ARROW_BYTES, ARROW_COLUMN_BYTES * (width - 100)) and suits_arrow:
         parser = ArrowParser(path, encoding, separator, header, advance)
         if table := parser.read(head, options, notes):
             return table

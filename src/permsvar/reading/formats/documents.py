@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.errors import InputError
-from permsvar.core.limits import require_memory
+from permsvar.core.limits import check_columns, require_memory
 from permsvar.reading.formats.encoding import detect_encoding, open_text
 from permsvar.reading.formats.frames import from_frame
 from permsvar.reading.formats.workbook import DOMINANCE
@@ -21,6 +21,7 @@ from permsvar.reading.tables.table import Table, default_names
 MOST_LEVELS = 64
 #: A record that holds a list with this many values or more is a series with its labels.
 SERIES_VALUES = 20
+_POINTS = re.compile(r"(data_?)?(points?|values?)|data|observations|readings|samples", re.IGNORECASE)
 _NAME_LISTS = ("columns", "column_names", "names", "fields", "header", "headers")
 
 
@@ -63,6 +64,38 @@ def _leaves(node: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[
         yield from _leaves(inner, (*path, key)) if isinstance(inner, dict) else [((*path, key), value)]
 
 
+def _is_time(value: Any) -> bool:
+    return kind_of(value) == "time" if isinstance(value, str) else isinstance(value, int | float) and 1e9 < value < 3e12
+
+
+def _has_points(node: Any, listed: bool = False) -> bool:
+    """Whether a node holds a list of points in time, however short."""
+    if isinstance(node, list):
+        return any(_has_points(item, True) for item in node[:3])
+    if isinstance(node, dict):
+        return any(_has_points(value, listed) for value in node.values())
+    return listed and _is_time(node)
+
+
+def _are_series(items: list[dict[str, Any]]) -> bool:
+    """Tell labelled series, which may be nearly empty, from records, which have a time of their own if any."""
+    leaves = [(path, value) for item in items[:1000] for path, value in _leaves(item)]
+    if any(isinstance(value, list) and _size(value) >= SERIES_VALUES for _, value in _leaves(items[0])):
+        return True
+    times = {value for item in items[:1000] for value in item.values() if _is_time(value)}
+    empty = any(value == [] and _POINTS.fullmatch(path[-1]) for path, value in leaves)
+    return 2 * len(times) <= min(len(items), 1000) and (empty or any(map(_has_points, items[:1000])))
+
+
+def _lists(node: Any) -> Any:
+    """Return a series without its details: only the branches that lead to lists."""
+    if isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict):
+        return _lists(node[0]) or node[: _has_points(node)]
+    if isinstance(node, dict):
+        return {key: inner for key, value in node.items() if (inner := _lists(value))}
+    return node if isinstance(node, list) else None
+
+
 def _by_short_name(leaves: dict[tuple[str, ...], Any]) -> dict[str, Any]:
     unique = len({path[-1] for path in leaves}) == len(leaves)
     return {path[-1] if unique else ".".join(path): value for path, value in leaves.items()}
@@ -78,18 +111,25 @@ def _of_list(items: list[Any]) -> pd.DataFrame:
         return frame.set_axis(items[0] if named else default_names(frame.shape[1]), axis=1)
     if not all(isinstance(item, dict) for item in items):
         return _frame(max(items, key=_size))
-    if not any(isinstance(value, list) and _size(value) >= SERIES_VALUES for _, value in _leaves(items[0])):
+    if not _are_series(items):
+        width = len({path for item in items[:: len(items) // 100_000 + 1] for path, _ in _leaves(item)})
+        check_columns(width, "With one for each key, the table")
+        require_memory(24 * width * len(items), "Reading the file")
         return pd.json_normalize(items)
     parts = []
     for item in items:
         labels = _by_short_name({path: value for path, value in _leaves(item) if isinstance(value, str)})
-        part = _frame(item)
+        part = _frame(_lists(item))
+        part = part.rename(columns={"x0": "time"}) if len(part) and _is_time(part.iloc[0, 0]) else part
         parts.append(part.assign(**{name: label for name, label in labels.items() if name not in part}))
     return pd.concat(parts, ignore_index=True)
 
 
 def _of_object(node: dict[str, Any]) -> pd.DataFrame:
     sizes = {key: _size(value) for key, value in node.items()}
+    if any(_has_points(value) or (isinstance(value, list) and not _is_flat(value[:1])) for value in node.values()):
+        # A document's details may outweigh a short series.
+        sizes = {key: size for key, size in sizes.items() if size > 10 * SERIES_VALUES or _lists(node[key])} or sizes
     largest = max(sizes, key=sizes.__getitem__)
     names: list[Any] = next(
         (node[key] for key in _NAME_LISTS if key != largest and isinstance(node.get(key), list)), []

@@ -46,7 +46,7 @@ def _parse(path: Path, options: ReadOptions, observer: Observer) -> tuple[Table,
 
             table = (read_workbook if kind == "workbook" else read_delimited)(plain, options, advance)
             advance(left)
-    return table, True
+    return table, not table.turned
 
 
 def open_table(source: Any, options: ReadOptions, observer: Observer) -> Table:

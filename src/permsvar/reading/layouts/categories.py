@@ -11,13 +11,17 @@ from permsvar.reading.layouts.joining import Timed
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import pick_columns
 from permsvar.reading.tables.dates import MONTHS
-from permsvar.reading.tables.naming import is_key_name
+from permsvar.reading.tables.naming import is_key_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
 from permsvar.reading.time.calendar import fields_of
 from permsvar.series.series import LazyRows, Rows
 
 #: A category has at most this many words, which on average come at least this often.
 MOST_LEVELS, FEWEST_REPEATS = 12, 5
+#: The names of what people and programs say about a row, which the system itself never sees.
+_ABOUT_ROWS = re.compile(
+    r"\b(labels?|class|target|anomaly|attack|flags?|qc|quality|cd|comments?|remarks?|notes?|description|message|source)$"
+)
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
 
 
@@ -50,12 +54,22 @@ def _is_category(name: str, parts: Sequence[Timed], n_levels: int) -> bool:
         columns = {"word": part.table.others[name], "date": part.axis and part.axis.dates}
         frames.append(pd.DataFrame(columns).assign(part=number, recording=part.recordings))
     rows = pd.concat(frames, ignore_index=True).astype({"date": float})
-    if is_key_name(name) or rows["word"].count() < max(len(rows) / 2, FEWEST_REPEATS * n_levels):
+    if (
+        is_key_name(name)
+        or _ABOUT_ROWS.search(plain(name))
+        or rows["word"].count() < max(len(rows) / 2, FEWEST_REPEATS * n_levels)
+    ):
         return False
     rows = rows.dropna(subset="word")
     varies = rows.groupby(["part", "recording"], dropna=False)["word"].nunique().max() > 1
     # Two words may be one step of an input. More that never come back are the names of batches.
     n_spells = (rows["word"] != rows["word"].shift()).sum()
+    in_turn = (rows["word"].astype(str) == rows["word"].astype(str).shift(n_levels)).mean() > 0.9 * (
+        1 - n_levels / len(rows)
+    ) and n_spells > 0.9 * len(rows)
+    sentences = np.mean([len(word.split()) > 3 or word.startswith(("[", "{")) for word in rows["word"].unique()]) > 0.4
+    if in_turn or sentences:
+        return False
     return varies and (n_levels == 2 or n_spells > n_levels) and not _repeats_the_time(rows[["word", "date"]])
 
 
@@ -81,7 +95,7 @@ def code_categories(parts: Sequence[Timed], options: ReadOptions) -> None:
         for name, column in part.table.others.items():
             if column.dtype == "category" and not name.startswith(UNNAMED):
                 holders.setdefault(name, []).append(part)
-    asked = {name.strip().casefold() for name in options.columns}
+    asked = {name.strip().casefold() for name in (*options.columns, *dict(options.kinds))}
     labels = {}
     for name, holding in holders.items():
         words = set().union(*(part.table.others[name].cat.categories[: MOST_LEVELS + 1] for part in holding))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.errors import InputError
-from permsvar.core.limits import require_memory
+from permsvar.core.limits import check_columns, require_memory
 from permsvar.core.words import counted, hint, listing
 from permsvar.reading.layouts.joining import Timed, shared_times
 from permsvar.reading.options import ReadOptions
@@ -18,7 +18,7 @@ from permsvar.reading.time.axis import Axis
 from permsvar.reading.time.timeline import MANY_REPEATS
 
 #: The fewest rows that an id must label on average, to be found as the id of recordings.
-SHORTEST_RECORDING = 5
+SHORTEST_RECORDING = 3
 
 
 def _keys(table: Table, names: list[str]) -> dict[str, np.ndarray]:
@@ -41,25 +41,52 @@ def _telling_keys(keys: dict[str, np.ndarray], axis: Axis, known: list[np.ndarra
     """Return the fewest keys that, with the time and `known`, tell the rows apart, unless these do so alone."""
     if not keys or (repeats := _repeats(axis.times, *known)) <= MANY_REPEATS:
         return []
-    names = sorted(keys, key=lambda name: not is_key_name(name))[:6]
+    names = sorted(keys, key=lambda name: (not is_key_name(name), name != axis.within))[:8]
     for choice in (choice for size in (1, 2, 3) for choice in combinations(names, size)):
         if _repeats(axis.times, *known, *(keys[name] for name in choice)) < repeats / 10:
             return list(choice)
     return []
 
 
-def _blocks(table: Table, axis: Axis) -> dict[str, np.ndarray]:
-    """Return the first columns of whole numbers that label blocks of rows, whatever their names, if time repeats."""
-    keys = _keys(table, table.names[:3]) if _repeats(axis.times) > MANY_REPEATS else {}
-    return {name: codes for name, codes in keys.items() if (np.diff(codes) >= 0).all()}
+def _numbered_units(table: Table, axis: Axis) -> dict[str, np.ndarray]:
+    """Return the first columns of whole numbers that label rows, whatever their names, if time repeats.
+
+    Such labels come in blocks, or change where time starts again, or each come once at most of the times.
+    """
+    keys = _keys(table, table.names[:8]) if _repeats(axis.times) > MANY_REPEATS else {}
+    units = {}
+    for name, codes in keys.items():
+        in_blocks = (np.diff(codes) >= 0).all() and name in table.names[:3]
+        restarts = np.mean(np.diff(axis.times)[np.diff(codes) != 0] < 0) > 0.5
+        crossed = not _repeats(axis.times, codes) and (codes.max() + 1) * len(np.unique(axis.times)) < 2 * len(codes)
+        if in_blocks or restarts or crossed:
+            units[name] = codes
+    return units
 
 
-def _is_state(codes: np.ndarray, axis: Axis) -> bool:
-    """Whether labels last over evenly spaced rows, as a state's do. The names of a long table take turns."""
-    order = np.argsort(axis.times)
-    distances = np.diff(axis.times[order])
-    even = np.isclose(distances, np.nanmedian(distances), rtol=0.11)
-    return bool(even.mean() > 0.8 and np.mean(np.diff(codes[order]) == 0) > 0.1)
+def _is_even(axis: Axis) -> bool:
+    distances = np.diff(np.sort(axis.times))
+    return bool(np.isclose(distances, np.nanmedian(distances), rtol=0.11).mean() > 0.8)
+
+
+def _lasting(codes: np.ndarray, axis: Axis) -> float:
+    """Return how often a label is that of the time before. A state's last, and the names of a long table take turns."""
+    return float(np.mean(np.diff(codes[np.argsort(axis.times)]) == 0))
+
+
+def _labels_recordings(table: Table, key: str, codes: np.ndarray, axis: Axis | None) -> bool:
+    """Whether a column is an id, though it tells no repeated times apart."""
+    if axis and key == axis.within:
+        return True
+    named = is_recording_name(key)
+    if codes.max() >= table.n_rows / SHORTEST_RECORDING:
+        return False
+    if (np.diff(codes) >= 0).all():
+        return named or (key in table.others and key.startswith(UNNAMED) and axis is None)
+    if axis is None:  # vmstat's id is the share of idle time, whose values are not about as frequent
+        counts = np.bincount(codes)
+        return named and (key in table.others or 3 * counts.min() >= counts.max())
+    return named and not _is_even(axis) and _lasting(codes, axis) < 0.5
 
 
 def _merge(table: Table, names: list[str]) -> str:
@@ -77,42 +104,35 @@ def find_keys(table: Table, axis: Axis | None, options: ReadOptions) -> tuple[st
     recording = None
     if options.recording_column and not no_recordings:
         recording = table.find(options.recording_column, "recording_column")
-    labels = [*table.others, *filter(is_key_name, table.names)]
+    labels = [*table.others, *(each for each in table.names if is_key_name(each) or (axis and each == axis.within))]
     keys = {key: codes for key, codes in _keys(table, labels).items() if key not in (name, recording)}
     known = [pd.factorize(table.column(key))[0] for key in (name, recording) if key]
     telling = _telling_keys(keys, axis, known) if axis else []
     if axis and not telling and not known:
-        telling = _telling_keys(blocks := _blocks(table, axis), axis, known)
-        keys |= {key: blocks[key] for key in telling}
+        numbered = _numbered_units(table, axis)
+        telling = _telling_keys(numbered, axis, known) or _telling_keys(numbered | keys, axis, known)
+        keys |= {key: numbered[key] for key in telling if key in numbered}
     measured = [each for each in table.names if each not in (*keys, name, recording)]
     if telling and 1 < len(measured) < 8:  # a station's height, or an export's number for each series, is no value
         groups = [keys[key] for key in telling]
         measured = [each for each in measured if table.column(each).groupby(groups).nunique().max() > 1] or measured
     seems_long = len(measured) == 1 or (any(map(is_value_name, measured)) and any(map(is_variable_key_name, telling)))
-    if name is None and (options.layout == "long" or options.value_column or (options.layout == "auto" and seems_long)):
-        asked = options.layout == "long" or options.value_column
-        choices = telling or [
-            key for key in keys if asked or is_variable_key_name(key) or (axis and not _is_state(keys[key], axis))
-        ]
+    asked = options.layout == "long" or options.value_column
+    if name is None and (asked or (options.layout == "auto" and seems_long)):
+        states = [key for key in keys if axis is None or (_is_even(axis) and _lasting(keys[key], axis) > 0.1)]
+        choices = telling or [key for key in keys if asked or is_variable_key_name(key) or key not in states]
         name = min(choices, key=lambda key: (not is_variable_key_name(key), is_recording_name(key)), default=None)
-        if name is None and (options.layout == "long" or options.value_column):
+        if name is None and asked:
             raise InputError(f"Found no column of variable names. Give it with {hint('name_column', 'NAME')}.")
     if recording is None and not no_recordings:
-        # Where time runs on, an id labels recordings only if each of its values comes in one block.
-        named = [
-            key
-            for key, codes in keys.items()
-            if (is_recording_name(key) or (key in table.others and key.startswith(UNNAMED) and axis is None))
-            and codes.max() < table.n_rows / SHORTEST_RECORDING
-            and ((np.diff(codes) >= 0).all() or (axis is None and is_recording_name(key)))
-        ]
+        named = [key for key, codes in keys.items() if _labels_recordings(table, key, codes, axis)]
         recording = next((key for key in [*telling, *([] if name and axis else named)] if key != name), None)
         if len(rest := [key for key in telling if key != name]) > 1:
             recording = _merge(table, rest)
         # Recordings share their variables. Labels that each have their own are a part of the variables' names.
         if name and recording and recording in (*telling, listing(rest)) and axis:
-            crossed = pd.crosstab(table.column(name).astype(object), table.column(recording).astype(object)) > 0
-            if crossed.to_numpy().mean() < 0.7:
+            pairs = pd.DataFrame({key: table.column(key) for key in (name, recording)}).dropna().drop_duplicates()
+            if len(pairs) < 0.7 * pairs.nunique().prod():
                 return _merge(table, [recording, name]), None
     return name, recording
 
@@ -149,9 +169,13 @@ def widen(table: Table, axis: Axis | None, name: str, recordings: np.ndarray | N
     rows["value"] = table.column(value).to_numpy()
     if (unplaced := rows["time"].isna() | (codes < 0)).any():
         notes.append(f"Dropped {counted(unplaced.sum(), 'row')} with no name or no readable time.")
+    if (empty := rows["value"].isna() & ~unplaced).mean() > 0.5:
+        notes.append(f"Dropped {counted(empty.sum(), 'row')} with no value.")
+        unplaced |= empty
     means = rows[~unplaced].groupby(["recording", "time", "name"])["value"].mean()
     if repeats := (~unplaced).sum() - len(means):
         notes.append(f"Averaged {counted(repeats, 'value')} into another of the same variable and time.")
+    check_columns(len(names), f"With one for each name in {name}, the table")
     require_memory(24 * len(names) * means.index.droplevel("name").nunique(), "The wide table", "Keep fewer variables.")
     wide = means.unstack("name")
     header = unique_names([as_text(names[code]) for code in wide.columns], notes)

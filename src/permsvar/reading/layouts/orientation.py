@@ -18,6 +18,9 @@ from permsvar.reading.tables.table import UNNAMED, Table, default_names, unique_
 
 _YEAR = re.compile(r"(?:yr|[xyf])?(1[6-9]\d\d|2[01]\d\d)(?:\.0| \[yr\d{4}\])?", re.IGNORECASE)
 _HOUR = re.compile(r"(?:h|he|hr|hour)[ _]?(\d\d?)|(\d\d?):([0-5]\d)(?::00)?", re.IGNORECASE)
+_MONTH_HEADS = re.compile(
+    " ".join(f"(m|mon|month)?_?0?{month}" for month in range(1, 13)) + "|djf jfm .* ndj", re.IGNORECASE
+)
 
 
 def _row_names(table: Table) -> str | None:
@@ -89,9 +92,27 @@ def _transpose(table: Table, options: ReadOptions) -> Table:
     return Table(load(table.values).T, unique_names(names, table.notes), others, table.notes)
 
 
+def _months(table: Table) -> dict[str, int]:
+    """Number the columns that are months: by name, or as twelve unnamed or numbered ones after the years."""
+    named = {name: MONTHS[name.lower()] for name in table.names if name.lower() in MONTHS}
+    if len(table.names) not in (13, 14) or table.others or table.n_rows < 2:
+        return named
+    twelve = table.names[1:13]
+    if table.names != default_names(len(table.names)) and not _MONTH_HEADS.fullmatch(" ".join(twelve)):
+        return named
+    values = pd.DataFrame(load(table.values))
+    values = values[values[0].between(1500, 2200)]
+    spreads = values.iloc[:, 1:13].diff().abs().median()
+    alike = spreads.quantile(0.8) < 10 * spreads.quantile(0.2)  # twelve variables would each have a unit of their own
+    yearly = len(table.names) == 13 or values[13].corr(values.iloc[:, 1:13].sum(axis=1), "spearman") > 0.9
+    if len(values) < 0.8 * table.n_rows or (values[0].diff() == 1).mean() < 0.7 or not (alike and yearly):
+        return named
+    return {name: month for month, name in enumerate(twelve, 1)}
+
+
 def _unfold(table: Table) -> Table | None:
     """Read a column per month beside years, or a column per hour beside dates, as one column of values."""
-    months = {name: MONTHS[name.lower()] for name in table.names if name.lower() in MONTHS}
+    months = _months(table)
     clocks = {name: found for name in table.names if (found := _HOUR.fullmatch(name))}
     kept = [
         name
@@ -113,13 +134,14 @@ def _unfold(table: Table) -> Table | None:
     beside, values = (load(pick_columns(table.values, list(map(table.names.index, names)))) for names in (kept, folded))
     columns = [beside.repeat(len(folded), axis=0), np.tile(places, table.n_rows), values.ravel()]
     others = {name: column.repeat(len(folded)).reset_index(drop=True) for name, column in table.others.items()}
-    return Table(np.column_stack(columns), unique_names([*kept, part, "value"], []), others, table.notes)
+    labels = ["year"] if part == "month" and kept == ["x0"] else kept
+    return Table(np.column_stack(columns), unique_names([*labels, part, "value"], []), others, table.notes)
 
 
 def orient(table: Table, options: ReadOptions) -> Table:
     """Return the table with time running down it."""
     if options.layout == "transposed":
-        return _transpose(table, options)
+        return table if table.turned else _transpose(table, options)
     if options.layout in ("wide", "long"):
         return table
     if unfolded := _unfold(table):

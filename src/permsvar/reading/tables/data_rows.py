@@ -71,14 +71,17 @@ def _remarks(columns: list[Cells], header: Header) -> np.ndarray:
     first = columns[0].text
     if first is None:
         return np.empty(0, np.intp)
-    suspects = np.flatnonzero(pc.match_substring_regex(first, r"^\s*(#|// )").fill_null(False).to_numpy(False))
+    openings = pc.is_in(pc.utf8_trim_whitespace(first), pa.array(header.openings, first.type))
+    marked = pc.or_(pc.match_substring_regex(first, r"^\s*(#|// )"), openings).fill_null(False).to_numpy(False)
+    for cells, name in list(zip(columns, header.names, strict=False))[:3]:
+        if name and cells.text is not None:
+            marked = marked | _equal(cells.text, name)
+    suspects = np.flatnonzero(marked)
     lines = zip(suspects, _rows_at(columns, suspects), strict=True)
-    comments = [index for index, row in lines if kind_of(row[0]) != "blank" and not header.profile.is_data(row)]
-    repeats = np.full(len(first), not header.profile.is_data(header.names))
-    for cells, name in zip(columns, header.names, strict=False):
-        if name and repeats.any():
-            repeats &= cells.text is not None and _equal(cells.text, name)
-    return np.union1d(np.flatnonzero(repeats), comments).astype(np.intp)
+    remarks = (
+        index for index, row in lines if not header.profile.is_data(row) and (not row[0] or kind_of(row[0]) != "blank")
+    )
+    return np.fromiter(remarks, np.intp)
 
 
 def _ends_with_totals(values: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import accumulate, pairwise, takewhile
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _UNIT = re.compile(
 _UNIT_LETTERS = frozenset("mgslvawjnbcfkht")
 #: A line that names one column, as Grace and ARFF write them.
 _DECLARED = re.compile(r"@ ?(?:s\d+ legend (.+)|attribute ('.*'|\S+) .*)", re.IGNORECASE)
+#: Words of a sentence, which no row of names has on their own.
+_PROSE = frozenset(["the", "of", "from", "for", "and", "with", "at", "=", ":", "::"])
 #: Lines from the top among which a small table may come before the data.
 PREAMBLE_ROWS = 100
 
@@ -35,6 +37,8 @@ class Header:
     start: int
     profile: Profile
     notes: list[str]
+    #: The first cells of the lines above the data, which a program may print again amid it.
+    openings: frozenset[str]
 
 
 def _filled(row: Row) -> int:
@@ -59,7 +63,8 @@ def _first_data_row(rows: Sequence[Row], used: list[int], profile: Profile) -> i
     for place in range(_after_small_tables(rows, used, profile), len(used)):
         right, wrong = profile.fit(rows[used[place]])
         following = [rows[later] for later in used[place + 1 : place + 2] if any(profile.fit(rows[later]))]
-        if right and not wrong and all(map(profile.is_data, following)):
+        whole = 2 * len(rows[used[place]]) > len(profile.kinds)
+        if right and not wrong and whole and all(map(profile.is_data, following)):
             return place
     return next((place for place, index in enumerate(used) if place and profile.is_data(rows[index])), len(used))
 
@@ -106,7 +111,11 @@ def _has_numbers(row: Row) -> bool:
 def _could_be_names(row: Row, profile: Profile) -> bool:
     width = sum(kind in ("number", "word") for kind in profile.kinds) + ("time" in profile.kinds)
     fitting = len(row) >= width - 1 and not _filled(row[len(profile.kinds) + 1 :])
-    if not fitting and _has_numbers(row):
+    comment = bool(re.match(r"#|//|[%;*]+$", row[0]))
+    if not fitting and (comment or _has_numbers(row)):
+        return False
+    ruled = sum(cell.startswith("-") and cell.endswith("-") and len(cell) > 3 for cell in row)  # as in ---cpu---
+    if 2 * ruled >= len(row) or comment + sum(cell in _PROSE for cell in row) > 1:
         return False
     return 2 * _filled(row) > width and not row[0].strip().endswith(":") and row[0] != "@"
 
@@ -148,21 +157,57 @@ def _choose_header(rows: Sequence[Row], above: list[int], profile: Profile) -> i
     return best
 
 
-def _names(rows: Sequence[Row], index: int, profile: Profile) -> list[str]:
-    names = [re.sub(r"^'(.*)'$", r"\1", cell.strip()) for cell in rows[index]]
-    width = len(profile.kinds)
-    if names[:1] == ["#"] and len(names) == width + 1:  # NumPy's savetxt, with spaces
+def _index_names(row: Row) -> list[str]:
+    """Return the cells of a row that names only the index, as pandas writes one below the levels of its columns."""
+    first = list(takewhile(str.strip, row))
+    return first if len(first) == _filled(row) < len(row) - 1 else []
+
+
+def _last_level(rows: Sequence[Row], above: list[int], profile: Profile) -> int | None:
+    """Return the last of several rows that are marked as levels of names, by an index that is named below or blank."""
+    block = list(takewhile(lambda index: len(rows[index]) == len(profile.kinds), reversed(above)))
+    corner = _index_names(rows[block[0]]) if block else []
+    levels = [rows[index][max(len(corner), 1) :] for index in block[bool(corner) :]]
+    varying = [level for level in levels if len(set(level) - {""}) > 1 and 2 * sum(map(_is_unit, level)) < len(level)]
+    if len(varying) < 2 or not all(levels[0]):
+        return None
+    if corner:
+        return block[1]
+    return block[0] if _has_repeats(levels[-1]) and not any(rows[index][0] for index in block) else None
+
+
+def _levels(rows: Sequence[Row], last: int, grouped: bool) -> list[int]:
+    """Return the rows that make the names together: `last`, and the rows of groups above if it repeats names."""
+    levels = [last]
+    while levels[0] and len(row := rows[levels[0] - 1]) == len(rows[last]) and _filled(row[1:]):
+        if not (grouped or _has_repeats(_joined(rows, levels)) or (levels[1:] and _has_repeats(row))):
+            break
+        if _filled(row) < 2 and not grouped:
+            break
+        levels.insert(0, levels[0] - 1)
+    return levels
+
+
+def _joined(rows: Sequence[Row], levels: list[int]) -> list[str]:
+    """Join the levels. A group's name reaches over the blank cells after it."""
+    groups = [accumulate(map(str.strip, rows[index]), lambda group, cell: cell or group) for index in levels[:-1]]
+    names = [re.sub(r"^'(.*)'$", r"\1", cell.strip()) for cell in rows[levels[-1]]]
+    return ["_".join(filter(None, parts)) for parts in zip(*groups, names, strict=True)]
+
+
+def _names(rows: Sequence[Row], levels: list[int], profile: Profile) -> list[str]:
+    names = _joined(rows, levels)
+    absent = len(profile.kinds) - len(names)
+    if levels[1:] and not profile.is_data(below := rows[levels[-1] + 1]):
+        names[: len(_index_names(below))] = _index_names(below)
+    if absent == -1 and names[0] in ("#", "%"):  # NumPy's savetxt, with spaces
         return names[1:]
     names[0] = re.sub(r"^# (?!of )", "", names[0])
-    if 1 < len(names) == width - 1 and profile.kinds[-1] != "blank" and _is_index(profile):  # R's write.table
+    splits = [place for place, pair in enumerate(pairwise(profile.kinds)) if pair == ("time", "time")]
+    if absent in (1, 2) and splits:  # a time that was split at its space, under one name or none
+        return [*names[: splits[0]], *[""] * absent, *names[splits[0] :]]
+    if absent == 1 and names[1:] and profile.kinds[-1] != "blank" and _is_index(profile):  # R's write.table
         return ["", *names]
-    if len(names) == width - 2 and profile.kinds[:2] == ["time", "time"]:  # an unnamed time, split at its space
-        return ["", "", *names]
-    if _has_repeats(names) and index and len(rows[index - 1]) == len(names) and _filled(rows[index - 1]) > 1:
-        group = ""
-        for place, cell in enumerate(rows[index - 1]):
-            group = cell.strip() or group
-            names[place] = "_".join(filter(None, (group, names[place])))
     return names
 
 
@@ -187,7 +232,7 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
     if header_row and header_row - 1 not in used:
         raise InputError(f"header_row is {header_row}, but that line is empty or beyond the first {len(rows)}.")
     profile = Profile(rows[header_row or 0 :])
-    if "number" not in profile.kinds:
+    if "number" not in profile.kinds and not {"time", "blank"} <= set(profile.kinds):  # values may start late
         if len(used) == 1:
             raise InputError(f"There is one line, {quoted(', '.join(rows[used[0]]))}, and no rows of data.")
         raise InputError(
@@ -196,7 +241,9 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         )
     below = [index for index in used if index >= (header_row or 0)]
     place = _first_data_row(rows, below, profile)
-    notes, chosen = [], header_row - 1 if header_row else None
+    notes = []
+    chosen = header_row - 1 if header_row else None
+    grouped = False
     # Rows with a spoilt cell may come before the first faultless one, but a header must remain.
     while place and profile.is_data(row := rows[below[place - 1]]) and not any(map(is_time_name, row)):
         if len(row) != len(profile.kinds):
@@ -208,14 +255,19 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         raise InputError(f"Found no rows of data. If there are some, give {hint('header_row', 'LINE')}.")
     declared = _declared_names(rows[: below[place]], len(profile.kinds))
     if header_row is None and not declared:
-        chosen = _choose_header(rows, below[:place], profile)
+        chosen = _last_level(rows, below[:place], profile)
+        grouped = chosen is not None
+        chosen = chosen if grouped else _choose_header(rows, below[:place], profile)
         if chosen is None and place + 1 < len(below) and _numbers_are_names(rows[below[place]], profile):
             chosen, place = below[place], place + 1
             notes.append(f"Took the numbers in line {chosen + 1} as column names; header_row 0 reads them as data.")
         elif chosen is None:
             notes.append("Found no line of column names; called the columns x0, x1 and so on.")
-    if skipped := [index for index in used if index < below[place] and index != chosen]:
+    levels = [] if chosen is None else _levels(rows, chosen, grouped)
+    above = [index for index in used if index < below[place]]
+    if skipped := [index for index in above if index not in levels]:
         example = quoted(" ".join(rows[skipped[0]]))
         notes.append(f"Skipped {counted(len(skipped), 'line')} above the data, starting with {example}.")
-    names = (declared or default_names(len(profile.kinds))) if chosen is None else _names(rows, chosen, profile)
-    return Header(names, below[place], profile, notes)
+    names = (declared or default_names(len(profile.kinds))) if chosen is None else _names(rows, levels, profile)
+    openings = {rows[index][0].strip() for index in above} - {row[0].strip() for row in profile.sample}
+    return Header(names, below[place], profile, notes, frozenset(openings - {""}))

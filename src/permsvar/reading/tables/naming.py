@@ -10,15 +10,17 @@ _TIME = re.compile(
     r"( (s|sec|secs|seconds|ms|us|ns|min|minutes|h|hours|d|days|utc|step|index|idx|point))?"
     r"|time ?(step|point)|step|tick|frame|sample|index|idx|row|period|cycle|year|month|week|day|hour|minutes?|seconds?"
 )
+_NUMBERED = "( ?(id|no|nr|num|number|code|idx|index))?"
 _RECORDING = re.compile(
-    r"(recording|run|trial|subject|session|episode|experiment|participant|patient|batch|replicate|trajectory)"
-    r"( ?(id|no|nr|number))?|(.* )?id"
+    r"(recording|run|trial|subj|subject|session|episode|experiment|participant|patient|batch|replicate|trajectory"
+    rf"|person|respondent|individual|household){_NUMBERED}|(.* )?id|(p|s|u|hh|user)id|ppn?r?"
 )
+_OCCASION = re.compile(rf"(beep|prompt|ping|notification|occasion|wave|visit|round|assessment|day|week){_NUMBERED}")
 _KEY = re.compile(
     r"(name|variable|var|sensor|tag|metric|channel|signal|series|parameter|key|station|field|indicator|element)"
     r"( ?(id|name))?"
 )
-_GROUP = re.compile(r"unit|machine|device|site|group|entity|engine|segment")
+_GROUP = re.compile(rf"(unit|machine|device|site|group|entity|engine|segment|firm|country){_NUMBERED}")
 _VALUE = re.compile(r"values?|val|wert|valeur|valor|reading|measurement|obs value")
 #: For each field of a date, or run of fields: the names that vouch for it, and those that merely suggest it.
 _PARTS = {
@@ -55,7 +57,11 @@ def is_time_name(name: str) -> bool:
 
 
 def is_recording_name(name: str) -> bool:
-    return bool(_RECORDING.fullmatch(plain(name))) and not is_variable_key_name(name)
+    return bool(_RECORDING.fullmatch(plain(name))) and not is_variable_key_name(name) and not is_occasion_name(name)
+
+
+def is_occasion_name(name: str) -> bool:
+    return bool(_OCCASION.fullmatch(plain(name)))
 
 
 def is_variable_key_name(name: str) -> bool:

@@ -22,6 +22,8 @@ def kind_of(cell: str) -> Kind:
     cell = cell.strip().lower()
     if cell in MISSING:
         return "blank"
+    if len(cell) > 400:  # longer than any number, and slow to match
+        return "word"
     return "number" if is_number(cell) else "time" if is_time(cell) else "quantity" if is_quantity(cell) else "word"
 
 

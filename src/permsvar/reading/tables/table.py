@@ -1,9 +1,10 @@
 """A table as it was read: typed, but with no column given a role and no row moved."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,8 @@ class Table:
     order: list[str] = field(default_factory=list)
     #: How many recordings of equal length lie one below the other, as from an array of three dimensions.
     stacked: int = 1
+    #: Whether the file's rows have already been made the columns.
+    turned: bool = False
     #: For each column of `values` that is a category: the word behind each of the codes 0, 1, …
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
@@ -79,17 +82,19 @@ def tidy_name(name: object) -> str:
 def unique_names(header: Iterable[object], notes: list[str]) -> list[str]:
     """Tidy the names, name the nameless, and number those that repeat."""
     names = [tidy_name(name) or f"{UNNAMED}{index}" for index, name in enumerate(header)]
-    taken, seen, renamed = set(names), set(), []
+    taken = set(names)
+    numbers: dict[str, Iterator[int]] = {}
+    renamed = []
     for index, name in enumerate(names):
-        if name in seen:
-            names[index] = next(new for k in range(2, len(names) + 2) if (new := f"{name}_{k}") not in taken)
+        if name in numbers:
+            names[index] = next(new for k in numbers[name] if (new := f"{name}_{k}") not in taken)
             taken.add(names[index])
             renamed.append(f"{name} as {names[index]}")
-        seen.add(name)
+        numbers.setdefault(name, count(2))
     if renamed:
         notes.append(f"Renamed columns whose name was repeated: {listing(renamed)}.")
     return names
 
 
-def default_names(count: int) -> list[str]:
-    return [f"x{index}" for index in range(count)]
+def default_names(width: int) -> list[str]:
+    return [f"x{index}" for index in range(width)]

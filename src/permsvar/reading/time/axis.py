@@ -19,6 +19,8 @@ class Axis:
     in_seconds: bool = False
     #: Seconds from 1970 to time 0, if the times are dates.
     origin: float | None = None
+    #: The column of units, such as persons, within each of which time is counted.
+    within: str | None = None
 
     @property
     def counts_rows(self) -> bool:
@@ -28,6 +30,12 @@ class Axis:
     @property
     def dates(self) -> np.ndarray | None:
         return None if self.origin is None else self.times + self.origin
+
+    def spelt(self, row: int) -> str:
+        """Spell a row's time, as a date if it is one."""
+        if self.origin is None or abs(self.times[row]) > 1e15:
+            return f"{self.times[row]:.10g}"
+        return str(np.datetime64(round(self.times[row] + self.origin), "s")).replace("T", " ")
 
 
 def axis_of(name: str, column: pd.Series) -> Axis:

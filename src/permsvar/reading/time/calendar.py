@@ -43,7 +43,9 @@ def _days(fields: Fields) -> np.ndarray:
     if "week" in fields:
         return _week_starts(year, fields["week"])
     if "doy" in fields:
-        return _month_starts(year, 1) + fields["doy"] - (np.nanmin(fields["doy"]) >= 1)
+        days = _month_starts(year, 1) + fields["doy"] - (np.nanmin(fields["doy"]) >= 1)
+        spelt_twice = _month_starts(year, fields["month"]) + fields["day"] - 1 if "day" in fields else days
+        return np.where(days == spelt_twice, days, np.nan)
     month = 3 * fields["quarter"] - 2 if "quarter" in fields else fields.get("month", 1)
     days = _month_starts(year, month) + fields.get("day", 1) - 1
     return np.where(days < _month_starts(year, month + 1), days, np.nan)

@@ -10,12 +10,14 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import hint, listing, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.clocks import ZONES
-from permsvar.reading.tables.naming import is_sure_time_name, is_time_name, plain
+from permsvar.reading.tables.naming import is_key_name, is_sure_time_name, is_time_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
 from permsvar.reading.time.axis import Axis, axis_of, dated_axis
 from permsvar.reading.time.calendar import seconds_of_years, unwrap
 from permsvar.reading.time.numeric import counters, numeric_axis, runs_like_time, unix_columns, unix_unit
+from permsvar.reading.time.panels import Panel, find_panel
 from permsvar.reading.time.parts import read_parts, spare_parts
+from permsvar.reading.time.timeline import MANY_REPEATS
 from permsvar.series.clock import DAY
 
 #: An axis, and the columns that it was made of.
@@ -71,11 +73,11 @@ def _from_clocks(table: Table, chosen: str | None) -> Found | None:
     return None
 
 
-def _from_numbers(table: Table) -> Found | None:
+def _from_numbers(table: Table, counting: list[str]) -> Found | None:
     numeric = [name for name, column in table.others.items() if column.dtype.kind == "f"] + table.names
     named = sorted(filter(is_time_name, numeric), key=lambda name: not is_sure_time_name(name))
     columns = {name: table.column(name).to_numpy() for name in named}
-    fitting = [name for name in named if is_sure_time_name(name) or runs_like_time(columns[name])]
+    fitting = [name for name in named if is_sure_time_name(name) or name in counting or runs_like_time(columns[name])]
     fitting = [name for name in fitting if len(np.unique(columns[name])) > 1]
     if fitting:
         name = max(
@@ -131,12 +133,12 @@ def _given_axis(table: Table, name: str, options: ReadOptions) -> Found:
     )
 
 
-def _find_axis(table: Table) -> Found | None:
+def _find_axis(table: Table, counting: list[str]) -> Found | None:
     if found := _from_dates(table, None):
         return found
     trial = replace(table, notes=[])
     if (parts := _from_parts(trial, None, None)) is None:
-        return _from_clocks(table, None) or _from_numbers(table)
+        return _from_clocks(table, None) or _from_numbers(table, counting)
     rest = replace(table)
     rest.drop(parts[1])
     # Unix times beside a year and a month, or beside a lone hour, say more than those do.
@@ -147,24 +149,53 @@ def _find_axis(table: Table) -> Found | None:
     return parts
 
 
+def _within_units(
+    table: Table, found: Found | None, panel: Panel, options: ReadOptions
+) -> tuple[Found | None, list[str]]:
+    """Return the time within a panel's units, and the columns that count their occasions."""
+    unit = panel.axis.within
+    if found is None or not (found[0].in_seconds or is_time_name(found[0].name) or options.time_column):
+        return (panel.axis, panel.used), panel.counters
+    rows = pd.DataFrame({"time": found[0].times, "unit": unit and table.column(unit)})
+    runs_on = rows["time"].is_monotonic_increasing and rows["time"].is_unique
+    if unit in found[1] or (runs_on and not (options.recording_column or is_key_name(unit or ""))):
+        return found, []  # these are years and months, say, or the laps of one recording
+    if rows.duplicated().mean() > MANY_REPEATS and options.time_column is None:
+        return (panel.axis, panel.used), panel.counters
+    return (replace(found[0], within=unit), found[1]), panel.counters
+
+
 def take_axis(table: Table, options: ReadOptions) -> Axis | None:
     """Find the time axis, and take it out of the table along with any column that only counts rows or time."""
-    if options.time_column is not None and options.time_column.lower() == "none":
+    if (options.time_column or "").lower() == "none":
         table.drop(_row_labels(table))
         return None
     free = replace(table)  # the columns that the user gave no other role
-    free.drop(filter(None, (options.recording_column, options.name_column, options.value_column)))
+    free.drop(filter(None, (options.name_column, options.value_column)))
     free.drop(name for name in table.names if options.keeps(name, by_name=True))
+    unit = options.recording_column
+    panel = None if (unit or "").lower() == "none" else find_panel(free, unit and table.find(unit, "recording_column"))
+    free.drop(filter(None, [unit]))
     found: Found | None
     if options.time_column is not None:
         found = _given_axis(table, table.find(options.time_column, "time_column"), options)
     else:
-        found = _find_axis(free)
-        if found and (numbers := [name for name in found[1] if name in table.names and not name.startswith(UNNAMED)]):
-            table.notes.append(f"Took {listing(numbers)} as time, not as a variable.")
+        found = _find_axis(free, panel.used if panel else [])
+    found, occasions = _within_units(table, found, panel, options) if panel else (found, [])
+    numbers = [name for name in found[1] if name in table.names and not name.startswith(UNNAMED)] if found else []
+    if numbers and options.time_column is None:
+        table.notes.append(f"Took {listing(numbers)} as time, not as a variable.")
+    if found and panel and found[0] is panel.axis and panel.used[1:]:
+        table.notes.append(
+            "Took the first {1} of each {0} as one step after the last of the one before.".format(*panel.used)
+        )
     free.drop(used := [*_row_labels(free), *(found[1] if found else ())])
     clocks = [name for name in filter(is_time_name, free.names) if runs_like_time(free.column(name).to_numpy())]
-    clocks += [*counters(free), *spare_parts(free, found[0].dates if found else None)]
+    clocks += [
+        *(name for name in occasions if name not in used),
+        *counters(free),
+        *spare_parts(free, found[0].dates if found else None),
+    ]
     if spare := [name for name in dict.fromkeys(clocks) if name not in options.columns]:
         table.notes.append(f"Dropped columns that only count time or rows: {listing(spare)}.")
     table.drop(used + spare)

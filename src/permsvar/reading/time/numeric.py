@@ -14,9 +14,15 @@ _UNITS = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-
 _UNITS |= {"h": 3600.0, "hour": 3600.0, "d": DAY, "day": DAY}
 
 
+def _bounds(values: np.ndarray) -> np.ndarray:
+    """Return the least and the greatest value, but for a stray one at either end."""
+    known = np.sort(values[~np.isnan(values)])
+    return known[[1, -2] if len(known) > 10 else [0, -1]]
+
+
 def unix_unit(values: np.ndarray) -> float | None:
     """Return the seconds in one unit, if the values could be Unix times between 1990 and 2065."""
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = _bounds(values)
     return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if low * unit > 6.3e8 and high * unit < 3e9), None)
 
 
@@ -31,7 +37,7 @@ def numeric_axis(name: str, values: np.ndarray) -> Axis:
     values = np.where(np.isfinite(values), values, np.nan)
     if np.isnan(values).all():
         return Axis(name, values)
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = _bounds(values)
     if 1000 <= low <= high < 2200 and (part_hints(name).get("year") == 2 or "date" in plain(name).split()):
         return dated_axis(name, seconds_of_years(values))
     if unit := unix_unit(values):
@@ -49,6 +55,15 @@ def numeric_axis(name: str, values: np.ndarray) -> Axis:
 def _share_of_usual(steps: np.ndarray, tolerance: float) -> float:
     usual = np.median(steps) if len(steps) else 0
     return float(np.mean(np.abs(steps - usual) <= tolerance * abs(usual))) if usual else 0.0
+
+
+def turns_over(values: np.ndarray) -> bool:
+    """Whether the first rows could be those of a field: whole numbers that mostly move by one amount."""
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() < 0 or (values % 1).any():
+        return False
+    counts = np.unique(steps[steps != 0], return_counts=True)[1] if (steps := np.diff(values)).any() else np.ones(1)
+    return bool(counts.max() >= 0.45 * counts.sum() or counts.sum() < 12 or values.min() > 1e7)
 
 
 def runs_like_time(values: np.ndarray) -> bool:

@@ -12,15 +12,16 @@ import pandas as pd
 
 from permsvar.reading.rows import load, pick_columns
 from permsvar.reading.tables.dates import MONTHS
-from permsvar.reading.tables.naming import is_key_name, is_time_name, part_hints
+from permsvar.reading.tables.naming import is_key_name, is_occasion_name, is_time_name, part_hints
 from permsvar.reading.tables.table import Table
 from permsvar.reading.time.calendar import RANGES, Fields, fields_of, seconds_of, unwrap
+from permsvar.reading.time.numeric import turns_over
 from permsvar.series.clock import DAY, YEAR
 
 _IN_A_DAY = ("hour", "slot")
 #: The fields that may follow each field.
 _FINER = {"": ("year", "month", "doy", "week", "count", "hour"), "year": ("month", "doy", "week", "quarter")}
-_FINER |= dict.fromkeys(("day", "doy", "count", "date"), _IN_A_DAY)
+_FINER |= {"day": (*_IN_A_DAY, "doy"), "doy": (*_IN_A_DAY, "month"), "count": _IN_A_DAY, "date": _IN_A_DAY}
 _FINER |= {"month": ("day",), "hour": ("minute",), "minute": ("second",)}
 _FULL = ("year", "month", "day", "hour", "minute", "second")
 #: The fields that one column may hold. All but the first take two digits, or those given here.
@@ -92,31 +93,21 @@ def _parts_of(name: str, place: int | None, values: np.ndarray, chosen: str | No
             yield _Part(name, place, fields, 2 if sure else trust)
 
 
-def _turns_over(values: np.ndarray) -> bool:
-    """Whether the first rows could be those of a field: whole numbers that mostly move by one amount."""
-    values = values[np.isfinite(values)]
-    if not len(values) or values.min() < 0 or (values % 1).any():
-        return False
-    counts = np.unique(steps[steps != 0], return_counts=True)[1] if (steps := np.diff(values)).any() else np.ones(1)
-    return bool(counts.max() >= 0.45 * counts.sum() or counts.sum() < 12 or values.min() > 1e7)
-
-
 def _candidates(table: Table, chosen: str | None) -> list[_Part]:
     head, width = np.asarray(table.values[:PROBE_ROWS], np.float64), len(table.names)
-    places = [
-        place
-        for place, name in enumerate(table.names)
-        if part_hints(name)
-        or is_time_name(name)
-        or name == chosen
-        or ((place < 10 or place >= width - 6) and not is_key_name(name) and _turns_over(head[:, place]))
-    ][:24]
+    places = []
+    for place, name in enumerate(table.names):
+        free = (place < 10 or place >= width - 6) and not is_key_name(name) and not is_occasion_name(name)
+        if len(places) < 24 and (
+            part_hints(name) or is_time_name(name) or name == chosen or (free and turns_over(head[:, place]))
+        ):
+            places.append(place)
     columns = np.asarray(load(pick_columns(table.values, places)) if places else head[:, :0], np.float64).T
     parts = [p for i, values in zip(places, columns, strict=True) for p in _parts_of(table.names[i], i, values, chosen)]
     for name, column in table.others.items():
         if column.dtype.kind == "m" and column.max() <= pd.Timedelta(days=1):
             parts.append(_Part(name, None, {"hour": column.dt.total_seconds().to_numpy() / 3600}, 2))
-        elif column.dtype.kind == "f":
+        elif column.dtype.kind == "f" and not is_key_name(name):
             parts += _parts_of(name, None, column.to_numpy(), chosen)
         elif column.dtype == "category" and 0 < len(labels := column.cat.categories.str.lower()) <= 60:
             codes = column.cat.codes.to_numpy()
@@ -136,6 +127,8 @@ def _readings(reading: Reading, parts: list[_Part]) -> Iterator[Reading]:
     for part in parts:
         first, values = next(iter(part.fields.items()))
         if part.name in reading.names or first not in _FINER.get(next(reversed(reading.fields), ""), ()):
+            continue
+        if part.fields.keys() & reading.fields.keys():
             continue
         if not part.trust and places and not {min(places) - 1, max(places) + 1} & {part.place}:
             continue
@@ -157,19 +150,26 @@ def _merit(reading: Reading) -> tuple[float, ...] | None:
         return None
     usual = np.quantile(steps[moving], 0.5, method="lower")
     even, onward = np.abs(steps / usual - 1) < 0.11, np.sum(steps * usual > 0)
-    fields, trusts = reading.fields, [part.trust for part in reading.parts]
+    fields = reading.fields
+    trusts = [part.trust for part in reading.parts]
+    if not trusts[-1] and len(trusts) > 1:  # a constant, or a site's, is no clock: it tells no rows apart
+        coarser = seconds_of({name: fields[name] for name in fields if name not in reading.parts[-1].fields})
+        counts_rows = "slot" in fields and (np.diff(fields["slot"]) > 0).all()
+        if counts_rows or not np.any(moving & (np.diff(coarser) == 0)):
+            return None
     if min(trusts) < 2:
         anchored = "date" in fields or ("year" in fields and np.nanmin(fields["year"]) > 99)
         varying = [values for values in fields.values() if np.nanmax(values) > np.nanmin(values)]
-        carries = even[np.abs(np.diff(varying[-2])) > 0] if len(varying) > 1 else even[:0]
+        turns = [np.abs(np.diff(values)) > 0 for values in varying]
+        carried = [turn.any() and turn.sum() < turns[-1].sum() and even[turn].mean() > 0.5 for turn in turns[:-1]]
         proven = anchored and ("date" in fields or len(fields) > 2)
-        if even.sum() < max(EVEN * moving.sum(), 7) or not (proven or 2 * carries.sum() > len(carries)):
+        if even.sum() < max(EVEN * moving.sum(), 7) or not (proven or (carried and all(carried))):
             return None
         if not (anchored or min(trusts) or ("day" in fields and moving.mean() > 0.5)):
             return None
     score = even.sum() + 2 * onward - moving.sum() if onward >= 0.75 * moving.sum() else 0
     places = [part.place or 0 for part in reading.parts]
-    return score, sum(trusts), len(trusts), places == sorted(places)
+    return score, sum(trusts), len(trusts), fields.keys() >= {"doy", "day"}, places == sorted(places)
 
 
 def _carried_on(reading: Reading, table: Table) -> Reading:
@@ -228,7 +228,7 @@ def spare_parts(table: Table, seconds: np.ndarray | None) -> list[str]:
         sure = [tuple(role.split()) for role, trust in hints.items() if trust == 2]
         if not np.isfinite(values).all() or values.min() < 0 or np.ptp(values) == 0:
             continue
-        if any(_unpack(values, role, False) and _turns_over(values[:PROBE_ROWS]) for role in sure) or (
+        if any(_unpack(values, role, False) and turns_over(values[:PROBE_ROWS]) for role in sure) or (
             (hints or len(np.unique(values)) > 2)
             and any(np.ptp(values - clock) < slack < np.ptp(values) / 10 for clock, slack in clocks)
         ):

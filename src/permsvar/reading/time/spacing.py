@@ -44,9 +44,20 @@ def _off_grid(distances: np.ndarray, step: float) -> float:
     return float(np.quantile(np.abs(ratio - np.rint(ratio)), 0.9))
 
 
+def is_seasonal(distances: np.ndarray, step: float) -> bool:
+    """Whether rows one step apart alternate with a pause of one length, as the winters of several years do."""
+    single = np.abs(distances / step - 1) < 0.11
+    if single.all() or single.mean() <= 1 / 3:
+        return False
+    pause = np.median(distances[~single])
+    return bool(1.9 * step < pause < 40 * step and np.mean(np.abs(distances[~single] / pause - 1) < 0.11) > 0.8)
+
+
 def usual_step(distances: np.ndarray) -> float:
     """Estimate the step from the positive distances between rows."""
     short, median = np.quantile(distances, [0.2, 0.5], method="lower")
+    if median > 1.5 * short and is_seasonal(distances, short):
+        return usual_step(distances[distances < 1.5 * short])
     # With half the rows absent, the median is two steps.
     if median <= 4 * short and _off_grid(distances, short) < 0.01:
         return float(f"{distances[np.abs(distances / short - 1) < 0.01].mean():.9g}")
@@ -77,6 +88,18 @@ def steps_between(distances: np.ndarray, step: float, axis: Axis) -> np.ndarray:
     spans = np.where(small, ratio, 0).cumsum()
     spans -= np.maximum.accumulate(np.where(small, 0, spans))
     return np.where(small, np.diff(np.rint(spans), prepend=0), np.rint(np.minimum(ratio, 1e15))).astype(np.int64)
+
+
+def stray_times(times: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Mark the lone times that lie far before or after the rest of their recording. The rows are sorted."""
+    starts = np.diff(groups) != 0
+    distances = np.where(starts, 0, np.diff(times))
+    far = distances > (10 * np.quantile(distances[distances > 0], 0.9) if distances.any() else 0)
+    if not far.any():
+        return np.zeros(len(times), bool)
+    stretches = pd.Series(times).groupby(np.append(0, far | starts).cumsum())
+    rest = pd.Series(times).where(stretches.transform("nunique") > 1).groupby(groups)
+    return ((times < rest.transform("min")) | (times > rest.transform("max"))).to_numpy()
 
 
 def business_days(times: np.ndarray, step: float, axis: Axis) -> np.ndarray | None:

@@ -6,13 +6,23 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Observer
-from permsvar.core.words import counted, hint
+from permsvar.core.words import counted, hint, listing
 from permsvar.reading.codes import without_codes
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import pick_rows
 from permsvar.reading.tables.table import Table
 from permsvar.reading.time.axis import Axis
-from permsvar.reading.time.spacing import business_days, given_step, irregular, spell_step, steps_between, usual_step
+from permsvar.reading.time.packets import spread_packets
+from permsvar.reading.time.spacing import (
+    business_days,
+    given_step,
+    irregular,
+    is_seasonal,
+    spell_step,
+    steps_between,
+    stray_times,
+    usual_step,
+)
 from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
 
 #: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
@@ -33,6 +43,8 @@ class Grid:
     step: float | None = None
     #: As in `Series`.
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    #: The first row of each recording.
+    starts: list[int] = field(default_factory=lambda: [0])
 
 
 class _Means(LazyRows):
@@ -98,11 +110,12 @@ def _sort(table: Table, axis: Axis, groups: np.ndarray, options: ReadOptions) ->
     return order, groups[order]
 
 
-def _check_same_step(distances: np.ndarray, owners: np.ndarray, axis: Axis) -> None:
-    """Refuse recordings that were sampled at different rates: a lag would mean different things in each."""
-    parts = np.split(distances, np.flatnonzero(np.diff(owners)) + 1)
-    steps = [usual_step(part) for part in parts[:1000] if len(part) >= 10]
-    if steps and max(steps) > 1.4 * min(steps):
+def _check_same_step(distances: np.ndarray, owners: np.ndarray, step: float, axis: Axis) -> None:
+    """Refuse recordings that were sampled at different rates, unless those hold few of the rows, as sparse ones do."""
+    parts = [part for part in np.split(distances, np.flatnonzero(np.diff(owners)) + 1)[:1000] if len(part) >= 10]
+    steps = np.array([usual_step(part) for part in parts])
+    odd = np.maximum(steps / step, step / steps) > 1.4
+    if parts and np.average(odd, weights=list(map(len, parts))) > 1 / 3:
         fine, coarse = spell_step(min(steps), axis), spell_step(max(steps), axis)
         raise InputError(f"The recordings have steps from {fine} to {coarse}. Give one with {hint('step', coarse)}.")
 
@@ -114,19 +127,22 @@ def _count_steps(
     distances = np.where(np.diff(groups) == 0, np.diff(times), 0)
     positive = distances[distances > 0]
     if not len(positive):
-        raise InputError(f"Time in {axis.name} never moves on. To ignore it, give {hint('time_column', 'none')}.")
+        raise InputError(
+            f"There are too few times: {axis.name} never moves on. If the rows are consecutive all the same, give "
+            f"{hint('time_column', 'none')}."
+        )
     step = usual_step(positive)
     if options.step is not None:
         wanted = given_step(options.step, axis)
         # On the rows' own grid, jitter must not push a row into the step before.
         on_grid = np.mean(np.abs(positive / wanted - 1) < 0.3) > 0.8
         return np.diff(np.floor((times - times.min()) / wanted + 0.5 if on_grid else times / wanted + 1e-9)), wanted
-    _check_same_step(positive, groups[1:][distances > 0], axis)
+    _check_same_step(positive, groups[1:][distances > 0], step, axis)
     if (weekdays := business_days(times, step, axis)) is not None:
         notes.append("No row falls on a weekend; took Monday as the step after Friday.")
         return np.diff(weekdays), step
     steps = steps_between(distances, step, axis)
-    if np.mean(steps[distances > 0] > options.max_gap + 1) > 1 / 3:
+    if np.mean(steps[distances > 0] > options.max_gap + 1) > 1 / 3 and not is_seasonal(positive, step):
         raise irregular(axis, positive)
     if np.mean(np.abs(positive / step - np.rint(positive / step)) > 0.01) > 0.05 and not (
         axis.origin is not None and step > 27 * 86400  # months differ in length
@@ -151,8 +167,8 @@ def _as_they_come(table: Table, axis: Axis | None, groups: np.ndarray) -> Grid:
         table.notes.append("Reversed the rows, as the newest came first.")
     if axis is not None and axis.in_seconds and len(positive := (steps := np.diff(axis.times[order]))[steps > 0]):
         step = usual_step(positive)
-    breaks = np.flatnonzero(np.diff(groups[order])) + 1
-    return Grid(pick_rows(table.values, order), table.names, breaks.tolist(), step, _dates(axis, order))
+    breaks = (np.flatnonzero(np.diff(groups[order])) + 1).tolist()
+    return Grid(pick_rows(table.values, order), table.names, breaks, step, _dates(axis, order), starts=[0, *breaks])
 
 
 def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, options: ReadOptions) -> Grid:
@@ -160,9 +176,19 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
     groups = np.zeros(table.n_rows, np.int64) if recordings is None else recordings
     if axis is None and options.step not in (None, "rows"):
         raise InputError(f"step needs a column of times, and none was found. Give {hint('time_column', 'NAME')}.")
-    if axis is None or options.step == "rows" or table.n_rows < 2:
+    if axis is None or table.n_rows < 2:
+        return _as_they_come(table, axis, groups)
+    averaged_over = 0 if options.step in (None, "rows") else given_step(options.step, axis)
+    axis = spread_packets(table, axis, groups, 1.3 * averaged_over, trusted=options.step == "rows")
+    if options.step == "rows":
         return _as_they_come(table, axis, groups)
     order, groups = _sort(table, axis, groups, options)
+    if (stray := stray_times(axis.times[order], groups)).any():
+        found = (f"{axis.spelt(row)} in data row {row + 1}" for row in order[stray])
+        table.notes.append(
+            f"Left out {counted(stray.sum(), 'row')} with a time far from the rest: {listing(found, 5)}."
+        )
+        order, groups = order[~stray], groups[~stray]
     steps, step = _count_steps(axis.times[order], groups, axis, options, table.notes)
     values, starts = pick_rows(table.values, order), np.diff(groups) != 0
     if (merged := (steps == 0) & ~starts).any():
@@ -187,4 +213,7 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
             "no window spans a jump."
         )
     breaks, dates = places[1:][jumps | starts].tolist(), _dates(axis, np.where(index >= 0, order[index], -1))
-    return Grid(pick_rows(values, index), table.names, breaks, step if axis.in_seconds else None, dates, step)
+    seconds = step if axis.in_seconds else None
+    return Grid(
+        pick_rows(values, index), table.names, breaks, seconds, dates, step, starts=[0, *places[1:][starts].tolist()]
+    )
