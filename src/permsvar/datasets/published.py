@@ -38,8 +38,8 @@ def _subset(options: SourceOptions) -> str:
 
 
 def _row_by_row(options: SourceOptions) -> SourceOptions:
-    """Take the rows as consecutive, as the paper does, unless the user gives a step."""
-    return options.model_copy(update={"step": options.step or "rows"})
+    """Take the rows as consecutive, and their values as published, as the paper does, unless the user says not."""
+    return options.model_copy(update={"step": options.step or "rows", "keep": options.keep or ("all",)})
 
 
 def it_monitoring_files(options: SourceOptions, observer: Observer) -> list[Path]:

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from permsvar.core.errors import InputError
+from permsvar.core.limits import check_columns
 from permsvar.core.words import hint, listing
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import load, pick_columns
@@ -70,9 +71,11 @@ def _is_transposed(table: Table) -> bool:
         reason = "its values change smoothly along the rows"
     else:
         return False
+    cure = f"If each row is a variable, give {hint('layout', 'transposed')}"
+    check_columns(width, "The table", f"{cure}.")
     raise InputError(
-        f"The table of {n_rows:,} rows × {width:,} columns looks transposed: {reason}. If each row is a variable, give "
-        f"{hint('layout', 'transposed')}; if each column is, give 'wide'."
+        f"The table of {n_rows:,} rows × {width:,} columns looks transposed: {reason}. "
+        f"{cure}; if each column is, give 'wide'."
     )
 
 

@@ -231,12 +231,12 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         raise InputError("The file is empty.")
     if header_row and header_row - 1 not in used:
         raise InputError(f"header_row is {header_row}, but that line is empty or beyond the first {len(rows)}.")
+    if len(used) == 1 and (len(rows[used[0]]) > HEAD_ROWS or not _has_numbers(rows[used[0]])):
+        raise InputError(f"There is one line, {quoted(', '.join(rows[used[0]]))}, and no rows of data.")
     profile = Profile(rows[header_row or 0 :])
     if "number" not in profile.kinds and not {"time", "blank"} <= set(profile.kinds):  # values may start late
-        if len(used) == 1:
-            raise InputError(f"There is one line, {quoted(', '.join(rows[used[0]]))}, and no rows of data.")
         raise InputError(
-            f"Found no column of numbers; line {used[1] + 1} reads {quoted(' | '.join(rows[used[1]]))}. "
+            f"Found no column of numbers; line {used[:2][-1] + 1} reads {quoted(' | '.join(rows[used[:2][-1]]))}. "
             f"If its fields are split wrongly, give {hint('separator', 'CHARACTER')}."
         )
     below = [index for index in used if index >= (header_row or 0)]
