@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR
 
+from permsvar import PermSVAR
 from permsvar.core.errors import InputError
 
 
@@ -128,3 +129,9 @@ def test_a_history_that_ends_in_a_gap_starts_from_the_last_value(graph, values, 
     frame.loc[59, "b"] = np.nan
     assert wide(graph.forecast(3, frame)) == pytest.approx(wide(graph.forecast(3, frame.ffill().to_numpy())))
     assert "last rows lack b" in caplog.text
+
+
+def test_a_history_is_averaged_onto_the_step_of_the_fit(values):
+    frame = pd.DataFrame(values[:600], columns=["a", "b", "c"], index=pd.date_range("2020", periods=600, freq="h"))
+    graph = PermSVAR(max_lag=1).fit(frame, step="3h").graph_
+    assert wide(graph.forecast(3, frame)) == pytest.approx(wide(graph.forecast(3)))

@@ -13,6 +13,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import counted, listing
 from permsvar.graph.model import Model, history_length
 from permsvar.series.coding import Coding
+from permsvar.series.series import Series
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 FEW_ROWS = 10
 #: How far back to look for a value that the last rows lack.
 LOOK_BACK = 500
+#: Steps that differ by less than this factor are the same, as those of months are.
+STEP_RATIO = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def read_history(model: Model, source: Any) -> History:
     coding = model.variables
     factor = model.scale.resample
     needed = history_length(model.max_lag, model.scale) * factor
-    table = _as_a_fit_reads(coding, source, needed + LOOK_BACK) or _as_it_stands(coding, source, needed + LOOK_BACK)
+    table = _as_a_fit_reads(model, source, needed + LOOK_BACK) or _as_it_stands(coding, source, needed + LOOK_BACK)
     if table.n_rows < needed:
         raise InputError(f"The history must have at least {counted(needed, 'row')}, not {table.n_rows}.")
 
@@ -88,16 +91,31 @@ def _columns(coding: Coding, name: str, cells: pd.Series) -> np.ndarray:
         raise InputError(f"The history must hold numbers in the column {name}.") from None
 
 
-def _as_a_fit_reads(coding: Coding, source: Any, length: int) -> _Table | None:
+def _read_at_step(model: Model, source: Any) -> Series:
+    """Read a source, and average its rows onto the step of the fitted data if they are closer together."""
+    from permsvar.reading.options import ReadOptions
+    from permsvar.reading.reader import read_series
+
+    series = read_series(source)
+    if series.step_seconds is None or model.step_seconds is None:
+        return series
+    step = model.step_seconds / model.scale.resample
+    if series.step_seconds > STEP_RATIO * step:
+        log.warning("The history's rows are %g s apart, but the fitted rows were %g s.", series.step_seconds, step)
+    if STEP_RATIO * series.step_seconds < step:
+        return read_series(source, ReadOptions(step=f"{step:.10g}s"))
+    return series
+
+
+def _as_a_fit_reads(model: Model, source: Any, length: int) -> _Table | None:
     """Return None if the reader refuses the source, or does not find every variable in it."""
+    coding = model.variables
     if isinstance(source, np.ndarray) and source.ndim < 3 and not source.dtype.names:
         return None
     if isinstance(source, pd.DataFrame) and len(source) < FEW_ROWS and set(coding.names) <= set(map(str, source)):
         return None
-    from permsvar.reading.reader import read_series
-
     try:
-        series = read_series(source)
+        series = _read_at_step(model, source)
     except InputError:
         if isinstance(source, str | os.PathLike) and os.path.exists(source):
             raise

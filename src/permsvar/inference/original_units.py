@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.words import listing
+from permsvar.graph.history import LOOK_BACK
 from permsvar.graph.model import history_length
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
-
-#: How far back to look for a value that the last rows lack.
-LOOK_BACK = 500
 
 
 def inverse_transform_slopes(problem: Problem, sample: Sample) -> np.ndarray:
