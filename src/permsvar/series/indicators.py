@@ -103,7 +103,7 @@ def rescale_columns(columns: Series, coding: Coding, options: ScaleOptions) -> t
 
 
 def as_variables(columns: Series, coding: Coding) -> Series:
-    """Undo `with_indicators`, for drawing. A category has its commonest level in each row, and words are numbered."""
+    """Undo `with_indicators`, for drawing. A category has each row's commonest level, with words as their codes."""
     if not coding.levels:
         return columns
 
@@ -111,7 +111,7 @@ def as_variables(columns: Series, coding: Coding) -> Series:
         rows = columns.read(start, stop)
         values = rows[:, coding.first_column]
         for name, levels in coding.levels.items():
-            numbers = np.array([place if isinstance(level, str) else level for place, level in enumerate(levels)])
+            numbers = np.argsort(np.argsort(levels)) if isinstance(levels[0], str) else np.array(levels)
             shares = coding.level_shares(name, rows)
             commonest = numbers[shares.argmax(axis=1)]
             values[:, coding.names.index(name)] = np.where(np.isnan(shares[:, 0]), np.nan, commonest)
