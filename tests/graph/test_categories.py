@@ -6,7 +6,11 @@ import pandas as pd
 import pytest
 
 from permsvar import CausalGraph, InputError, PermSVAR
+from permsvar.core.runtime import Runtime
 from permsvar.experiments.metrics import score_graph
+from permsvar.methods.settings import FitSettings, ModelOptions
+from permsvar.preprocessing.pipeline import preprocess
+from permsvar.reading import read_series
 
 WORDS = np.array(["idle", "run", "=wash"])
 TRUTH = {("mode", "flow"), ("flow", "level")}
@@ -112,3 +116,12 @@ def test_a_baseline_leaves_out_words_and_says_so():
 
 def test_the_links_are_found_over_seeds():
     assert sum(links(fit(plant(seed))) == TRUTH for seed in range(1, 6)) >= 4
+
+
+def test_the_indicators_of_a_category_share_their_past_but_no_step():
+    problem = preprocess(read_series(plant()), FitSettings(max_lag=1), Runtime(), nuisance=ModelOptions())
+    assert set(problem.series.names[1:3]) == {"mode=run", "mode==wash"}
+    assert problem.kinds == ("measurement", "switch", "switch", "measurement")
+    same_step, lagged = problem.constraints.allowed
+    assert not same_step[1:3, 1:3].any()
+    assert lagged[1:3, 1:3].all()

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from permsvar import CausalGraph, InputError, PermSVAR
+from permsvar.problem.knowledge import Knowledge
 from permsvar.reading import read_series
+from permsvar.series.indicators import with_indicators
 from permsvar.series.wholes import find_wholes, wholes_of
 
 ROWS = 600
@@ -107,3 +109,10 @@ def test_four_points_make_no_total():
 def test_a_plain_sum_of_switches_is_a_total():
     pumps = pd.DataFrame(np.random.default_rng(0).integers(2, size=(300, 2)), columns=["a", "b"])
     assert read_series(pumps.eval("running = a + b")).names == ("a", "b")
+
+
+def test_no_same_step_edge_may_join_the_parts_of_a_whole():
+    coding = with_indicators(read_series(shares(0)))[1]
+    same_step = Knowledge().column_constraints(coding, np.arange(2)).allowed[0]
+    assert not same_step[:5, :5].any()
+    assert same_step[5, :5].all()
