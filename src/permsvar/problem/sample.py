@@ -58,7 +58,7 @@ class Sample:
         rows = np.concatenate([problem.filled.read(*span) for span in spans])
         observed = np.ones(rows.T.shape, bool)
         if problem.gaps.bridged:
-            observed[:] = np.concatenate([~np.isnan(problem.series.read(*span)) for span in spans]).T
+            observed[:] = np.concatenate([~np.isnan(problem.series.read_measured(*span)) for span in spans]).T
         center = moments.center if moments else rows.mean(axis=0)
         scale = moments.scale if moments else rows.std(axis=0)
         row_weights = problem.series.weights

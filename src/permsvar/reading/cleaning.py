@@ -17,6 +17,7 @@ from permsvar.reading.survey import Survey, take_survey, watched
 from permsvar.reading.tables.table import find_name
 from permsvar.reading.time.timeline import Grid
 from permsvar.reading.totals import find_totals
+from permsvar.reading.unmeasured import with_origins, with_smoothed, without_artefacts
 from permsvar.series.kinds import STEPWISE, check_kind, with_kinds
 from permsvar.series.series import Rows, Series
 
@@ -53,6 +54,30 @@ def _informative(values: Rows, names: list[str], survey: Survey, notes: list[str
         pairs = (f"{names[kept[copy]]} (of {names[kept[first]]})" for copy, first in copies.items())
         notes.append(f"Dropped exact multiples of another column, up to a constant: {listing(pairs, len(names))}.")
     return np.delete(kept, list(copies))
+
+
+def _varying_in_time(
+    values: Rows, names: list[str], columns: np.ndarray, breaks: list[int], options: ReadOptions, notes: list[str]
+) -> np.ndarray:
+    """Return the columns that move within some recording. The others describe a recording, as its place does."""
+    still = (
+        columns[[bool(breaks) and not options.keeps(names[index]) for index in columns]] if len(columns) else columns
+    )
+    last = np.full(len(names), np.nan)  # each column's value in the recording that the last chunk ended in
+    for start, stop in watched(Observer(), values, ""):
+        if not len(still):
+            return columns
+        rows = np.vstack([last[still], pick_columns(values, still)[start:stop]])
+        firsts = [0, *(row - start + 1 for row in breaks if start <= row < stop)]
+        low = np.fmin.reduceat(rows, firsts)
+        last[still] = low[-1]
+        still = still[~(np.fmax.reduceat(rows, firsts) > low).any(axis=0)]
+    if dropped := [names[index] for index in still]:
+        notes.append(
+            f"Dropped columns that are constant within each recording: {listing(dropped, len(names))}. "
+            f"To use them, give {keep_hint(dropped)}."
+        )
+    return np.setdiff1d(columns, still)
 
 
 def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadOptions, notes: list[str]) -> list[int]:
@@ -107,7 +132,6 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
     if not names:
         raise InputError(" ".join(["Found no column of numbers to use as a variable.", *notes]))
     declared = _declared_kinds(names, options)
-    labels = grid.labels
     values, survey = without_codes(values, names, options, notes, observer)
     if len(huge := np.flatnonzero(np.maximum(survey.high, -survey.low) > LARGEST)):
         value = max(survey.low[huge[0]], survey.high[huge[0]], key=abs)
@@ -119,18 +143,26 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         values = Blanked(values, [np.inf, -np.inf])
         notes.append(f"Took infinite values as missing: {_by_column(names, survey.infinite)}.")
     kept = _informative(values, names, survey, notes)
+    kept = _varying_in_time(values, names, kept, grid.breaks, options, notes)
     kept = kept[_measured(pick_columns(values, kept), [names[i] for i in kept], survey.sample[:, kept], options, notes)]
-    values, names, missing = pick_columns(values, kept), [names[i] for i in kept], n_rows - survey.observed[kept]
+    values = pick_columns(values, kept)
+    names = [names[i] for i in kept]
+    survey = survey.of(kept)
     if len(names) < 2:
         found = f"only one variable, {names[0]}" if names else "no variable"
         raise InputError(" ".join([f"There is {found}; finding what drives what needs at least two.", *notes]))
-    sparse = survey.adjacent[kept] < MOST_ADJACENT * (survey.observed[kept] - 1)
+    labels = {name: grid.labels[name] for name in names if name in grid.labels}
+    measured = without_artefacts(Series(values, tuple(names), tuple(grid.breaks), kinds=declared), options, notes)
+    if measured is not values:
+        values = measured
+        survey = take_survey(values, observer)
+    missing = n_rows - survey.observed
+    sparse = survey.adjacent < MOST_ADJACENT * (survey.observed - 1)
     grid, held, fresh = hold_slower(replace(grid, values=values, names=names), sparse, options, notes)
     values, missing[held] = grid.values, 0
     if values.shape[0] < n_rows:
         missing = values.shape[0] - take_survey(values, observer).observed
     # Before any gap is filled, as a filled value may lie between the levels.
-    labels = {name: labels[name] for name in names if name in labels}
     kinds = _settle_kinds(Series(values, tuple(names), tuple(grid.breaks), fresh=fresh, labels=labels), declared).kinds
     states = [index for index, name in enumerate(names) if kinds[name] in STEPWISE]
     filled = np.zeros(len(names), np.int64)
@@ -150,7 +182,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         if values.dtype.kind != "f" or not values.dtype.isnative:
             require_memory(8 * values.size, "Converting the table to floats")
             values = values.astype(np.float64)
-    return Series(
+    series = Series(
         values,
         tuple(names),
         tuple(grid.breaks),
@@ -162,3 +194,4 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         kinds=kinds,
         labels=labels,
     )
+    return with_smoothed(with_origins(series, grid.values, survey.sample), options)

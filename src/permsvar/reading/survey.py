@@ -25,6 +25,10 @@ class Survey:
     #: Rows spread evenly over the table.
     sample: np.ndarray
 
+    def of(self, columns: np.ndarray) -> "Survey":
+        """Return the survey of these columns."""
+        return Survey(*(array[..., columns] for array in vars(self).values()))
+
 
 def watched(observer: Observer, values: Rows, stage: str) -> Iterator[tuple[int, int]]:
     """Yield the (start, stop) of each chunk of rows, with progress if there are many."""

@@ -157,7 +157,7 @@ def _plan_chunks(problem: Problem) -> list[_Chunk]:
 def _read_chunk(problem: Problem, moments: Moments, spans: list[tuple[int, int]]) -> _ChunkData:
     series = problem.series
     max_lag = problem.max_lag
-    rows = np.concatenate([series.read(*span) for span in spans])
+    rows = np.concatenate([series.read_measured(*span) for span in spans])
     table = np.ascontiguousarray(((rows - moments.center) / moments.scale).T)
 
     row_numbers = np.concatenate([np.arange(*span) for span in spans])

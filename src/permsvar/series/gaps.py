@@ -8,7 +8,7 @@ from permsvar.core.words import listing
 from permsvar.series.derived import derive
 from permsvar.series.kinds import STEPWISE, is_of_kind
 from permsvar.series.moments import column_statistics
-from permsvar.series.series import Series
+from permsvar.series.series import Origin, Series
 from permsvar.series.windows import stretches, true_runs
 
 #: The share of the windows that a typical column could have, which all columns together must keep.
@@ -29,7 +29,8 @@ class GapPlan:
 def plan_gaps(series: Series, max_lag: int) -> GapPlan:
     """Bridge the patchiest columns, as few as keep most windows for the rest."""
     gaps = _find_gaps(series)
-    if not any(map(len, gaps)):
+    drawn = [v for v, name in enumerate(series.names) if np.any(series.origins.get(name) == Origin.DRAWN)]
+    if not drawn and not any(map(len, gaps)):
         return GapPlan(series, stretches(series, max_lag, np.ones(series.n_rows, bool)))
     missing = np.zeros(series.n_rows, int)
     for start, stop in np.concatenate(gaps):
@@ -52,10 +53,11 @@ def plan_gaps(series: Series, max_lag: int) -> GapPlan:
     notes = []
     if lost := possible - windows(usable):
         notes.append(f"Left out {lost:,} of {possible:,} windows, which touch a gap or a value that was left out.")
-    if bridged:
-        notes.append(_bridged_note([series.names[column] for column in bridged]))
+    unmeasured = tuple(sorted({*bridged, *drawn}))
+    if unmeasured:
+        notes.append(_bridged_note([series.names[column] for column in unmeasured]))
     filled = _bridge(series, {column: gaps[column] for column in bridged}) if bridged else series
-    return GapPlan(filled, stretches(series, max_lag, usable), tuple(sorted(bridged)), tuple(notes))
+    return GapPlan(filled, stretches(series, max_lag, usable), unmeasured, tuple(notes))
 
 
 def _bridged_note(names: list[str]) -> str:

@@ -53,7 +53,7 @@ def column_kinds(series: Series) -> tuple[Kind, ...]:
             kinds[index] = "switch" if len(series.labels[name]) == 2 else "category"
     open_columns = [index for index, kind in enumerate(kinds) if kind is None]
     for index, column in sample_columns(series, open_columns):
-        kinds[index] = _kind_of(column)
+        kinds[index] = kind_of(column)
     return cast(tuple[Kind, ...], tuple(kinds))
 
 
@@ -102,7 +102,8 @@ def check_kind(series: Series, name: str, kind: str) -> None:
         raise InputError(f"The option kinds calls {name!r} a {kind}, but {fault}. Give another kind, or leave it out.")
 
 
-def _kind_of(column: Column) -> Kind:
+def kind_of(column: Column) -> Kind:
+    """Return the kind that a column's values show."""
     levels = column.tally[0]
     if len(levels) < 2:  # it moves so seldom that the sample missed it
         return "event"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from itertools import pairwise
 from typing import Protocol
 
@@ -9,6 +10,19 @@ import numpy as np
 
 #: Values that one pass over a series holds at a time.
 CHUNK_VALUES = 1 << 22
+
+
+class Origin(IntEnum):
+    """Where a value comes from."""
+
+    MEASURED = 0
+    #: A short gap that the reader filled.
+    FILLED = 1
+    #: A censored cell. The reader gives its limit.
+    BELOW_LIMIT = 2
+    ABOVE_LIMIT = 3
+    #: A long gap that preprocessing filled with draws. Like NaN, it enters no weight.
+    DRAWN = 4
 
 
 class Rows(Protocol):
@@ -66,6 +80,8 @@ class Series:
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: The columns that look smoothed, by a filter that may have read later rows. Their directions are in doubt.
     smoothed: tuple[str, ...] = ()
+    #: The `Origin` of each row's value, by name, for the columns in which many were not measured.
+    origins: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:
@@ -83,6 +99,17 @@ class Series:
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return rows as float64. The result may be a view: do not write to it."""
         return np.asarray(self.values[start : self.n_rows if stop is None else stop], dtype=np.float64)
+
+    def read_measured(self, start: int, stop: int) -> np.ndarray:
+        """Return rows as `read` does, but with NaN again in the long gaps that hold draws."""
+        rows = self.read(start, stop)
+        if not self.origins:
+            return rows
+        rows = rows.copy()
+        for column, name in enumerate(self.names):
+            if name in self.origins:
+                rows[self.origins[name][start:stop] == Origin.DRAWN, column] = np.nan
+        return rows
 
     def chunks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (first row, float64 rows) in pieces of bounded size."""

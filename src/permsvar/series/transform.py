@@ -13,7 +13,7 @@ from permsvar.core.words import listing
 from permsvar.series.derived import derive
 from permsvar.series.kinds import column_kinds, with_kinds
 from permsvar.series.scale import Scale
-from permsvar.series.series import CHUNK_VALUES, Series
+from permsvar.series.series import CHUNK_VALUES, Origin, Series
 
 #: Quantiles kept for the rank scale, and the rows that they are taken from.
 KNOTS = 1024
@@ -131,6 +131,7 @@ def _resample(series: Series, factor: int) -> Series:
         notes=(*series.notes, note),
         times=None if series.times is None else series.times[firsts],
         fresh={},
+        origins={},
     )
 
 
@@ -160,7 +161,12 @@ def _difference(series: Series) -> Series:
         result[firsts[(firsts >= start) & (firsts < stop)] - start] = np.nan
         return result
 
-    return replace(_with_changed_kinds(series, DIFFERENCED), values=derive(series, changes))
+    # A change is unknown if either of its values is.
+    is_unknown = {name: (origins | np.roll(origins, 1)) > 0 for name, origins in series.origins.items()}
+    origins = {
+        name: np.where(rows, Origin.FILLED, Origin.MEASURED).astype(np.int8) for name, rows in is_unknown.items()
+    }
+    return replace(_with_changed_kinds(series, DIFFERENCED), values=derive(series, changes), origins=origins)
 
 
 def _refuse_non_positive(series: Series) -> None:

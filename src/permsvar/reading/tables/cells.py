@@ -16,9 +16,11 @@ from permsvar.core.words import counted, hint, listing, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.dates import read_times
 from permsvar.reading.tables.naming import is_time_name
-from permsvar.reading.tables.numbers import Readings, read_numbers, read_plain, without_missing
+from permsvar.reading.tables.numbers import Readings, read_numbers, read_plain, split_limits, without_missing
 from permsvar.reading.tables.profile import Kind, kind_of
 from permsvar.reading.tables.units import split_units
+from permsvar.series.censoring import censor
+from permsvar.series.series import Origin
 
 #: The share of a column's times that may be unreadable before the spelling itself is in doubt.
 UNREADABLE_TIMES = 0.05
@@ -134,6 +136,15 @@ def _read_text_numbers(
     return plain | _settle_decimal(texts, spelt, options)
 
 
+def _censored(values: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Mark the limits among the values. One that is not given is the column's least value."""
+    values = np.where(np.isnan(values) & (sides == Origin.BELOW_LIMIT), np.fmin.reduce(values), values)
+    for side in (Origin.BELOW_LIMIT, Origin.ABOVE_LIMIT):
+        cells = (sides == side) & np.isfinite(values)
+        values[cells] = censor(values[cells], side)
+    return values
+
+
 def type_columns(
     columns: dict[str, Cells], options: ReadOptions, notes: list[str]
 ) -> tuple[dict[str, np.ndarray], dict[str, pd.Series]]:
@@ -156,7 +167,10 @@ def type_columns(
                 continue
             texts[name] = text
         numeric[name] = np.full(len(cells), np.nan) if cells.numbers is None else cells.numbers
-    spoilt, plain = [], {name: values for name, text in texts.items() if (values := read_plain(text)) is not None}
+    spoilt, censored = [], []
+    plain = {name: values for name, text in texts.items() if (values := read_plain(text)) is not None}
+    limits = {name: split_limits(text) for name, text in texts.items() if name not in plain}
+    texts |= {name: bare for name, (bare, _) in limits.items()}
     units = {name: split for name, text in texts.items() if name not in plain and (split := split_units(text))}
     texts |= {name: split.text for name, split in units.items()}
     if units:
@@ -164,9 +178,15 @@ def type_columns(
         notes.append(f"Read cells with units or flags, each column in its most frequent unit: {listing(found)}.")
     for name, values in _read_text_numbers(texts, plain, options).items():
         values = values * units[name].factors if name in units else values
+        values = np.where(np.isnan(values), numeric[name], values)
+        if name in limits and (sides := limits[name][1]).any():
+            values = _censored(values, sides)
+            censored.append(f"{np.count_nonzero(sides):,} in {name}")
         if len(bad := np.flatnonzero(np.isnan(values) & texts[name].is_valid().to_numpy(False))):
             spoilt.append(f"{len(bad):,} in {name} ({quoted(texts[name][bad[0]].as_py())} in data row {bad[0] + 1})")
-        numeric[name] = np.where(np.isnan(values), numeric[name], values)
+        numeric[name] = values
+    if censored:
+        notes.append(f"Took cells beyond a limit, such as <0.5, as censored values: {listing(censored)}.")
     if spoilt:
         notes.append(f"Took cells that are no numbers as missing: {listing(spoilt)}.")
     return numeric, others

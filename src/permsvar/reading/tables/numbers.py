@@ -9,45 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "..",
-        "...",
-        "?",
-        ":",
-        "***",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "-nan",
-        "nat",
-        "<na>",
-    }
-    | {
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "\\n",
-        "#n/a",
-        "#na",
-        "#div/0!",
-        "#value!",
-        "#ref!",
-        "#num!",
-        "#name?",
-        "#null!",
-    }
-)
+from permsvar.series.series import Origin
+
+_BLANKS = "- -- --- – — . .. ... ? : *** na n/a n.a. n.a nan -nan nat <na> null none nil missing \\n"
+_SPREADSHEET_ERRORS = "#n/a #na #div/0! #value! #ref! #num! #name? #null!"
+MISSING = frozenset({"", *_BLANKS.split(), *_SPREADSHEET_ERRORS.split()})
 TRUE, FALSE = ("true", "yes", "on", "wahr", "vrai"), ("false", "no", "off", "falsch", "faux")
 
 #: Applied in turn. These patterns suit both Python's `re` and Arrow's RE2.
@@ -95,6 +61,14 @@ def _floats(text: pa.Array) -> np.ndarray:
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def split_limits(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Return the cells without any sign such as that of <9.5, and the `Origin` of each. <LOD has no number left."""
+    below = _matches(text, r"(?i)^[<≤]=? *([-−]?[\d.,]+|(lo[dqr]|[mr]?dl)$)|^b[dq]l$")
+    above = _matches(text, r"^[>≥]=? *[-−]?[\d.,]")
+    bare = pc.if_else(below | above, pc.replace_substring_regex(text, r"^[<≤>≥]=? *", ""), text)
+    return bare, np.select([below, above], [Origin.BELOW_LIMIT, Origin.ABOVE_LIMIT])
 
 
 @dataclass(eq=False)
