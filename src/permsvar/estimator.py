@@ -151,8 +151,8 @@ class PermSVAR(BaseEstimator):
         series = _read(X, validate(ReadOptions, {"kinds": self.kinds} | read_options), observer)
         self.graph_: CausalGraph = fit_graph(series, settings, Runtime(observer, trainer=trainer))
         self.max_lag_ = self.graph_.max_lag
-        self.feature_names_in_ = np.array(series.names, dtype=object)
-        self.n_features_in_ = series.n_vars
+        self.feature_names_in_ = np.array(self.graph_.names, dtype=object)
+        self.n_features_in_ = len(self.graph_.names)
         return self
 
     def __getattr__(self, name: str) -> Any:

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.signal import butter, filtfilt, lfilter, savgol_filter
 
 from permsvar.preprocessing.outliers import without_outliers
-from permsvar.reading import read_series
 from permsvar.reading.formats import cache
 from permsvar.series import series as series_module
 from permsvar.series.artefacts import find_artefacts
@@ -78,6 +77,7 @@ SOUND = {
     "off once": lambda rng: ar(rng) * (abs(ROWS - 500) > 100),
     "off at 4": lambda rng: np.where(spells_of(rng, ROWS % 2), 18 + ar(rng) / 10, 4).round(2),
     "rests in its range": lambda rng: np.where(spells_of(rng, ROWS % 2), ar(rng), 0.5),
+    "calm half": lambda rng: np.where(ROWS < 400, 20 + 3 * ar(rng), 1e-5 * ar(rng)),
     "saturated": lambda rng: (ar(rng) + 20 * (abs(ROWS - 500) < 100)).clip(max=6),
 }
 EXAMPLES = STUCK | DRAWN | SMOOTHED | SOUND
@@ -109,7 +109,8 @@ def test_each_fault_is_found_and_no_sound_column_is_blamed():
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from([(1e-12, 0), (1, 1e9)]))
 def test_no_unit_offset_or_order_changes_a_verdict_or_an_outlier(seed, change):
-    values = np.delete(table(seed), list(EXAMPLES).index("off once"), axis=1)  # where 0 itself is the evidence
+    # In the one, 0 itself is the evidence. An offset rounds the other's noise away.
+    values = table(seed)[:, ~np.isin(list(EXAMPLES), ["off once", "calm half"])]
     unit, offset = change
     changed = unit * values[:, ::-1] + offset
     np.testing.assert_array_equal(verdicts(changed)[::-1], verdicts(values))
@@ -177,12 +178,3 @@ def test_a_smoothed_column_is_named(noise, read):
     assert series.smoothed == ("b",)
     assert any(note.startswith("Warning: b may have been smoothed") for note in series.notes)
     assert read(frame, keep="b").smoothed == ()
-
-
-def test_a_column_that_is_constant_within_each_recording_is_no_variable(noise):
-    frames = [(noise() ** power).assign(height=power, valve=power) for power in (1, 2, 3)]
-    frames[2].loc[30:, "valve"] = 1
-    frames[1].loc[5:, "height"] = np.nan
-    series = read_series(frames)
-    assert series.names == ("a", "b", "c", "valve")
-    assert any("constant within each recording: height" in note for note in series.notes)

@@ -20,6 +20,7 @@ from permsvar.reading.totals import find_totals
 from permsvar.reading.unmeasured import with_origins, with_smoothed, without_artefacts
 from permsvar.series.kinds import STEPWISE, check_kind, with_kinds
 from permsvar.series.series import Rows, Series
+from permsvar.series.wholes import wholes_of, with_shares
 
 #: Rows, spread over the table, on which pairs of columns are first compared.
 PAIR_ROWS = 256
@@ -56,30 +57,6 @@ def _informative(values: Rows, names: list[str], survey: Survey, notes: list[str
     return np.delete(kept, list(copies))
 
 
-def _varying_in_time(
-    values: Rows, names: list[str], columns: np.ndarray, breaks: list[int], options: ReadOptions, notes: list[str]
-) -> np.ndarray:
-    """Return the columns that move within some recording. The others describe a recording, as its place does."""
-    still = (
-        columns[[bool(breaks) and not options.keeps(names[index]) for index in columns]] if len(columns) else columns
-    )
-    last = np.full(len(names), np.nan)  # each column's value in the recording that the last chunk ended in
-    for start, stop in watched(Observer(), values, ""):
-        if not len(still):
-            return columns
-        rows = np.vstack([last[still], pick_columns(values, still)[start:stop]])
-        firsts = [0, *(row - start + 1 for row in breaks if start <= row < stop)]
-        low = np.fmin.reduceat(rows, firsts)
-        last[still] = low[-1]
-        still = still[~(np.fmax.reduceat(rows, firsts) > low).any(axis=0)]
-    if dropped := [names[index] for index in still]:
-        notes.append(
-            f"Dropped columns that are constant within each recording: {listing(dropped, len(names))}. "
-            f"To use them, give {keep_hint(dropped)}."
-        )
-    return np.setdiff1d(columns, still)
-
-
 def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadOptions, notes: list[str]) -> list[int]:
     """Return the columns that are not computed from others."""
     free = [index for index, name in enumerate(names) if not options.keeps(name)]
@@ -89,7 +66,8 @@ def _measured(values: Rows, names: list[str], sample: np.ndarray, options: ReadO
         found = (f"{labels[total]} (from {listing((labels[i] for i in parts), 6)})" for total, parts in totals.items())
         notes.append(
             f"Set aside totals or copies of other columns, exact but for rounding: {listing(found)}. "
-            f"To use them, give {keep_hint([labels[total] for total in totals])}."
+            f"To use them, give {keep_hint([labels[total] for total in totals])}. "
+            f"If another of these is the computed one, leave that out with {hint('exclude', 'NAME')}."
         )
     return sorted(set(range(len(names))) - {free[total] for total in totals})
 
@@ -143,7 +121,6 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         values = Blanked(values, [np.inf, -np.inf])
         notes.append(f"Took infinite values as missing: {_by_column(names, survey.infinite)}.")
     kept = _informative(values, names, survey, notes)
-    kept = _varying_in_time(values, names, kept, grid.breaks, options, notes)
     kept = kept[_measured(pick_columns(values, kept), [names[i] for i in kept], survey.sample[:, kept], options, notes)]
     values = pick_columns(values, kept)
     names = [names[i] for i in kept]
@@ -194,4 +171,6 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         kinds=kinds,
         labels=labels,
     )
-    return with_smoothed(with_origins(series, grid.values, survey.sample), options)
+    series = with_origins(series, grid.values, survey.sample)
+    series = with_shares(series, wholes_of(series))
+    return with_smoothed(series, options)

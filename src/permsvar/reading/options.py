@@ -49,7 +49,7 @@ class ReadOptions(Options):
     keep: Names = Field(
         default=(),
         description="Columns to take as they are, or 'all': not as a total, a part of the time or a figure for a "
-        "period, and with no far value taken as missing.",
+        "period, not as smoothed, and with no far, stuck or interpolated value taken as missing.",
     )
     kinds: tuple[tuple[Name, str], ...] = Field(
         default=(),

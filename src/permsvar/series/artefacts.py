@@ -75,7 +75,7 @@ def _interpolation_tolerance(column: Column) -> float | None:
     n_sharp = np.count_nonzero(bends > SHARP * tolerance)
     n_slight = len(bends) - np.count_nonzero(is_straight) - n_sharp
     n_by_chance = 1 + n_slight / (SHARP - 1)
-    is_sloping = is_straight & (steps[1:] != 0)
+    is_sloping = is_straight & (np.abs(steps[1:]) > tolerance)
     if is_sloping.sum() < BEYOND_CHANCE * n_by_chance or n_sharp < max(n_slight, BEYOND_CHANCE):
         return None
 
