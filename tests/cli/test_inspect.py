@@ -26,7 +26,7 @@ def test_it_shows_what_was_read_and_how_to_change_it(cli):
     assert "Recordings: 2" in out
     rain = next(line for line in out.splitlines() if line.startswith("rain"))
     assert rain.split()[1:5] == ["measurement", "0.5", "2.5", "10.0%"]
-    assert "rain     controller" in cli("inspect a.csv --kinds rain,controller").out
+    assert "rain controller" in " ".join(cli("inspect a.csv --kinds rain,controller").out.split())
     assert "by site.  [--recording-column]" in out
     assert "Dropped text columns: remark." in out
     assert "\x1b" not in out

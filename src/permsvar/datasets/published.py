@@ -73,7 +73,7 @@ def _read_flood(path: Path, options: SourceOptions, observer: Observer) -> Serie
     kept = slice(complete[0], complete[-1] + 1)
     times = None if series.times is None else series.times[kept]
     fresh = {name: rows[kept] for name, rows in series.fresh.items()}
-    return replace(series, values=values[kept], notes=(*notes, cut), times=times, fresh=fresh)
+    return replace(series, values=values[kept], notes=(*notes, cut), times=times, fresh=fresh, origins={})
 
 
 def load_causalriver(options: SourceOptions, observer: Observer) -> Dataset:

@@ -75,11 +75,15 @@ def _interpolation_tolerance(column: Column) -> float | None:
     n_sharp = np.count_nonzero(bends > SHARP * tolerance)
     n_slight = len(bends) - np.count_nonzero(is_straight) - n_sharp
     n_by_chance = 1 + n_slight / (SHARP - 1)
-    is_sloping = is_straight & (np.abs(steps[1:]) > tolerance)
+    # A stretch that is flat to within the tolerance is a rest or a calm spell.
+    starts, stops = true_runs(is_straight).T
+    rises = np.abs(column.values[stops + 1] - column.values[starts])
+    is_sloping = is_straight.copy()
+    is_sloping[is_straight] = np.repeat(rises > 2 * tolerance, stops - starts)
     if is_sloping.sum() < BEYOND_CHANCE * n_by_chance or n_sharp < max(n_slight, BEYOND_CHANCE):
         return None
 
-    slopes = np.sort(steps[true_runs(is_straight)[:, 0]])
+    slopes = np.sort(steps[starts])
     n_alike = np.searchsorted(slopes, slopes + tolerance, "right") - np.arange(len(slopes))
     if n_alike.max() > max(RECURRING_SHARE * len(slopes), 2):
         return None
