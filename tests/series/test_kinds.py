@@ -13,7 +13,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.options import validate
 from permsvar.reading import read_series
 from permsvar.reading.options import ReadOptions
-from permsvar.series.kinds import column_kinds
+from permsvar.series.kinds import column_kinds, lone_events
 from permsvar.series.series import LazyRows, Series
 from permsvar.series.transform import ScaleOptions, rescale
 
@@ -102,6 +102,17 @@ def test_words_are_states_whatever_their_codes_look_like():
     codes = np.column_stack([np.arange(60) // 10, np.arange(60) % 2])
     series = Series(codes, ("step", "door"), labels={"step": tuple("abcdef"), "door": ("open", "shut")})
     assert column_kinds(series) == ("category", "switch")
+
+
+def test_one_step_pulse_or_burst_is_a_lone_event():
+    values = np.zeros((200, 6))
+    values[50:, 0] = 4
+    values[50:90, 1] = 1
+    values[50:53, 2] = 2, 7, 1
+    values[[50, 120], 3] = 1
+    values[:, 4] = np.arange(200) // 40 % 2
+    values[:, 5] = np.random.default_rng(0).normal(size=200)
+    assert lone_events(Series(values, tuple("abcdef"))).tolist() == [True] * 3 + [False] * 3
 
 
 @pytest.fixture

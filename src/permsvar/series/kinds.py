@@ -70,6 +70,26 @@ def rare_events(series: Series) -> list[str]:
     return [name for index, name in enumerate(series.names) if kinds[index] == "event" or index in rare]
 
 
+def lone_events(series: Series) -> np.ndarray:
+    """Return for each column whether it stands still but for one step, pulse or burst.
+
+    Any two such columns fit each other at some lag, so they are no evidence for a link.
+    """
+    moves: dict[int, list[int]] = {column: [] for column in np.flatnonzero(is_of_kind(series, STEPWISE)).tolist()}
+    previous = np.full(series.n_vars, np.nan)
+    for start, rows in series.chunks():
+        for column in list(moves):
+            steps = np.abs(np.diff(rows[:, column], prepend=previous[column]))
+            found = moves[column] + (start + np.flatnonzero(steps > 0)[: 2 * BRIEF]).tolist()
+            moves[column] = found
+            if len(found) > 2 and found[-1] - found[0] > BRIEF:
+                del moves[column]
+        if not moves:
+            break
+        previous = rows[-1]
+    return np.isin(np.arange(series.n_vars), list(moves))
+
+
 def with_kinds(series: Series) -> Series:
     """Return the series with every column's kind settled, so that no later change of its values can alter one."""
     if all(name in series.kinds for name in series.names):
