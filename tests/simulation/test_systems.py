@@ -13,7 +13,8 @@ from permsvar.simulation.systems.markets import markets
 def test_a_mechanism_repeats_its_seed_and_gives_a_truth_for_its_columns(mechanism):
     (values, truth, _), (again, *_) = (mechanism(Dice(np.random.PCG64(1)), 6, 300) for _ in range(2))
     np.testing.assert_array_equal(values, again)
-    assert truth.shape == (6, 6) == (values.shape[1],) * 2
+    assert truth.shape == (values.shape[1],) * 2
+    assert len(truth) >= 6  # a plant is built of whole stages
     assert np.isfinite(values).all()
 
 

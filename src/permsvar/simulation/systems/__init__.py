@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from permsvar.series.series import Series
-from permsvar.simulation.systems import feedback, flows, forced, responses
+from permsvar.simulation.systems import feedback, flows, forced, plants, responses
 from permsvar.simulation.systems.clockwork import clockwork
 from permsvar.simulation.systems.dice import Dice
 from permsvar.simulation.systems.markets import markets
@@ -33,6 +33,9 @@ MECHANISMS = {
     feedback.textbook: 5.5,
     feedback.plain: 9,
     clockwork: 17,
+    plants.plants: 12,
+    plants.regulators: 5,
+    plants.modes: 3,
 }
 MOST_VARIABLES = 44
 #: The share of systems in which some variables are recorded at another time, and of those in which all are.
@@ -47,10 +50,12 @@ class Drawn(NamedTuple):
     has_strangers: bool
 
 
-def draw_system(seed: int) -> Drawn:
+def draw_system(seed: int, clean: bool = False) -> Drawn:
+    """Draw a system. A `clean` one is a linear SVAR, measured without faults."""
     dice = Dice(np.random.PCG64(seed))
     shares = np.array(list(MECHANISMS.values()))
     mechanism = list(MECHANISMS)[dice.choice(len(shares), p=shares / shares.sum())]
+    mechanism = feedback.plain if clean else mechanism
     while True:
         d, n = int(dice.log(2, 5) if dice.chance(0.25) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
         n = int(dice.log(40, 180)) if dice.chance(0.06) else n
