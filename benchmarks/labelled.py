@@ -1,6 +1,6 @@
 """Accuracy on the labelled sets under PERMSVAR_DATA. Each is fitted with a calibration that left its system out.
 
-Usage: python benchmarks/labelled.py defaults|lag3|ablation|apart
+Usage: python benchmarks/labelled.py defaults|lag3|ablation|apart|steady
 """
 
 import sys
@@ -16,9 +16,9 @@ from real_sets import ALL_SETS, PAPER_SETS, load, measure, print_row
 from permsvar.core.runtime import Observer, Runtime
 from permsvar.core.trainer_options import TrainerOptions
 from permsvar.datasets.dataset import pair_matrix
-from permsvar.experiments.calibration import calibrate, system_of
+from permsvar.experiments.calibration import calibrate
+from permsvar.experiments.calibration_sets import labelled_sets, moved_apart, simulated_sets, system_of
 from permsvar.experiments.metrics import score_graph, score_selection
-from permsvar.experiments.scorer_run import raw_odds
 from permsvar.fitting import fit_graph
 from permsvar.links.prior import link_prior
 from permsvar.links.scorer import load_scorer
@@ -30,13 +30,14 @@ IT_SETS = PAPER_SETS[:-1]
 SIMULATED = ("dream3_ecoli1", "finance_20_1a", "lorenz96_f10", "netsim_sim3", "tennessee_eastman", "ctown")
 REAL_SETS = [name for name in ALL_SETS if name not in SIMULATED]
 METHODS = ("refined", "smooth")
+CALIBRATION_SEEDS = range(10**8, 10**8 + 1000)
 
 
 def left_out_scorers(folder):
     """Return for each set the file of a scorer that was calibrated without that set's system."""
     scorer = load_scorer()
-    sets = list(raw_odds(scorer, None).values())
-    for system in {one.system for one in sets}:
+    sets = [*labelled_sets(scorer, None).values(), *simulated_sets(scorer, CALIBRATION_SEEDS)]
+    for system in {system_of(name) for name in ALL_SETS}:
         others = [one for one in sets if one.system != system]
         replace(scorer, calibration=calibrate(others)).save(folder / f"{system}.npz")
     return {name: str(folder / f"{system_of(name)}.npz") for name in ALL_SETS}
@@ -113,18 +114,19 @@ def ablation(scorers):
     rows, gaps = defaultdict(list), []
     for name in REAL_SETS:
         data, runtime = load(name), Runtime(LastGraph(), cache={})
-        truth = pair_matrix(data.truth, data.series.names)
-        measured = np.s_[: len(truth), : len(truth)]
+        problem = preprocess(data.series, FitSettings(), runtime, nuisance=ModelOptions())
+        variables = problem.variables
+        truth = pair_matrix(data.truth, variables.names)
         for label, (keys, steps) in variants.items():
             model = ModelOptions(method="smooth", scorer=scorers[name], resamples=0, **keys)
             limited = replace(runtime, trainer=TrainerOptions(max_steps=steps))
             metrics = score_graph(fit_graph(data.series, FitSettings(model=model), limited), data.truth)
             rows[label].append(metrics["f1"])
             if label == "As shipped":
-                gaps.append(abs(score_selection(runtime.observer.selected[measured], truth)["f1"] - metrics["f1"]))
-        problem = preprocess(data.series, FitSettings(), runtime, nuisance=ModelOptions())
+                last = score_selection(variables.pool(runtime.observer.selected), truth)
+                gaps.append(abs(last["f1"] - metrics["f1"]))
         likely = link_prior(problem, ModelOptions(scorer=scorers[name])).links.log_odds_over_cut > 0
-        rows["The likely pairs, with no fit"].append(score_selection(likely, truth)["f1"])
+        rows["The likely pairs, with no fit"].append(score_selection(variables.pool(likely), truth)["f1"])
         rows["All edges"].append(metrics["f1_all_edges"])
     print_row("Mean F1", f"{len(REAL_SETS)} real sets", "IT Monitoring", "Flood", header=True)
     for label, scores in rows.items():
@@ -143,8 +145,7 @@ def apart(scorers):
     print_row("Set", "Variables", "Links as recorded", "Moved apart", "Of those, given 0.5 or more", header=True)
     for name in ALL_SETS:
         series, counts = load(name).series, []
-        moved = [np.roll(line, v * series.n_rows // series.n_vars) for v, line in enumerate(series.read().T)]
-        for one in (series, replace(series, values=np.column_stack(moved))):
+        for one in (series, moved_apart(series)):
             graph = fit_graph(one, FitSettings(model=ModelOptions(scorer=scorers[name], resamples=0)))
             edges = graph.edges.query("cause != effect")
             edges = edges if one is series else edges[2 * edges.lag < series.n_rows // series.n_vars]
@@ -153,11 +154,48 @@ def apart(scorers):
         print_row(name, series.n_vars, *counts, int((links.probability >= 0.5).sum()))
 
 
+def steady(scorers):
+    """How far the links change without the first 1% of the rows, and with one more column of noise."""
+    print_row(
+        "Set", "Jaccard, fewer rows", "Jaccard, noise column", "Links of 0.8 or more that fall under 0.5", header=True
+    )
+    rows = []
+    for name in ALL_SETS:
+        series = load(name).series
+        settings = FitSettings(model=ModelOptions(scorer=scorers[name], resamples=0))
+        whole, *changed = (
+            fit_graph(one, settings).summary.set_index(["cause", "effect"])
+            for one in (series, _without_first_rows(series), _with_noise(series))
+        )
+        links = set(whole.index[whole.selected])
+        others = [set(summary.index[summary.selected]) for summary in changed]
+        jaccards = [len(links & other) / len(links | other) if links | other else 1.0 for other in others]
+        likely = whole.index[whole.probability >= 0.8]
+        fallen = sum(int((summary.probability.reindex(likely) < 0.5).sum()) for summary in changed)
+        rows.append([*jaccards, fallen])
+        print_row(name, *rows[-1])
+    print_row("Mean, mean and sum", *np.mean(rows, axis=0)[:2], sum(row[2] for row in rows))
+
+
+def _without_first_rows(series):
+    cut = series.n_rows // 100
+    return replace(
+        series,
+        values=series.read(cut, series.n_rows),
+        times=None if series.times is None else series.times[cut:],
+        breaks=tuple(row - cut for row in series.breaks if row > cut),
+        fresh={name: mask[cut:] for name, mask in series.fresh.items()},
+    )
+
+
+def _with_noise(series):
+    noise = np.random.default_rng(0).normal(size=series.n_rows)
+    return replace(series, values=np.column_stack([series.read(), noise]), names=(*series.names, "noise"))
+
+
 if __name__ == "__main__":
-    parts = [
-        {"defaults": defaults, "lag3": lag3, "ablation": ablation, "apart": apart}[name]
-        for name in sys.argv[1:] or sys.exit(__doc__)
-    ]
+    by_name = {part.__name__: part for part in (defaults, lag3, ablation, apart, steady)}
+    parts = [by_name[name] for name in sys.argv[1:] or sys.exit(__doc__)]
     with tempfile.TemporaryDirectory() as folder:
         scorers = left_out_scorers(Path(folder))
         for part in parts:

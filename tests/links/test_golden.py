@@ -12,7 +12,7 @@ import pytest
 from scipy.signal import lfilter
 
 from permsvar import PermSVAR
-from permsvar.datamodules.examples import features_of
+from permsvar.datamodules.examples import features_of, problem_of
 from permsvar.links.features.names import FEATURE_NAMES
 from permsvar.series.series import Series
 
@@ -20,12 +20,6 @@ GOLDEN = Path(__file__).with_name("golden.npz")
 #: Several times what another processor's float32 rounding moves them by.
 FEATURE_TOLERANCE = 1e-3
 PROBABILITY_TOLERANCE = 0.03
-#: These take the sign of a skewness that is zero but for rounding: that of normal scores, or of an alarm's differences.
-SIGNED_BY_ROUNDING = (
-    "raw_ranks.oriented_residual_coskewness",
-    "innovation_ranks.oriented_residual_coskewness",
-    "raw_differences.oriented_residual_coskewness",
-)
 
 
 def autoregression(shocks, coefficient):
@@ -90,9 +84,19 @@ def changing_variance(rng):
     return values
 
 
+def tank(rng):
+    """A pump fills a tank between two levels, against an uneven demand."""
+    demand = 1 + 0.1 * autoregression(rng.normal(size=1500), 0.8)
+    level, pump = np.zeros((2, 1500))
+    for t in range(1, 1500):
+        level[t] = level[t - 1] + 2.2 * pump[t - 1] - demand[t - 1]
+        pump[t] = level[t - 1] < (20 if pump[t - 1] else 0)
+    return np.column_stack([demand, level + rng.normal(0, 0.3, 1500), pump])
+
+
 SYSTEMS = {
     system.__name__: system
-    for system in (clean_svar, short_svar, cycle_and_factor, rivers, events, long_delay, changing_variance)
+    for system in (clean_svar, short_svar, cycle_and_factor, rivers, events, long_delay, changing_variance, tank)
 }
 
 
@@ -106,7 +110,7 @@ def features(system):
     values = simulate(system)
     n_vars = values.shape[1]
     series = Series(values, tuple(f"x{v}" for v in range(n_vars)))
-    return features_of(series, "auto").of(np.arange(n_vars))
+    return features_of(problem_of(series, "auto")).of(np.arange(n_vars))
 
 
 def probabilities(system):
@@ -124,11 +128,8 @@ def golden():
         return dict(archive)
 
 
-def largest_drift(name, found, expected):
+def largest_drift(found, expected):
     """Compare signed squares, as the signed root of the pair statistics magnifies rounding near zero."""
-    if name in SIGNED_BY_ROUNDING:
-        has_sign = (found != 0) & (expected != 0)  # the sign is +1, −1 or 0
-        return np.abs(found**2 - expected**2).max(where=has_sign, initial=0.0)
     return np.abs(found * np.abs(found) - expected * np.abs(expected)).max()
 
 
@@ -141,7 +142,7 @@ def test_every_feature_keeps_its_value(golden, system):
     found = dict(zip(FEATURE_NAMES, np.moveaxis(features(system), -1, 0), strict=True))
     drifted = []
     for name, expected in zip(golden["names"], np.moveaxis(golden[f"{system}.features"], -1, 0), strict=True):
-        drift = largest_drift(name, found[name], expected)
+        drift = largest_drift(found[name], expected)
         if not drift <= FEATURE_TOLERANCE:
             drifted.append(f"{name} by {drift:.2g}")
     assert not drifted, "These features drifted:\n" + "\n".join(drifted)

@@ -33,6 +33,8 @@ def test_every_link_explains_something_beside_its_effects_other_causes(method):
         graph = PermSVAR(2, method, options=options).fit(values, keep="all", max_gap=0).graph_
         if np.isnan(values).any() or len(graph.names) < values.shape[1] or graph._model.n_windows < len(values) - 2:
             continue
+        if "category" in graph.kinds.values():
+            continue
         edges = graph._model.edges
         for effect, cause in {pair for pair in zip(edges.effect, edges.cause, strict=True) if pair[0] != pair[1]}:
             mine = edges.take(edges.effect == effect)

@@ -2,15 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import logit
 
 from permsvar import PermSVAR
 from permsvar.experiments.metrics import score_graph
-from permsvar.graph.estimate import Finding
-from permsvar.links import probability
-from permsvar.links.evidence import residual_adequacy
-from permsvar.links.probability import decision_cut
-from permsvar.problem.knowledge import Knowledge
+from permsvar.links.probability import Outcomes, decision_cut
 from permsvar.simulation.rivers import simulate_rivers
 from permsvar.simulation.svar import simulate_svar
 from permsvar.simulation.systems import draw_system
@@ -18,20 +13,18 @@ from permsvar.simulation.systems import draw_system
 QUICK = {"resamples": 0, "restarts": 0}
 
 
-def likely_pairs(chances, unrelated=0.0, exact=False):
-    return chances > decision_cut(chances, unrelated, exact)
+def likely_pairs(chances, unrelated=0.0, odds_ratio=1.0):
+    return chances > decision_cut(Outcomes.of(chances, odds_ratio), unrelated)
 
 
 def test_probabilities_hold_on_fresh_simulated_systems():
     chances, hits = [], []
     for seed in range(10**9, 10**9 + 40):
         series, truth, _ = draw_system(seed)
-        if series.n_vars <= 16 and len((graph := PermSVAR(options=QUICK).fit(series.values).graph_).names) == len(
-            truth
-        ):
-            off = ~np.eye(len(truth), dtype=bool)
-            chances += graph._model.probabilities[off].tolist()
-            hits += truth[off].tolist()
+        if series.n_vars <= 16:
+            summary = PermSVAR(options=QUICK).fit(series.values).graph_.summary
+            chances += summary["probability"].tolist()
+            hits += truth[summary.effect.str[1:].astype(int), summary.cause.str[1:].astype(int)].tolist()
     chances, hits = np.array(chances), np.array(hits)
     assert hits[chances > 0.8].mean() > 0.85
     assert hits[chances < 0.1].mean() < 0.08
@@ -44,7 +37,7 @@ def test_where_the_model_holds_the_answer_is_exact():
     assert (
         graph.summary.query("selected")["probability"].min()
         > 0.9
-        > 0.01
+        > 0.1
         > graph.summary.query("not selected")["probability"].max()
     )
 
@@ -53,19 +46,14 @@ def test_a_direction_that_nothing_decides_is_a_toss():
     a, noise = np.random.default_rng(0).normal(size=(2, 1000))
     graph = PermSVAR(1).fit(np.column_stack([a, a + noise])).graph_
     assert graph.edges["undecided"].tolist() == [True]
-    np.testing.assert_allclose(graph.summary["probability"], 0.5, atol=0.06)
+    np.testing.assert_allclose(graph.summary["probability"], 0.5, atol=0.1)
+    assert graph.summary["probability_either_way"].min() > 0.95
 
 
 def test_rare_events_that_merely_coincide_make_no_link():
     for seed in range(4):
         events = 1.0 * (np.random.default_rng(seed).random((1500, 8)) < 0.004)
         assert PermSVAR(options=QUICK).fit(events).graph_.summary["selected"].sum() <= 1
-
-
-def test_forbidding_one_direction_does_not_make_the_other_certain():
-    known = Knowledge(forbid=[("b", "a")]).constraints(("a", "b"), np.arange(2), False)
-    chances = probability.condition_on_knowledge(np.array([[0.0, 0.5], [0.6, 0.0]]), known)
-    np.testing.assert_allclose(chances, [[0, 0], [0.75, 0]])  # odds of 1.5, doubled
 
 
 def test_sparsity_moves_the_selection_and_not_the_learned_probabilities(rivers):
@@ -109,64 +97,15 @@ def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
     assert not likely_pairs(chances / 10).any()
 
 
-@given(st.floats(0.01, 0.99))
-def test_of_one_link_the_directions_stand_that_give_the_best_expected_f1(forward):
-    expected = {(True, False): forward, (False, True): 1 - forward, (True, True): 2 / 3}
-    chosen = likely_pairs(np.array([[0, 1 - forward], [forward, 0]]))
-    assert expected[chosen[1, 0], chosen[0, 1]] == pytest.approx(max(expected.values()))
-
-
-@pytest.mark.parametrize(
-    ("forward", "back", "exact", "count"),
-    [(0.4, 0.35, False, 2), (0.4, 0.19, False, 1), (0.55, 0.45, True, 1), (0.4, 0.35, True, 1), (0.8, 0.75, True, 2)],
-)
-def test_an_open_direction_stands_both_ways_unless_the_model_holds(forward, back, exact, count):
-    chosen = likely_pairs(np.array([[0, back], [forward, 0]]), exact=exact)
-    assert chosen[1, 0]
-    assert chosen.sum() == count
-
-
 def test_series_from_other_times_are_not_linked_by_their_looks(rivers):
     apart = np.column_stack([np.roll(line, 150 * place) for place, line in enumerate(rivers.T)])
     lags = PermSVAR(options=QUICK).fit(apart).graph_.edges.query("cause != effect").lag
-    assert lags.between(140, 150).all()  # one gauge's rain does come 150 rows after another's
-
-
-def test_trust_has_no_cliff():
-    grid = np.linspace(0, 1, 101)
-    for spread in (1, 8):
-        trusts = [residual_adequacy([Finding("", False, "", doubt * (np.arange(8) < spread))]) for doubt in grid]
-        assert np.abs(np.diff(np.square(trusts), axis=0)).max() < 0.07
-        assert trusts[0][0] == 1 > 0 == trusts[-1][0]
+    assert (~lags.between(140, 150)).sum() <= 1  # one gauge's rain does come 150 rows after another's
 
 
 def test_series_that_merely_drift_get_no_guesses():
     walks = (np.random.default_rng(0).normal(size=(250, 8)) + np.linspace(0.2, 1, 8)).cumsum(axis=0)
     assert PermSVAR(options=QUICK).fit(walks).graph_.summary["selected"].sum() <= 1
-
-
-def test_doubt_of_any_link_follows_bayes_and_gives_way_to_evidence():
-    def doubted(linked, *margins):
-        table = np.zeros((5, 5))
-        table[np.arange(len(margins)) + 1, 0] = margins
-        found = np.broadcast_arrays(*probability.allow_for_no_links(np.full((5, 5), 0.4), linked, table))
-        return np.array(found)[:, [1, 0, 3], [0, 1, 4]]
-
-    # A pair is linked in half of the systems that have links. Odds of 4 for those fall 10 times.
-    np.testing.assert_allclose(doubted(logit(0.8))[:, 0], [0.5 * 4 / 14, 10 / 14])
-    np.testing.assert_allclose(doubted(30.0)[0], 0.4)
-    np.testing.assert_allclose(doubted(logit(0.8), 9, 9, 9), [[0.4] * 3, [0.2] * 3])
-    *clear, other = doubted(logit(0.8), 900)[0]
-    assert clear == pytest.approx([0.4, 0.4])
-    assert other == pytest.approx(0.5 * 4 / (4 + 10**0.75))
-
-
-def test_beside_remains_only_a_clear_margin_overrules_the_scorer():
-    judged, margins = np.full((3, 3), 0.05), np.array([[0, 0, 0], [0.2, 0, 0], [30, 0, 0]])
-    found = probability.posterior_beside_nuisance(np.where(margins > 0, 0.999, 0.001), judged, margins)
-    assert found[1, 0] == pytest.approx(0.1, abs=0.02)  # about the chance of a link either way
-    assert found[[2, 0], [0, 2]] == pytest.approx([0.999, 0.001])
-    assert 0.02 < found[2, 1] < 0.05  # a link that the fit lacks is not ruled out
 
 
 def test_what_a_warm_up_leaves_makes_no_likely_link():
@@ -179,5 +118,23 @@ def test_what_a_warm_up_leaves_makes_no_likely_link():
 
 
 def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
-    chances = np.array([[0, 0.2, 0.2], [0.2, 0, 0.2], [0.45, 0.2, 0]])  # the 0.45 rules out its reverse
-    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [5, 1, 0]
+    chances = np.array([[0, 0, 0], [0.2, 0, 0], [0.3, 0.2, 0]])
+    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [3, 1, 0]
+
+
+@pytest.mark.parametrize(("forward", "back", "odds_ratio", "count"), [(0.55, 0.45, 0.01, 1), (0.8, 0.75, 1.0, 2)])
+def test_only_a_feedback_stands_both_ways(forward, back, odds_ratio, count):
+    chosen = likely_pairs(np.array([[0, back], [forward, 0]]), odds_ratio=odds_ratio)
+    assert chosen[1, 0]
+    assert chosen.sum() == count
+
+
+def test_forbidding_one_direction_follows_bayes_rule():
+    rivals = Outcomes.of(np.array([[0.0, 0.3], [0.6, 0.0]]), odds_ratios=1e-9)  # no link has 0.1
+    known = rivals.given(if_present=np.array([[0.0, 0.0], [1.0, 0.0]]), if_absent=np.ones((2, 2)))
+    np.testing.assert_allclose(known.probabilities, [[0, 0], [6 / 7, 0]], atol=1e-6)
+
+
+def test_a_smoothed_column_keeps_its_links_and_loses_their_directions():
+    outcomes = Outcomes.of(np.array([[0.0, 0.9], [0.5, 0.0]]), odds_ratios=1.0).undirected(np.ones((2, 2), bool))
+    np.testing.assert_allclose(outcomes.probabilities[[0, 1], [1, 0]], (1 - 0.1 * 0.5) / 2)

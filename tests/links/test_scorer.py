@@ -30,7 +30,8 @@ def test_training_and_applying_compute_the_same_whatever_the_order_of_the_variab
 
 
 def test_a_scorer_of_your_own_is_used_and_a_bad_one_refused(rivers, tmp_path):
-    replace(load_scorer(), calibration=np.array([0.0, -9.0, 0.0, 0.0, 0.0])).save(tmp_path / "shy.npz")
+    shy = load_scorer().calibration._replace(related=np.array([-9.0, 0.0, 0.0, 0.0, 0.0]))
+    replace(load_scorer(), calibration=shy).save(tmp_path / "shy.npz")
     assert not PermSVAR(3, options={"scorer": str(tmp_path / "shy.npz")}).fit(rivers).graph_.summary["selected"].any()
     (tmp_path / "cut.npz").write_bytes(SHIPPED.read_bytes()[:999])
     np.savez(tmp_path / "newer.npz", format=99)

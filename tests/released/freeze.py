@@ -74,12 +74,11 @@ def write_runs():
 
 
 def write_scorer():
-    """Train a scorer to its end and use it, and stop another. The simulated systems are large, and are made again."""
+    """Train a scorer to its end and use it, and stop another. Only that one needs its simulated systems."""
     assert main(f"{SCORER} --output scorer".split()) == 0
     with patch.object(LightningModule, "on_before_backward", stop_after_20):
         assert main(f"{SCORER} --output stopped-scorer".split()) == 143
-    for folder in ("scorer", "stopped-scorer"):
-        shutil.rmtree(Path(folder, "systems"))
+    shutil.rmtree(Path("scorer", "systems"))
     graph = PermSVAR(2, options={"scorer": "scorer/scorer.npz"}).fit("plant.csv").graph_
     graph.summary.to_csv("scorer/summary.csv", index=False)
 

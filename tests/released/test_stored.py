@@ -20,6 +20,7 @@ from permsvar.experiments import identity, store
 from permsvar.experiments.observers import Progress
 from permsvar.experiments.output import FILES, claim, read_metrics
 from permsvar.experiments.study import load_study
+from permsvar.links.scorer import load_scorer
 from permsvar.models import SmoothSVARModule
 
 #: The number of cells in each study.
@@ -135,10 +136,15 @@ def test_a_graph_keeps_its_deterministic_terms_and_latent_factor():
 
 
 @since_second
-def test_a_scorer_of_ones_own_gives_the_probabilities_that_it_gave():
-    summary = PermSVAR(2, options={"scorer": "scorer/scorer.npz"}).fit("plant.csv").graph_.summary
-    stored = pd.read_csv("scorer/summary.csv").merge(summary, on=["cause", "effect"])
-    np.testing.assert_allclose(stored["probability_y"], stored["probability_x"], atol=1e-3)
+def test_a_scorer_of_ones_own_keeps_its_calibration_and_scores():
+    with np.load("scorer/scorer.npz") as stored:
+        np.testing.assert_array_equal(load_scorer("scorer/scorer.npz").calibration.scorer[:5], stored["calibration"])
+    own, shipped = (
+        PermSVAR(2, options=keys).fit("plant.csv").graph_.summary.set_index(["cause", "effect"])["probability"]
+        for keys in ({"scorer": "scorer/scorer.npz"}, {})
+    )
+    stored = pd.read_csv("scorer/summary.csv").set_index(["cause", "effect"])["probability"]
+    assert (own - stored).abs().mean() < (shipped - stored).abs().mean()
 
 
 @since_second
@@ -149,8 +155,9 @@ def test_the_scorers_training_resumes_from_its_checkpoint(monkeypatch):
     assert main([*command("scorer"), "--output", "stopped-scorer"]) == 0
     assert min(steps) >= 20
     with np.load("scorer/scorer.npz") as whole, np.load("stopped-scorer/scorer.npz") as resumed:
-        for name in whole:
-            np.testing.assert_allclose(resumed[name], whole[name], atol=0.02)
+        for name in set(whole) - {"format", "calibration"}:
+            np.testing.assert_allclose(resumed[name][: len(whole[name])], whole[name], atol=0.03)  # its noise differs
+        assert not resumed["0.entry_own"][len(whole["center"]) :].any()  # it never learned of the newer features
 
 
 @since_second

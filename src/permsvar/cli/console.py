@@ -42,11 +42,7 @@ def _train_scorer(config: Config, group: ProcessGroup) -> int:
     from permsvar.experiments.scorer_run import train_scorer
 
     path, sets = train_scorer(config, Runtime(observer=Progress(), process_group=group))
-    calibrated = (
-        f"calibrated on {counted(len(sets), 'labelled set')}"
-        if sets
-        else "not calibrated, as the data root has no labelled set"
-    )
+    calibrated = f"calibrated on simulated systems and {counted(len(sets), 'labelled set')}"
     print(f"\nWrote {short_path(path)}, {calibrated}. Name it in model.scorer to use it.")
     return 0
 

@@ -12,19 +12,44 @@ from permsvar.links.evidence import constrained_score, first_search
 from permsvar.links.features.table import PairFeatures
 from permsvar.preprocessing.options import MaxLag, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.pipeline import preprocess
+from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.series.series import Series
 from permsvar.simulation.systems import draw_system
 
 #: The lags that the systems are fitted with, in turn.
 LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
+#: In a table's last column, beside 0 and 1: the pair could not be a link, and is left out of the loss.
+NO_PAIR = -1
 
 
-def features_of(series: Series, max_lag: MaxLag, far: bool = True, hasten: bool = True) -> PairFeatures:
-    """Without `far`, the automatic lag keeps only the lags that follow each other from 0."""
+def problem_of(series: Series, max_lag: MaxLag, has_strangers: bool = False) -> Problem:
+    """Preprocess a series as a fit with the defaults does.
+
+    A stranger, a variable that was moved in time, is still tied to the rest at the delay of its move. So beside one,
+    only the lags that follow each other from 0 are kept.
+    """
     problem = preprocess(series, ProblemSettings(max_lag=max_lag), Runtime(), nuisance=NuisanceOptions())
-    if not far and problem.lone_lags:
-        return features_of(series, len(problem.lags) - len(problem.lone_lags) - 1, hasten=hasten)
+    if has_strangers and problem.lone_lags:
+        return problem_of(series, len(problem.lags) - len(problem.lone_lags) - 1)
+    return problem
+
+
+def simulated_problem(seed: int, clean: bool = False) -> tuple[Problem, np.ndarray]:
+    """Return a simulated system's problem, and its (effect, cause) truth."""
+    series, truth, has_strangers = draw_system(seed, clean)
+    return problem_of(series, LAGS[seed % len(LAGS)], has_strangers), truth
+
+
+def column_truth(problem: Problem, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the truth by the problem's measured columns, and the pairs of them that could be links."""
+    owner = problem.variables.owner
+    pairs = ~problem.own_past[: len(owner), : len(owner)]
+    return truth[np.ix_(owner, owner)] & pairs, pairs
+
+
+def features_of(problem: Problem, hasten: bool = True) -> PairFeatures:
+    """Return the pairs' features, after a search without restarts."""
     bic = constrained_score(problem)
     sample = Sample.of(problem, problem.moments)
     found = first_search(problem, bic, sample, restarts=0)
@@ -36,13 +61,13 @@ def write_examples(path: Path, seeds: range) -> None:
     arrays: dict[str, np.ndarray] = {}
     with threadpool_limits(1):
         for seed in seeds:
-            series, truth, has_strangers = draw_system(seed)
             try:
+                problem, truth = simulated_problem(seed)
                 # Most late edges in these systems are false. Hastened, they would teach doubt of a prompt link.
-                source = features_of(series, LAGS[seed % len(LAGS)], far=not has_strangers, hasten=False)
-                features = source.of(np.arange(series.n_vars))
+                features = features_of(problem, hasten=False).of(np.arange(len(problem.variables.owner)))
             except InputError:
                 continue
-            arrays[str(seed)] = np.dstack([features, truth]).astype(np.float16)
+            is_link, pairs = column_truth(problem, truth)
+            arrays[str(seed)] = np.dstack([features, np.where(pairs, is_link, NO_PAIR)]).astype(np.float16)
     with atomic_path(path) as scratch:
         np.savez(scratch, **arrays)  # type: ignore[arg-type]

@@ -10,22 +10,21 @@ import torch
 from permsvar.config.config import Config, flatten
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Runtime
-from permsvar.datamodules.examples import features_of
 from permsvar.datamodules.systems import SystemsDataModule
-from permsvar.datasets.dataset import pair_matrix
-from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
-from permsvar.experiments.calibration import Labelled, calibrate, labelled_sets, system_of
+from permsvar.experiments.calibration import calibrate
+from permsvar.experiments.calibration_sets import labelled_sets, simulated_sets
 from permsvar.experiments.observers import TrackedProgress
 from permsvar.experiments.output import claim, writing_to
 from permsvar.experiments.tracking import Tracker
-from permsvar.links.features.table import FORMAT
-from permsvar.links.groups import Odds
-from permsvar.links.scorer import Scorer
 from permsvar.models.scorer.module import ScorerModule
 from permsvar.training.trainer import train
 
 FILE = "scorer.npz"
+#: Part of a run's key. A folder of this version resumes, whichever release began it.
+RUN_VERSION = 5
+#: One fresh system is simulated for the calibration for every so many that the networks learn from.
+CALIBRATION_SHARE = 8
 
 
 def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
@@ -33,7 +32,8 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
     if runtime.process_group.size > 1:
         raise InputError("The scorer trains in one process, which uses every core: set trainer.devices to 1.")
     settings = config.model_dump(mode="json", include={"seed_everything", "scorer", "trainer"})
-    key, seed = identity.digest([FORMAT, settings]), config.seed_everything
+    key = identity.digest([RUN_VERSION, settings])
+    seed = config.seed_everything
     path = Path(config.output or Path("outputs", f"scorer-{key[:6]}")).absolute()
     with claim(path) as folder:
         if (path / FILE).exists():
@@ -58,13 +58,16 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
             module = ScorerModule(config.scorer.model_dump(), seed)
             with _short_products():
                 train(module, data, runtime, stage="train", max_steps=config.scorer.epochs * data.epoch_steps, key=key)
+            scorer = module.scorer()
             with observer.stage("calibrate"):
-                sets = raw_odds(scorer := module.scorer(), config.data.root)
+                sets = labelled_sets(scorer, config.data.root)
+                fresh = range(data.seeds.stop, data.seeds.stop + config.scorer.systems // CALIBRATION_SHARE)
+                calibration = calibrate([*sets.values(), *simulated_sets(scorer, fresh)])
             with writing_to(path):
-                replace(scorer, calibration=calibrate(list(sets.values()))).save(path / FILE)
+                replace(scorer, calibration=calibration).save(path / FILE)
                 folder.drop_checkpoints()
             tracker.log_files([path / FILE])
-    return path / FILE, list(sets)
+    return path / FILE, [name for name, one in sets.items() if one.truth.any()]
 
 
 @contextmanager
@@ -76,15 +79,3 @@ def _short_products() -> Iterator[None]:
         yield
     finally:
         torch.set_float32_matmul_precision(before)
-
-
-def raw_odds(scorer: Scorer, root: str | None) -> dict[str, Labelled]:
-    """Return what the networks say of each labelled set in the data root, beside its truth."""
-    sets = {}
-    for options in labelled_sets(root):
-        dataset = load_dataset(options)
-        odds = Odds(features_of(dataset.series, "auto"), scorer, dataset.series.n_vars).of_pairs(Runtime())
-        sets[dataset.label] = Labelled(
-            system_of(dataset.label), odds, pair_matrix(dataset.truth or (), dataset.series.names)
-        )
-    return sets

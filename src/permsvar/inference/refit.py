@@ -54,8 +54,8 @@ def _refit(problem: Problem, prior: LinkPrior, structure: Structure, resamples: 
 
     observer = problem.runtime.observer
     observer.log({"select/edges": parents.sum()})
-    if prior.evidence is not None:
-        observer.log({"select/trust": prior.evidence.adequacy.mean()})
+    if prior.links is not None:
+        observer.log({"select/trust": prior.links.adequacy.mean()})
     observer.graph("select", scores, linked_pairs(parents))
     return Estimate(
         selected=unflatten(parents),
@@ -89,10 +89,10 @@ def _fit_equations(problem: Problem, bic: GaussianBICScore, structure: Structure
 
 
 def _prior_notes(prior: LinkPrior, linked: np.ndarray) -> list[str]:
-    if prior.evidence is None or prior.links is None:
+    if prior.links is None:
         return []
     notes = []
-    if prior.evidence.adequacy.mean() < 0.5:
+    if prior.links.adequacy.mean() < 0.5:
         notes.append(
             "Tests of significance cannot be taken at their word here, so the probabilities come from the scorer, "
             "which learned from simulated systems with the faults of real ones."

@@ -1,49 +1,73 @@
-"""From log-odds that hold on simulated systems to ones that hold on real data: Platt (1999) scaling with covariates."""
+"""The calibrated model, from the testimony to each link's probability.
 
-from collections.abc import Iterator
+It is a hurdle model over a mixture of two logistic experts (Jacobs et al. 1991):
+
+    p = r · (g · p_test + (1 − g) · p_scorer)
+
+r is the chance that the system has any link, and g the chance that the pair's test of significance can be taken at its
+word. Each of the four is a logistic regression on terms of the `Testimony`. A fifth regression gives the odds ratio
+between a pair's two directions, as in the bivariate logistic model (Palmgren 1989).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
-#: The calibration multiplies the odds by this at most. Every labelled set has links, and a user's file may have none.
-MAX_ODDS_RATIO = 4.0
-#: The coefficients that change nothing.
-UNCALIBRATED = np.array([1.0, 0.0, 0.0, 0.0, 0.0])
+from permsvar.links.testimony import Terms, Testimony
 
 
-def calibration_terms(raw: np.ndarray) -> Iterator[np.ndarray | float]:
-    """Yield the five regressors of the calibrated log-odds, given the raw (effect, cause) ones."""
-    yield raw
-    yield 1.0
+class Calibration(NamedTuple):
+    """The coefficients of each regression, in the order of its terms."""
 
-    n_vars = min(len(raw), 64)
-    yield np.log(n_vars / 10)
+    related: np.ndarray
+    gate: np.ndarray
+    test: np.ndarray
+    scorer: np.ndarray
+    association: np.ndarray
 
-    # A second slope above even odds. Real data hides many links, so a clear yes holds better than a clear no.
-    yield np.maximum(raw, 0)
+    def chance_of_links(self, testimony: Testimony) -> float:
+        """Return r."""
+        return float(expit(_predictor(self.related, testimony.related_terms())))
 
-    # The cause's expected number of other effects. What seems to drive everything often stands in for a confounder.
-    probabilities = expit(raw)
-    np.fill_diagonal(probabilities, 0.0)
-    other_effects = probabilities.sum(axis=0) - probabilities
-    yield np.log1p(other_effects)
+    def adequacy(self, testimony: Testimony) -> np.ndarray:
+        """Return g for each (effect, cause) pair."""
+        return expit(_predictor(self.gate, testimony.gate_terms()))
+
+    def probabilities(self, testimony: Testimony) -> np.ndarray:
+        """Return p for each (effect, cause) pair. Where the scorer was not asked, the tests stand alone."""
+        mixture = expit(_predictor(self.test, testimony.test_terms()))
+        if testimony.scorer is not None:
+            by_scorer = expit(_predictor(self.scorer, testimony.scorer_terms()))
+            mixture = by_scorer + self.adequacy(testimony) * (mixture - by_scorer)
+        return self.chance_of_links(testimony) * mixture
+
+    def odds_ratios(self, testimony: Testimony) -> np.ndarray:
+        """Return each pair's odds ratio. It is under 1 where the two directions are rival readings of one link."""
+        return np.exp(_predictor(self.association, testimony.association_terms()))
 
 
-def calibrated_log_odds(raw: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """Return Σ coefficient · term over `calibration_terms`, within two limits.
+#: The coefficients before any fit, to which a fit on few systems stays near. The scorer is taken at its word, and a
+#: significant link has about the posterior that its BIC margin gives (Kass and Raftery 1995).
+UNCALIBRATED = Calibration(
+    related=np.array([0.0, 1.0, 0.0, 0.0, 0.0]),
+    gate=np.array([2.0, 1.0, -4.0, -2.0, -1.0, -1.0]),
+    test=np.array([-6.0, -1.0, 2.0, 0.0, 0.0, 0.0, 1.5, 0.0]),
+    scorer=np.array([1.0, 0.0, 0.0, 0.0, 0.0, 0.0]),
+    association=np.array([0.0, -2.0, -4.0]),
+)
 
-    The odds rise by MAX_ODDS_RATIO at most. And the probabilities of a pair's two directions sum to at most 1, or to
-    their raw sum if that is more, so that a link of uncertain direction does not become a feedback.
+
+def _predictor(coefficients: np.ndarray, terms: Terms) -> np.ndarray:
+    return np.asarray(sum(coefficient * term for coefficient, term in zip(coefficients, terms.values(), strict=True)))
+
+
+def both_ways(forward: np.ndarray, backward: np.ndarray, odds_ratio: np.ndarray) -> np.ndarray:
+    """Return the chance of both events, given the chance of each and their odds ratio ψ (Plackett 1965).
+
+    It is the root in [0, 1] of  P(both) · P(neither) = ψ · P(only one) · P(only the other).
     """
-    terms = zip(coefficients, calibration_terms(raw), strict=True)
-    log_odds = sum(coefficient * term for coefficient, term in terms)
-    log_odds = np.minimum(log_odds, raw + np.log(MAX_ODDS_RATIO))
-
-    likely = np.nonzero(np.maximum(log_odds, log_odds.T) > 0)  # no other pair can sum to more than 1
-    forward = expit(log_odds[likely])
-    backward = expit(log_odds.T[likely])
-    raw_sum = expit(raw[likely]) + expit(raw.T[likely])
-    max_sum = np.maximum(raw_sum, 1)
-    shrinkage = np.minimum(max_sum / (forward + backward), 1)
-    log_odds[likely] = logit(np.clip(forward * shrinkage, 1e-12, 1 - 1e-12))
-    return log_odds
+    product = odds_ratio * forward * backward
+    middle = 1 + (odds_ratio - 1) * (forward + backward)
+    discriminant = middle**2 - 4 * (odds_ratio - 1) * product
+    return 2 * product / (middle + np.sqrt(discriminant))

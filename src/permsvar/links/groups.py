@@ -9,11 +9,10 @@ import numpy as np
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import parallel_map
 from permsvar.links.features.table import PairFeatures
+from permsvar.links.network import WHOLE
 from permsvar.links.scorer import Scorer
 
-#: Up to this many variables are scored at once.
-WHOLE = 64
-#: More are scored in groups of this size.
+#: More than WHOLE variables are scored in groups of this size.
 GROUP_SIZE = 44
 #: The number of groups is bounded so that a variable is in about this many on average.
 OVERLAP = 3

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+#: Up to this many variables are scored at once.
+WHOLE = 64
 #: Kinds of two-step path that a block can tell apart.
 PATHS = 8
 

@@ -17,6 +17,7 @@ from permsvar.core.threads import HEAVY_VARIABLES
 from permsvar.links.evidence import PairEvidence, constrained_score, pair_evidence
 from permsvar.links.options import SEARCH_RESTARTS, LinkOptions
 from permsvar.links.probability import LinkProbabilities, link_probabilities
+from permsvar.links.scorer import load_scorer
 from permsvar.problem import Problem
 from permsvar.stats.bic import LEAST_GAIN, GaussianBICScore
 from permsvar.stats.parents import linked_pairs
@@ -43,7 +44,7 @@ class LinkPrior:
         if self.evidence is None or self.links is None:
             return self.bic.screen("screen")
         likely = np.pad(self.links.log_odds_over_cut >= 0, (0, self.problem.n_factors))
-        np.fill_diagonal(likely, True)
+        likely |= self.problem.own_past
         significant = self.evidence.significant
         screened = significant.parents | significant.candidates
         if len(self.links.probabilities) <= HEAVY_VARIABLES:
@@ -70,14 +71,15 @@ def link_prior(problem: Problem, options: LinkOptions, restarts: int = SEARCH_RE
         bic = constrained_score(problem).coarse()
         penalty = max(bic.penalty * options.sparsity, LEAST_GAIN)
         return LinkPrior(problem, replace(bic, penalty=penalty))
-    evidence = pair_evidence(problem, options, restarts)
-    links = link_probabilities(problem, evidence, options.sparsity)
+    scorer = load_scorer(options.scorer)
+    evidence = pair_evidence(problem, scorer, restarts)
+    links = link_probabilities(problem, evidence, scorer.calibration, options.sparsity)
 
     bic = evidence.bic
-    penalty = max(bic.penalty, LEAST_GAIN)
+    penalty = max(bic.penalty * options.sparsity, LEAST_GAIN)
     first_edge = LEAST_GAIN * max(options.sparsity, 1)
     nats = np.pad(np.maximum(-links.log_odds_over_cut, 0), (0, problem.n_factors))
     link_cost = 2 * bic.count * nats + (first_edge - penalty)  # the score is on the scale of −2 log-likelihood
-    np.fill_diagonal(link_cost, 0.0)
+    link_cost[problem.own_past] = 0.0
     link_cost[linked_pairs(bic.constraints.role == FORCED)] = 0.0
     return LinkPrior(problem, replace(bic, penalty=penalty, link_cost=link_cost), evidence, links)

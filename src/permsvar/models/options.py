@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from permsvar.core.classes import optional
 from permsvar.core.limits import MOST_RESTARTS
 from permsvar.core.options import Options, retired
 from permsvar.links.options import LinkOptions
@@ -71,6 +72,7 @@ class ScorerOptions(Options):
     width: PositiveInt = Field(48, description="numbers that a network holds for each pair")
     blocks: PositiveInt = Field(3, description="rounds in which a pair hears of the others")
     learning_rate: PositiveFloat = Field(0.005, description="Muon's largest step size")
+    start_from: str | None = optional("a scorer.npz of the same size, whose networks training goes on from")
 
 
 class NonlinearOptions(Options):

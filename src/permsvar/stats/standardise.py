@@ -41,7 +41,7 @@ def standardise(
     """
     centred = np.moveaxis(_centre(values, axis, observed), axis, -1)
     variance = np.einsum("...i,...i", centred, centred) / centred.shape[-1]
-    deviation = np.maximum(np.sqrt(variance), 1e-12)
+    deviation = np.sqrt(variance)
     deviation = np.where(deviation <= negligible, np.inf, deviation)
     centred /= deviation[..., None]
     return np.moveaxis(centred, -1, axis)

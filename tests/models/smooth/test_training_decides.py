@@ -110,7 +110,7 @@ def test_a_weight_that_is_zeroed_after_training_is_no_edge():
 
 def test_without_a_prior_neither_scorer_nor_search_is_used(monkeypatch):
     monkeypatch.setattr("permsvar.structure.search.improve", None)
-    monkeypatch.setattr("permsvar.links.evidence.load_scorer", None)
+    monkeypatch.setattr("permsvar.links.prior.load_scorer", None)
     made = simulate_svar(n_vars=8, density=0.1, seed=1)
     graph = PermSVAR(3, "smooth", options={"prior": "none"}).fit(made.series.values).graph_
     assert score_graph(graph, made.truth)["f1"] > 0.95

@@ -4,6 +4,9 @@ import numpy as np
 
 from permsvar.links.features.moments import Statistics, cross_moment, z_scores
 
+#: A skewness well under this, as that of normal scores, is rounding error and has no sign.
+NO_SKEW = 1e-3
+
 
 def asymmetries(values: np.ndarray) -> Statistics:
     """Return checks of the model y = ρx + e, with e independent of x.
@@ -29,6 +32,7 @@ def asymmetries(values: np.ndarray) -> Statistics:
     third = cross_moment(squares, z).T  # E[x² y]
     skewness = third.diagonal()
     coskewness = third - correlation * skewness
+    skewness_sign = np.clip(skewness / NO_SKEW, -1, 1)
 
     fourth = cross_moment(squares * z, z).T  # E[x³ y]
     kurtosis = fourth.diagonal()
@@ -36,6 +40,6 @@ def asymmetries(values: np.ndarray) -> Statistics:
     return {
         "lingam_likelihood_ratio": 8 * correlation * (tanh_moment - tanh_moment.T),
         "residual_coskewness": np.tanh(coskewness / 2),
-        "oriented_residual_coskewness": np.tanh(coskewness * correlation_sign * np.sign(skewness) / 2),
+        "oriented_residual_coskewness": np.tanh(coskewness * correlation_sign * skewness_sign / 2),
         "residual_cokurtosis": np.tanh(cokurtosis * correlation_sign / 6),
     }

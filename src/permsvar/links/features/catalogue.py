@@ -10,24 +10,30 @@ from permsvar.links.features.marginals import autocorrelation, discreteness, exc
 from permsvar.links.features.moments import Statistics, z_scores
 from permsvar.links.features.significance import lagged_significance, significance
 from permsvar.links.features.splines import spline_statistics
+from permsvar.links.features.stores import store_statistics
+from permsvar.links.features.switching import switching_statistics
 from permsvar.links.features.views import Views
 from permsvar.links.features.volatility import nonlinear_dependence, volatility_spillover
 
 
-def series_statistics(views: Views) -> tuple[Statistics, Statistics]:
+def series_statistics(views: Views, is_state: np.ndarray) -> tuple[Statistics, Statistics]:
     """Return the statistics of the pairs and those of single variables. Some pairs include the latent factors, last."""
     band_pairs, band_variances = band_statistics(views.raw_ranks)
+    switching_pairs, switching_effects = switching_statistics(views.raw, is_state, views.ends)
+    store_pairs, store_effects = store_statistics(views.raw, views.ends)
     of_pairs = {
         **_second_moments(views),
         **_higher_moments(views),
         **_named("raw_ranks", band_pairs),
         **_blockwise(views),
         **_significance(views),
+        **_named("raw", switching_pairs, store_pairs),
     }
     of_variables = {
         **_persistence(views),
         **_distribution(views),
         **_named("raw_ranks", band_variances),
+        **_named("raw", switching_effects, store_effects),
         "adjusted.correlation_with_raw": (views.adjusted * views.raw).mean(axis=0),
     }
     return of_pairs, of_variables

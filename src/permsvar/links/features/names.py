@@ -217,6 +217,28 @@ FEATURE_NAMES: tuple[str, ...] = (
     "system.log_variables",
     "system.has_variance_weights",
     "system.log_max_lag",
+    # From here on, new in format 6. A state's thresholds (`switching`).
+    "raw.switching_correlation_lag0",
+    "raw.switching_correlation_lag1",
+    "raw.switching_correlation_lag2",
+    "raw.switching_correlation_both_ways",
+    "raw.switching_correlation_one_way",
+    "raw.switching_hysteresis",
+    "raw.switching_delay",
+    "raw.switching_gain_over_later_causes",
+    "raw.log_switches",
+    # A store's balance (`stores`).
+    "raw.balance_correlation.span_4",
+    "raw.balance_partial_correlation.span_4",
+    "raw.balance_closeness_to_best.span_4",
+    "raw.balance_log_unexplained.span_4",
+    "raw.balance_correlation.span_32",
+    "raw.balance_partial_correlation.span_32",
+    "raw.balance_closeness_to_best.span_32",
+    "raw.balance_log_unexplained.span_32",
+    # Beside a controller's tiny residuals anything is significant, so the fit's sizes count too (`table`).
+    "fit.log_explained_variance",
+    "fit.log_residual_variance",
 )
 
 COUNT = len(FEATURE_NAMES)

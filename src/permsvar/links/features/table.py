@@ -12,11 +12,12 @@ from permsvar.links.features.names import FEATURE_NAMES
 from permsvar.links.features.views import Views
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
+from permsvar.series.kinds import STATES
 from permsvar.series.windows import window_starts
 from permsvar.stats.bic import GaussianBICScore
 
 #: The version of the features. A change to their values or to FEATURE_NAMES needs a new one, and new networks.
-FORMAT = 5
+FORMAT = 6
 #: The pair statistics of the series are clipped to this size.
 MAX_STATISTIC = 1.5
 
@@ -38,6 +39,8 @@ class FittedLinks:
         Their shortest lag.
     margin
         What they lower the BIC by: n log(1 + w), less their penalty. Positive wherever there is an edge.
+    residual_variance : (effect,)
+        The share of each variable's variance that its parents leave.
     """
 
     same_step: np.ndarray
@@ -45,16 +48,19 @@ class FittedLinks:
     total: np.ndarray
     delay: np.ndarray
     margin: np.ndarray
+    residual_variance: np.ndarray
 
     @classmethod
     def of(cls, bic: GaussianBICScore, parents: np.ndarray, lags: np.ndarray) -> "FittedLinks":
         """Regress each variable on its `parents`, an (effect, column) mask over these `lags`."""
         d = bic.n_vars
-        fit = cls(*np.zeros((5, d, d)))
+        same_step, overall, total, delay, margin = np.zeros((5, d, d))
+        fit = cls(same_step, overall, total, delay, margin, residual_variance=np.ones(d))
         for effect, is_parent in enumerate(parents):
             columns = np.flatnonzero(is_parent)
             lag_indices, causes = np.divmod(columns, d)
             coefficients, residual_variance, precision = bic.regress(effect, columns)
+            fit.residual_variance[effect] = residual_variance
             for cause in np.setdiff1d(causes, [effect]):
                 edges = np.flatnonzero(causes == cause)
                 cause_coefficients = coefficients[edges]
@@ -104,6 +110,7 @@ class PairFeatures:
         self._adjusted = sample.rows
         self._raw = _with_deterministic_terms(problem, sample)
         self._ends = _window_ends(sample)
+        self._is_state = np.isin(problem.kinds, STATES)
         self._n_windows = problem.n_windows
         self._max_lag = problem.max_lag
         self._is_weighted = sample.weights is not None
@@ -118,13 +125,14 @@ class PairFeatures:
         d = len(group)
         raw = None if self._raw is None else self._raw[:, group]
         views = Views(self._adjusted[:, group], raw, self._adjusted[:, self._factors], self._ends)
-        of_pairs, of_effects = series_statistics(views)
+        of_pairs, of_effects = series_statistics(views, self._is_state[group])
 
         of_pairs = {name: values[:d, :d].clip(-MAX_STATISTIC, MAX_STATISTIC) for name, values in of_pairs.items()}
         of_pairs |= self._fit_statistics(group, views.signs)
 
         on_factors = self.fit.overall[np.ix_(group, self._factors)]
         of_effects["fit.max_factor_correlation"] = on_factors.max(axis=1, initial=0.0)
+        of_effects["fit.log_residual_variance"] = np.log(self.fit.residual_variance[group]) / 5
         of_effects |= {name: np.full(d, value) for name, value in self._system_statistics(d).items()}
         return of_pairs, of_effects
 
@@ -132,13 +140,16 @@ class PairFeatures:
         pairs = np.ix_(group, group)
         pair_signs = np.outer(signs, signs)
         margin = self.fit.margin[pairs]
+        overall = self.fit.overall[pairs]
+        explained = self.fit.residual_variance[group, None] * overall**2 / (1 - overall**2 + 1e-12)
         return {
             "fit.partial_correlation_lag0": self.fit.same_step[pairs] * pair_signs,
-            "fit.multiple_partial_correlation": self.fit.overall[pairs],
+            "fit.multiple_partial_correlation": overall,
             "fit.coefficient_sum": np.tanh(self.fit.total[pairs]) * pair_signs,
             "fit.log_delay": np.log1p(self.fit.delay[pairs]) / 3,
             "fit.log_bic_margin": np.log1p(margin) / 6,
             "fit.has_edge": (margin > 0).astype(float),
+            "fit.log_explained_variance": np.log1p(1e6 * explained) / 14,
         }
 
     def _system_statistics(self, n_vars: int) -> dict[str, float]:

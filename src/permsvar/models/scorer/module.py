@@ -10,11 +10,13 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 from torch.nn import functional
 
+from permsvar.core.errors import InputError
 from permsvar.core.options import validate
+from permsvar.datamodules.examples import NO_PAIR
 from permsvar.links.calibration import UNCALIBRATED
 from permsvar.links.features.names import CLEANED, COUNT, DERIVED, FITTED
 from permsvar.links.network import Operations, log_odds, parameter_shapes
-from permsvar.links.scorer import Scorer
+from permsvar.links.scorer import Scorer, load_scorer
 from permsvar.models.options import ScorerOptions
 from permsvar.models.scorer.muon import Muon
 
@@ -71,6 +73,37 @@ class ScorerModule(LightningModule):
         center, scale = self.trainer.datamodule.statistics()  # type: ignore[attr-defined]
         self.center.copy_(center)
         self.scale.copy_(scale)
+        if self.options.start_from is not None:
+            self._start_from(load_scorer(self.options.start_from))
+
+    @torch.no_grad()
+    def _start_from(self, scorer: Scorer) -> None:
+        """Take over a scorer's networks. Features that it does not know start with weights of zero."""
+        n_known = len(scorer.center)
+        shapes = parameter_shapes(n_known, self.options.width, self.options.blocks)
+        theirs = [{name: value.shape for name, value in network.items()} for network in scorer.networks]
+        if theirs != [shapes] * len(self.networks):
+            raise InputError(
+                f"{self.options.start_from} has networks of another size or number. "
+                "Set scorer.networks, scorer.width and scorer.blocks to what it was trained with."
+            )
+        self.center[:n_known] = torch.from_numpy(scorer.center)
+        self.scale[:n_known] = torch.from_numpy(scorer.scale)
+        for network, arrays in zip(self.networks, scorer.networks, strict=True):
+            for name, parameter in network.named_parameters():
+                parameter.copy_(_lengthened(torch.from_numpy(arrays[name]), len(parameter)))
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Widen a checkpoint from before the newer features. They stay hidden from its networks."""
+        state = checkpoint["state_dict"]
+        state["center"] = _lengthened(state["center"], COUNT)
+        state["scale"] = _lengthened(state["scale"], COUNT, fill=1.0)
+        state["shown"] = torch.stack([_lengthened(shown, COUNT) for shown in state["shown"]])
+        momenta = [optimizer["state"] for optimizer in checkpoint.get("optimizer_states", [])]
+        for index, (name, parameter) in enumerate(self.named_parameters()):
+            state[name] = _lengthened(state[name], len(parameter))
+            for of_parameter in (by_index[index] for by_index in momenta if index in by_index):
+                of_parameter["momentum"] = _lengthened(of_parameter["momentum"], len(parameter))
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Return the networks' mean of what `log_odds` returns."""
@@ -122,6 +155,11 @@ class ScorerModule(LightningModule):
         return Scorer(networks, center, scale, UNCALIBRATED)
 
 
+def _lengthened(values: Tensor, length: int, fill: float = 0.0) -> Tensor:
+    """Append rows until there are `length`."""
+    return torch.cat([values, values.new_full((length - len(values), *values.shape[1:]), fill)])
+
+
 def _initial_value(name: str, shape: tuple[int, ...], generator: torch.Generator) -> Tensor:
     """Draw a matrix with variance 1 / fan-in, and smaller in the blocks and the outputs. A bias starts at zero."""
     fan_in = shape[0]
@@ -142,14 +180,14 @@ def _loss(links: Tensor, verdicts: Tensor, batch: Tensor) -> Tensor:
     The first is divided by the variables and not the pairs, so that a wide system counts in proportion to its links.
     """
     n_vars = batch.shape[1]
-    truth = batch[..., -1]
-    off_diagonal = 1 - torch.eye(n_vars).to(truth)
+    truth = batch[..., -1].clamp(min=0)
+    is_pair = (batch[..., -1] != NO_PAIR) * (1 - torch.eye(n_vars).to(truth))
     by_pair = functional.binary_cross_entropy_with_logits(links.float(), truth, reduction="none")
-    by_system = (by_pair * off_diagonal).sum(dim=(-2, -1))
+    by_system = (by_pair * is_pair).sum(dim=(-2, -1))
     link_loss = by_system.mean() / n_vars
 
     has_links = truth.amax(dim=(1, 2))
-    targets = torch.stack([_fit_is_right(batch[..., FITTED], truth), has_links], dim=1)
+    targets = torch.stack([_fit_is_right(batch[..., FITTED] * is_pair, truth), has_links], dim=1)
     verdict_loss = functional.binary_cross_entropy_with_logits(verdicts.float(), targets)
     return link_loss + verdict_loss
 
