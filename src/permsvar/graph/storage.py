@@ -41,7 +41,7 @@ from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
 from permsvar.series.clock import Clock
 from permsvar.series.coding import Coding, sparing_indicators
-from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Trend
+from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Transient, Trend
 from permsvar.series.overview import Overview
 from permsvar.series.scale import Scale
 
@@ -51,7 +51,7 @@ _REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
 _OPTIONAL = ("stability", "covariances", "probabilities", "either_way")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
 _MECHANISM, _DRIVERS, _OVERVIEW = "mechanism.", "drivers.", "overview."
-_TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift)}
+_TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift, Transient)}
 #: What the format calls a `ModulatedSeasonality`.
 _MODULATED = "Swell"
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)

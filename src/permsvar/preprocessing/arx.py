@@ -4,16 +4,20 @@ For each column x, with the terms' regressors z,
 
     x_t = c + φ_1·x_(t−1) + … + φ_p·x_(t−p) + β'z_t + e_t.
 
-The deviance is n·log(RSS), so the difference of two deviances is a likelihood-ratio statistic, called a gain here.
-A persistent series seems to drift, shift or swing by chance. Its own lags explain that, so they stay in the regression,
-as in the test of Dickey and Fuller (1979).
+A term's gain is the likelihood-ratio statistic n·log(RSS without it / RSS with it). A persistent series seems to drift,
+shift or swing by chance. Its own lags explain that, so they stay in the regression, as in the test of Dickey and Fuller
+(1979). The regressors are partialled out of the response and of each lag (the Frisch-Waugh theorem), which leaves one
+small Gram matrix for each column.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from permsvar.series.deterministic import Term, design
+from permsvar.preprocessing.criterion import log_bayes_factors
 from permsvar.stats.autocorrelation import autocorrelations
 
 AR_ORDER = 3
@@ -24,6 +28,11 @@ MIN_SEASONAL_ACF = 0.15
 MAX_SEASONAL_LAG = 400
 #: The local variance at a tick comes from this many rows around it.
 LOCAL_ROWS = 60
+#: The whole system is stood for by so many principal components at most, with so many rows for each.
+MAX_COMPONENTS = 12
+ROWS_PER_COMPONENT = 30
+#: Keeps regressors that repeat each other, and columns without noise, from dividing by zero.
+RIDGE = 1e-6
 
 
 def seasonal_lag(values: np.ndarray, n_recordings: int) -> int:
@@ -41,29 +50,56 @@ def seasonal_lag(values: np.ndarray, n_recordings: int) -> int:
     return 0
 
 
-class ARXScore:
-    """The ARX regressions of each column of `values`, which may have NaN, on its own lags and given terms.
+class Contrast(NamedTuple):
+    """The regressions without a term and with it."""
 
-    `ticks`, `recording` and the row `weights` have an entry for each row. A `seasonal_lag` other than 0 is one more
-    regressor, so that a seasonal autoregression does not pass for a cycle.
+    #: (column, lag, lag): the Gram matrix of response and lags without the term, and what the term takes from it.
+    gram: np.ndarray
+    explained: np.ndarray
+    #: The term's number of regressors, and each column's degrees of freedom without it.
+    size: int
+    counts: np.ndarray
+
+    def gains(self, shrinkage: np.ndarray) -> np.ndarray:
+        """Return (shrinkage, column): the gains if the coefficients are shrunk by these factors, with φ refitted."""
+        factors = np.append(0.0, shrinkage)[:, None, None, None]
+        inverse_rss = np.abs(np.linalg.inv(self.gram - factors * self.explained)[..., 0, 0])
+        return self.counts * np.log(inverse_rss[1:] / inverse_rss[0])
+
+    def gain(self) -> np.ndarray:
+        """Return each column's gain at the least-squares coefficients."""
+        return self.gains(np.ones(1))[0]
+
+    def dispersion(self) -> np.ndarray:
+        """Return the gain for each regressor, and at least 1, which is what chance gives where the model holds."""
+        return np.maximum(self.gain() / self.size, 1.0)
+
+    def log_bayes_factors(self, dispersion: np.ndarray | float = 1.0) -> np.ndarray:
+        """Return each column's evidence for the term, with its gains divided by `dispersion` (quasi-likelihood)."""
+        return log_bayes_factors(lambda shrinkage: self.gains(shrinkage) / dispersion, self.size, self.counts.max())
+
+
+class ARXSample:
+    """The windows on which each column of `values`, which may have NaN, is regressed on its own lags.
+
+    `recording` and the row `weights` have an entry for each row. A `seasonal_lag` other than 0 is one more regressor,
+    so that a seasonal autoregression does not pass for a cycle. The `wanted` rows are in the sample of a long series.
     """
 
     def __init__(
         self,
         values: np.ndarray,
-        ticks: np.ndarray,
         recording: np.ndarray,
-        weights: np.ndarray | None,
-        seasonal_lag: int,
+        weights: np.ndarray | None = None,
+        seasonal_lag: int = 0,
+        wanted: np.ndarray | None = None,
     ) -> None:
         n_recordings = recording[-1] + 1
-        order = AR_ORDER if len(values) > 20 * n_recordings else 1
+        self.order = order = AR_ORDER if len(values) > 20 * n_recordings else 1
         lags = list(range(order + 1))
         if seasonal_lag > AR_ORDER:
             lags.append(seasonal_lag)
-        rows = _scored_rows(recording, lags[-1])
-
-        self.ticks = ticks[rows]
+        self.rows = rows = _scored_rows(recording, lags[-1], wanted)
         self.recording = recording[rows]
         #: (row, 1): multiplying the rows by these makes least squares weighted.
         self.root_weights = np.ones((len(rows), 1)) if weights is None else np.sqrt(weights[rows, None])
@@ -75,109 +111,170 @@ class ARXScore:
         self.windows[self.missing] = 0.0
         #: The number of rows in each column's regression.
         self.counts = len(rows) - self.missing.sum(axis=0)
-        by_column = self.windows.transpose(1, 0, 2)
-        #: (column, lag, lag)
-        self.gram = by_column.mT @ by_column
+        self._gaps = {v: np.flatnonzero(self.missing[:, v]) for v in np.flatnonzero(self.counts < len(rows))}
 
-    def deviance(self, terms: Sequence[Term] = ()) -> np.ndarray:
-        """Return each column's deviance with these terms."""
-        _, _, partial_gram = self._partial_out(terms)
-        # k useless regressors gain about −n·log(1 − k/n). The correction makes that k, however few the rows.
-        n_regressors = sum(term.size for term in terms)
-        share = np.minimum(n_regressors / np.maximum(self.counts, 1), 0.9)
-        correction = self.counts * (np.log1p(-share) + share)
-        return self._deviance_of(partial_gram) - correction
-
-    def deviance_by_recording(self, slopes: bool = False) -> np.ndarray:
-        """Return each column's deviance with a constant for each recording, and with `slopes` a line for each."""
-        _, starts, recording = np.unique(self.recording, return_index=True, return_inverse=True)
-        constant = ~self.missing * self.root_weights  # (row, column)
-        regressors = [constant]
-        if slopes:
-            # Centred time is orthogonal to the constant, so the two can be partialled out one after the other.
-            weights = constant**2
-            total_weights = np.add.reduceat(weights, starts) + 1e-300
-            mean_ticks = np.add.reduceat(weights * self.ticks[:, None], starts) / total_weights
-            regressors.append(constant * (self.ticks[:, None] - mean_ticks[recording]))
-
-        partial_gram = self.gram
-        for regressor in regressors:
-            cross = np.add.reduceat(self.windows * regressor[..., None], starts)  # (recording, column, lag)
-            squares = np.add.reduceat(regressor**2, starts)
-            coefficients = cross / (squares[..., None] + 1e-9)
-            partial_gram = partial_gram - np.einsum("rca,rcb->cab", coefficients, cross)
-        return self._deviance_of(partial_gram)
-
-    def drop_one_gains(self, terms: Sequence[Term]) -> np.ndarray:
-        """Return (column, regressor): the deviance that leaving out each of the terms' regressors would add.
-
-        That is n·log(1 + β² / (v·RSS)), where v is the regressor's diagonal entry in the inverse Gram matrix.
-        """
-        inverse_gram, projections, partial_gram = self._partial_out(terms)
-        precision = self._precision(partial_gram)
-        inverse_rss = precision[:, :1, 0]
-        ar_filter = precision[:, :, :1] / precision[:, :1, :1]  # (1, −φ_1, …, −φ_p)
-        coefficients = (projections @ ar_filter)[..., 0]
-
-        # The inverse of a partitioned matrix: v among the terms alone, plus what estimating φ adds to it.
-        lag_precision = precision - ar_filter @ precision[:, :1]
-        from_terms = np.einsum("cjj->cj", inverse_gram)
-        from_lags = np.einsum("cja,cja->cj", projections @ lag_precision, projections)
-        relative_rise = np.abs(coefficients**2 / (from_terms + from_lags) * inverse_rss)
-        gains = self.counts[:, None] * np.log1p(relative_rise)
-        return gains[:, 1:]  # without the constant
-
-    def local_variance_ratios(self, ticks: Sequence[float]) -> np.ndarray:
-        """Return (column, tick): the residual variance near each tick over the overall one, and at least 1."""
-        _, _, partial_gram = self._partial_out(())
-        ar_filter = self._precision(partial_gram)[:, 0]  # up to a factor, which cancels
-        squares = np.square(np.einsum("rca,ca->rc", self.windows, ar_filter))
-        overall = squares.sum(axis=0) / np.maximum(self.counts, 1) + 1e-300
-
-        local = []
-        for tick in ticks:
-            nearest = np.argsort(np.abs(self.ticks - tick), kind="stable")[:LOCAL_ROWS]
-            trimmed = np.sort(squares[nearest], axis=0)[:-3]  # the few largest may be a level shift itself
-            local.append(trimmed.mean(axis=0))
-        return np.maximum(np.array(local).T / overall[:, None], 1.0)
-
-    def _partial_out(self, terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Regress the response and each lag on a constant and the terms, Z (the Frisch-Waugh theorem).
-
-        Return (Z'Z)⁻¹ as (column, regressor, regressor), the coefficients as (column, regressor, lag), and the Gram
-        matrix of the residuals as (column, lag, lag).
-        """
+    def fit(self) -> "ARXFit":
+        """Return the regressions with a constant and no term."""
         n_rows, n_columns, n_lags = self.windows.shape
-        regressors = np.column_stack([np.ones(n_rows), design(terms, self.ticks)]) * self.root_weights
-        size = regressors.shape[1]
-        gram = regressors.T @ regressors + 1e-9 * n_rows * np.eye(size)
-        cross = regressors.T @ self.windows.reshape(n_rows, -1)
-        cross = cross.reshape(size, n_columns, n_lags).swapaxes(0, 1)
+        by_column = self.windows.transpose(1, 0, 2)
+        gram = by_column.mT @ by_column
+        gram += (RIDGE * gram[:, :1, :1] / 10 + 1e-30) * np.eye(n_lags)
+        empty = ARXFit(self, (), np.empty((n_rows, 0)), np.empty((1, 0, 0)), np.empty((n_columns, 0, n_lags)), gram)
+        return empty.added("constant", np.ones((n_rows, 1)))
 
-        inverse_gram = np.broadcast_to(np.linalg.inv(gram), (n_columns, size, size))
-        incomplete = np.flatnonzero(self.counts < n_rows)
-        if len(incomplete):
-            unused_rows = (regressors[self.missing[:, column]] for column in incomplete)
-            inverse_gram = inverse_gram.copy()
-            inverse_gram[incomplete] = np.linalg.inv([gram - unused.T @ unused for unused in unused_rows])
-        projections = inverse_gram @ cross
-        return inverse_gram, projections, self.gram - cross.mT @ projections
+    def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Return left'right over each column's own rows. The first axis has length 1 if no column has a gap."""
+        products = (left.T @ right)[None]
+        if self._gaps:
+            products = products.repeat(len(self.counts), axis=0)
+            for column, rows in self._gaps.items():
+                products[column] -= left[rows].T @ right[rows]
+        return products
 
-    def _precision(self, partial_gram: np.ndarray) -> np.ndarray:
-        """Invert each column's Gram matrix of response and lags. Row 0 of the result is (1, −φ_1, …, −φ_p) / RSS."""
-        ridge = 1e-9 * self.gram[:, :1, :1] + 1e-30
-        return np.linalg.inv(partial_gram + ridge * np.eye(partial_gram.shape[1]))
+    def by_recording(self, ticks: np.ndarray) -> list[Contrast]:
+        """Return the contrasts of each recording's own level, slope and curvature, each beside those before it."""
+        _, starts, recording = np.unique(self.recording, return_index=True, return_inverse=True)
+        polynomials: list[np.ndarray] = []  # (row, column), orthonormal within each recording
+        gram = self.fit().gram
+        regressor = ~self.missing * self.root_weights
+        windows = self.windows - regressor[..., None] * _weighted_means(self.windows, regressor)
+        contrasts = []
+        for degree in range(3):
+            for lower in polynomials:
+                regressor = regressor - lower * np.add.reduceat(regressor * lower, starts)[recording]
+            regressor = regressor / np.sqrt(np.add.reduceat(regressor**2, starts) + RIDGE)[recording]
+            polynomials.append(regressor)
+            cross = np.add.reduceat(windows * regressor[..., None], starts)  # (recording, column, lag)
+            explained = np.einsum("rca,rcb->cab", cross, cross)
+            counts = np.maximum(self.counts - degree * len(starts), 1)
+            contrasts.append(Contrast(gram, explained, len(starts), counts))
+            gram = gram - explained
+            regressor = regressor * (ticks - ticks[starts][recording])[:, None]
+        return contrasts
 
-    def _deviance_of(self, partial_gram: np.ndarray) -> np.ndarray:
-        inverse_rss = self._precision(partial_gram)[:, 0, 0]
-        return -self.counts * np.log(np.abs(inverse_rss))
+
+@dataclass(frozen=True, eq=False)
+class ARXFit:
+    """The regressions with some terms. One is added or dropped by the inverse of a partitioned matrix."""
+
+    sample: ARXSample
+    #: For each regressor, the name of its term.
+    names: tuple[Hashable, ...]
+    #: Z, as (row, regressor), weighted.
+    regressors: np.ndarray
+    #: (Z'Z)⁻¹, as (column, regressor, regressor), or with one entry for all columns.
+    inverse_gram: np.ndarray
+    #: (column, regressor, lag): the coefficients of the response and of each lag on Z.
+    coefficients: np.ndarray
+    #: (column, lag, lag): the Gram matrix of what Z leaves of them.
+    gram: np.ndarray
+
+    def adding(self, regressors: np.ndarray) -> Contrast:
+        """Return the contrast of a term that is not in the fit, given as (row, regressor)."""
+        _, inverse, cross = self._partial_out(regressors * self.sample.root_weights)
+        return Contrast(self.gram, cross.mT @ inverse @ cross, regressors.shape[1], self._counts)
+
+    def dropping(self, name: Hashable) -> Contrast:
+        """Return the contrast of a term that is in the fit."""
+        block = self.block(name)
+        coefficients = self.coefficients[:, block]
+        explained = coefficients.mT @ np.linalg.inv(self.inverse_gram[:, block[:, None], block]) @ coefficients
+        return Contrast(self.gram + explained, explained, len(block), self._counts + len(block))
+
+    def added(self, name: Hashable, regressors: np.ndarray) -> "ARXFit":
+        """Return the fit with one more term."""
+        regressors = regressors * self.sample.root_weights
+        on_others, inverse, cross = self._partial_out(regressors)
+        coefficients = inverse @ cross
+        corner = -on_others @ inverse
+        return ARXFit(
+            self.sample,
+            self.names + (name,) * regressors.shape[1],
+            np.hstack([self.regressors, regressors]),
+            np.block([[self.inverse_gram - corner @ on_others.mT, corner], [corner.mT, inverse]]),
+            np.concatenate([self.coefficients - on_others @ coefficients, coefficients], axis=1),
+            self.gram - cross.mT @ coefficients,
+        )
+
+    def dropped(self, *names: Hashable) -> "ARXFit":
+        """Return the fit without these terms, if it has them."""
+        is_dropped = np.array([name in names for name in self.names])
+        if not is_dropped.any():
+            return self
+        block = np.flatnonzero(is_dropped)
+        kept = np.flatnonzero(~is_dropped)
+        inverse = np.linalg.inv(self.inverse_gram[:, block[:, None], block])
+        corner = self.inverse_gram[:, kept[:, None], block]
+        coefficients = self.coefficients[:, block]
+        return ARXFit(
+            self.sample,
+            tuple(self.names[place] for place in kept),
+            self.regressors[:, kept],
+            self.inverse_gram[:, kept[:, None], kept] - corner @ inverse @ corner.mT,
+            self.coefficients[:, kept] - corner @ inverse @ coefficients,
+            self.gram + coefficients.mT @ inverse @ coefficients,
+        )
+
+    def block(self, name: Hashable) -> np.ndarray:
+        """Return the places of a term's regressors."""
+        return np.flatnonzero([other == name for other in self.names])
+
+    def residual_windows(self) -> np.ndarray:
+        """Return (row, column, lag): what the terms leave of the sample's windows."""
+        fitted = np.tensordot(self.regressors, self.coefficients, (1, 1))
+        return (self.sample.windows - fitted) * ~self.sample.missing[..., None]
+
+    def local_variance_ratios(self, distances: np.ndarray) -> np.ndarray:
+        """Return each column's residual variance in the rows at the least `distances` over that in all, at least 1."""
+        nearest = np.argsort(distances, kind="stable")[:LOCAL_ROWS]
+        trimmed = np.sort(self._squared_innovations[nearest], axis=0)[:-AR_ORDER]  # those may be a jump itself
+        return np.maximum(trimmed.mean(axis=0), 1.0)
+
+    @cached_property
+    def _squared_innovations(self) -> np.ndarray:
+        """(row, column), with mean 1."""
+        ar_filter = np.linalg.inv(self.gram)[:, 0]  # (1, −φ_1, …, −φ_p), up to a factor
+        squares = np.square(np.einsum("rca,ca->rc", self.residual_windows(), ar_filter))
+        return squares * self.sample.counts / (squares.sum(axis=0) + 1e-300)
+
+    @property
+    def _counts(self) -> np.ndarray:
+        return np.maximum(self.sample.counts - len(self.names), 1)
+
+    def _partial_out(self, new: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Regress new regressors on Z. Return the coefficients, and the residuals' inverse Gram matrix and products
+        with the windows."""
+        sample = self.sample
+        n_rows, n_columns, n_lags = sample.windows.shape
+        with_others = sample.products(self.regressors, new)
+        on_others = self.inverse_gram @ with_others
+        gram = sample.products(new, new) - with_others.mT @ on_others + RIDGE * n_rows * np.eye(new.shape[1])
+        cross = (new.T @ sample.windows.reshape(n_rows, -1)).reshape(-1, n_columns, n_lags).swapaxes(0, 1)
+        return on_others, np.linalg.inv(gram), cross - with_others.mT @ self.coefficients
 
 
-def _scored_rows(recording: np.ndarray, max_lag: int) -> np.ndarray:
-    """Return up to MAX_ROWS of the rows whose lags lie in their own recording."""
+def system_fit(values: np.ndarray, recording: np.ndarray, weights: np.ndarray | None) -> ARXFit:
+    """Return a VAR of the columns' first principal components."""
+    values = np.nan_to_num(values - np.nanmean(values, axis=0))
+    values /= values.std(axis=0) + RIDGE
+    n_components = int(np.clip(len(values) // ROWS_PER_COMPONENT, 1, MAX_COMPONENTS))
+    _, eigenvectors = np.linalg.eigh(values.T @ values)
+    components = values @ eigenvectors[:, -n_components:]
+    sample = ARXSample(components, recording, weights)
+    past = [components[sample.rows - lag] for lag in range(1, sample.order + 1)]
+    return sample.fit().added("past", np.hstack(past))
+
+
+def _weighted_means(windows: np.ndarray, root_weights: np.ndarray) -> np.ndarray:
+    """Return the (column, lag) means of windows that were multiplied by the (row, column) `root_weights`."""
+    return np.einsum("rca,rc->ca", windows, root_weights) / (np.square(root_weights).sum(axis=0)[:, None] + 1e-300)
+
+
+def _scored_rows(recording: np.ndarray, max_lag: int, wanted: np.ndarray | None) -> np.ndarray:
+    """Return up to MAX_ROWS of the rows whose lags lie in their own recording, and the `wanted` ones among those."""
     rows = np.flatnonzero(recording[max_lag:] == recording[:-max_lag]) + max_lag
     if len(rows) <= MAX_ROWS:
         return rows
     # At random, as an even stride would be blind to cycles of its own length.
-    chosen = np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False)
-    return np.sort(chosen)
+    chosen = np.sort(np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False))
+    return chosen if wanted is None else np.union1d(chosen, rows[np.isin(rows, wanted)])

@@ -27,9 +27,9 @@ class GLSFit(NamedTuple):
         tested = self.coefficients[block]
         return tested @ np.linalg.solve(self.inverse_gram[block[:, None], block], tested) / self.variance
 
-    def without(self, block: np.ndarray) -> "GLSFit":
-        """Return the fit with the coefficients at these places restricted to 0, at the same φ and variance."""
-        response = np.linalg.solve(self.inverse_gram[block[:, None], block], self.inverse_gram[block]).T
+    def shrunk(self, block: np.ndarray, share: float) -> "GLSFit":
+        """Return the average of this fit, which has this `share` in it, and the one with 0 at these places."""
+        response = (1 - share) * np.linalg.solve(self.inverse_gram[block[:, None], block], self.inverse_gram[block]).T
         coefficients = self.coefficients - response @ self.coefficients[block]
         inverse_gram = self.inverse_gram - response @ self.inverse_gram[block]
         return GLSFit(coefficients, inverse_gram, self.variance)

@@ -5,20 +5,28 @@ partial correlation r, less its penalty under the extended BIC. A lag's gain is 
 contiguous as far as they gain, and a few lone lags beyond may join them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from permsvar.core.limits import MIN_WINDOWS, check_memory
 from permsvar.core.runtime import Runtime
 from permsvar.preprocessing.change_points import MOST_LAGS, find_changes
 from permsvar.preprocessing.far_lags import far_candidates
+from permsvar.preprocessing.inputs import rows_after_switches
+from permsvar.preprocessing.terms import find_responses
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.regression.equations import gather
 from permsvar.regression.score import bic_score
 from permsvar.series.series import Series
+from permsvar.series.windows import true_runs, window_starts
 from permsvar.stats.bic import GaussianBICScore, ridged_inverse
 
 MAX_TRIAL_LAG = 15
+#: A long series is tried on so many windows. A lag that does not show in those explains under 0.1% of a variance.
+TRIAL_WINDOWS = 32_000
+STRETCHES = 8
 #: Gains that go on beyond this lag are taken to go on for ever, as in most real series. The lag is then the one that
 #: holds ENOUGH_SHARE of the gains between variables.
 ENDLESS_LAG = 10
@@ -38,7 +46,7 @@ def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple
     With `far`, long delays and effects that change their sign are looked for too.
     """
     d = series.n_vars
-    problem = _longest_trial(series, runtime)
+    problem = _bounded(_longest_trial(series, runtime), np.empty(0, int))
     trial_lag = problem.max_lag
     if trial_lag == 1:
         return 1, ()
@@ -47,12 +55,15 @@ def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple
     far_lags: list[int] = []
     if far:
         room = min(MAX_FAR_LAGS, max(MAX_COLUMNS // d - trial_lag, 2))
-        far_lags = sorted(far_candidates(problem, bic, parents, trial_lag)[:room])
+        responses = [response for response in find_responses(series) if response.dead_time > trial_lag]
+        dead_times = [response.dead_time for response in responses]
+        far_lags = sorted(list(dict.fromkeys([*dead_times, *far_candidates(problem, bic, parents, trial_lag)]))[:room])
     if far_lags:
         # The near lags are scored beside the far ones, for which they would otherwise stand in.
         n_lags = trial_lag + len(far_lags)
         check_memory(d, n_lags)
         problem = Problem(series, far_lags[-1], Constraints.free(d, n_lags), runtime=runtime, lone_lags=tuple(far_lags))
+        problem = _bounded(problem, rows_after_switches([response.input for response in responses], series.n_rows))
         bic, parents = sparse_var(problem)
 
     gains, cross_gains = _gains_by_lag(problem, bic, parents)
@@ -72,6 +83,21 @@ def sparse_var(problem: Problem) -> tuple[GaussianBICScore, np.ndarray]:
     """Return the problem's regressions, and each variable's parents among the past alone."""
     bic = bic_score(problem)
     return bic, bic.choose(False, "lag")
+
+
+def _bounded(problem: Problem, wanted: np.ndarray) -> Problem:
+    """Return the problem on about TRIAL_WINDOWS windows, in evenly spread stretches, and on those that end in the
+    `wanted` rows."""
+    if problem.n_windows <= TRIAL_WINDOWS:
+        return problem
+    n_rows = problem.series.n_rows
+    ends = window_starts(problem.runs, problem.max_lag) + problem.max_lag
+    is_end = np.zeros(n_rows, bool)
+    for stretch in np.array_split(ends, STRETCHES):
+        is_end[stretch[: TRIAL_WINDOWS // STRETCHES]] = True
+    is_end[ends[np.isin(ends, wanted)]] = True
+    runs = tuple((start - problem.max_lag, stop) for start, stop in true_runs(is_end).tolist())
+    return replace(problem, only_runs=runs)
 
 
 def _truncate(gains: np.ndarray, cross_gains: np.ndarray, penalty: float) -> tuple[int, tuple[int, ...]]:

@@ -6,11 +6,14 @@ join the series as columns.
 
 from dataclasses import replace
 
+import numpy as np
+
 from permsvar.core.limits import MIN_WINDOWS
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.preprocessing import factors
 from permsvar.preprocessing.far_lags import MAX_FAR_LAG
+from permsvar.preprocessing.inputs import Response, input_mask, read_inputs
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.outliers import describe_rare_events, without_glitches, without_outliers
 from permsvar.preprocessing.probes import probes_of
@@ -42,14 +45,15 @@ def remove_nuisance(
         if shared.shared:
             notes += describe_rare_events(series)
 
-        if any(shared.setting(name) != "none" for name in PROBED):
-            probes = _with_weights(probes_of(series), shared)
+        is_probed = any(shared.setting(name) != "none" for name in PROBED)
+        if is_probed and not (is_input := input_mask(series)).all():
+            probes = _weighted_probes(series, is_input, shared)
             if outliers == "auto":
                 series, glitch_notes = without_glitches(series, probes)
                 if glitch_notes:
                     notes += glitch_notes
-                    probes = _with_weights(probes_of(series), shared)
-            series, deterministic = _detrend_and_weight(series, probes, shared)
+                    probes = _weighted_probes(series, is_input, shared)
+            series, deterministic = _detrend_and_weight(series, probes, is_input, shared)
         if deterministic:
             notes += describe_terms(series, deterministic)
 
@@ -68,17 +72,23 @@ def _with_weights(probes: Series, shared: NuisanceOptions) -> Series:
     return replace(probes, weights=variance_weights(probes))
 
 
+def _weighted_probes(series: Series, is_input: np.ndarray, shared: NuisanceOptions) -> Series:
+    return _with_weights(probes_of(series, np.flatnonzero(~is_input)), shared)
+
+
 def _detrend_and_weight(
-    series: Series, probes: Series, shared: NuisanceOptions
+    series: Series, probes: Series, is_input: np.ndarray, shared: NuisanceOptions
 ) -> tuple[Series, DeterministicTerms | None]:
     """Return the series less its deterministic terms and with its variance weights, and those terms."""
-    terms, fixed_effects, residuals = find_terms(probes, shared)
-    if not terms and not fixed_effects:
+    posteriors, fixed_effects, residuals = find_terms(probes, shared, read_inputs(series, is_input))
+    if not posteriors and not fixed_effects:
         return replace(series, weights=probes.weights), None
     # The terms hide calm spells, so estimate the variance weights again after detrending.
     series = replace(series, weights=_with_weights(residuals, shared).weights)
-    deterministic = fit_terms(series, terms, fixed_effects)
-    if not fixed_effects and not deterministic.weights.any():
+    if not fixed_effects and all(isinstance(term, Response) for term in posteriors):
+        return series, None
+    deterministic = fit_terms(series, posteriors, fixed_effects, is_input)
+    if not fixed_effects and not deterministic.terms:
         return series, None
     return subtract_terms(series, deterministic), deterministic
 

@@ -12,23 +12,29 @@ PROBE_VALUES = 3_000_000
 MIN_PROBES = 8
 
 
-def probes_of(series: Series) -> Series:
-    """Return the standardised columns. Of a large series, return a few centred sums of columns."""
+def probes_of(series: Series, columns: np.ndarray | None = None) -> Series:
+    """Return the standardised `columns`, by default all. Of a large series, return a few centred sums of them."""
+    columns = np.arange(series.n_vars) if columns is None else columns
     n_probes = max(PROBE_VALUES // series.n_rows, MIN_PROBES)
-    if n_probes < series.n_vars:
-        return replace(series, values=_column_sums(series, n_probes), names=("",) * n_probes)
-    frame = pd.DataFrame(series.read())  # whose moments skip NaN
+    if n_probes < len(columns):
+        sums = _column_sums(series, columns, n_probes)
+        return replace(series, values=sums, names=("",) * n_probes, kinds={"": "measurement"})
+    frame = pd.DataFrame(np.concatenate([rows[:, columns] for _, rows in series.chunks()]))  # whose moments skip NaN
     standardised = (frame - frame.mean()) / frame.std().replace(0, 1)
-    return replace(series, values=standardised.to_numpy())
+    return replace(series, values=standardised.to_numpy(), names=tuple(series.names[v] for v in columns))
 
 
-def _column_sums(series: Series, n_probes: int) -> np.ndarray:
-    """Return (row, probe). Column v joins the sum v mod `n_probes`, over the standard deviation of its differences."""
+def _column_sums(series: Series, columns: np.ndarray, n_probes: int) -> np.ndarray:
+    """Return (row, probe). The columns are dealt to the sums, each over the standard deviation of its differences.
+
+    They are dealt in the order of their roughness, so that their order in the series does not matter.
+    """
     head = pd.DataFrame(series.read(0, min(series.n_rows, 2000)))
-    inverse_scales = (1 / head.diff().std()).replace(np.inf, 0).fillna(0)
-    columns = np.arange(series.n_vars)
+    inverse_scales = (1 / head.diff().std()).replace(np.inf, 0).fillna(0).to_numpy()
+    smoothness = np.nan_to_num(head.std().to_numpy() * inverse_scales)
+    columns = columns[np.argsort(smoothness[columns], kind="stable")]
     projection = np.zeros((series.n_vars, n_probes))
-    projection[columns, columns % n_probes] = inverse_scales
+    projection[columns, np.arange(len(columns)) % n_probes] = inverse_scales[columns]
 
     parts = []
     previous_row = head.mean().fillna(0).to_numpy()

@@ -7,17 +7,19 @@ recording's own. Levels and slopes are partialled out first, as fixed effects ar
 chunks, so that it need not fit in memory.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from permsvar.preprocessing.gls import AR1Regression
-from permsvar.preprocessing.term_pruning import pruned_coefficients
+from permsvar.preprocessing.criterion import Posterior, log_bayes_factors
+from permsvar.preprocessing.gls import AR1Regression, GLSFit
+from permsvar.preprocessing.inputs import Response
 from permsvar.series.clock import Clock
 from permsvar.series.derived import derive
-from permsvar.series.deterministic import DeterministicTerms, Shift, Term, design
+from permsvar.series.deterministic import Cycle, DeterministicTerms, Shift, Term, Transient, Trend
+from permsvar.series.kinds import column_kinds
 from permsvar.series.series import CHUNK_VALUES, Series
 
 #: This many rows on each side of a shift are left out, as they may belong to the other side or to the change itself.
@@ -31,17 +33,47 @@ def recording_of(series: Series) -> np.ndarray:
     return np.searchsorted(np.array(series.breaks, int), np.arange(series.n_rows), side="right")
 
 
-def fit_terms(series: Series, terms: Sequence[Term], fixed_effects: FixedEffects) -> DeterministicTerms:
-    """Fit the terms by GLS with AR(1) errors, and give each variable those that it shows."""
+def regressors_of(terms: Sequence[Term | Response], ticks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return (row, regressor): the regressors of terms and responses in these `rows` of a series with these `ticks`."""
+    blocks = [term.columns(rows if isinstance(term, Response) else ticks[rows]) for term in terms]
+    return np.hstack([np.empty((len(rows), 0)), *blocks])
+
+
+def fit_terms(
+    series: Series,
+    posteriors: Mapping[Term | Response, Posterior],
+    fixed_effects: FixedEffects,
+    is_input: np.ndarray | None = None,
+) -> DeterministicTerms:
+    """Fit the terms by GLS with AR(1) errors, and give each variable its share of each. Inputs get none.
+
+    Responses are fitted beside the terms, so that those take nothing of them, and are not in the result.
+    """
     clock = Clock.of(series)
     ticks = clock.ticks(series)
     recording = recording_of(series)
     groups = recording if fixed_effects else np.zeros_like(recording)
+    terms = list(posteriors)
     table = _Table(series, terms, ticks, groups)
     if fixed_effects == "line":
         table.partial_out_slopes()
     means, later_means = table.group_means()
-    coefficients = _coefficients(table, means, recording) if terms else np.zeros((0, series.n_vars))
+
+    coefficients = np.zeros((table.n_regressors, series.n_vars))
+    if terms:
+        regression = _regression(table, means, recording)
+        kinds = column_kinds(series)
+        for v in range(series.n_vars) if is_input is None else np.flatnonzero(~is_input):
+            count = max(regression.counts[v], 2)
+            coefficients[:, v] = _averaged_coefficients(regression.fit(v), posteriors, count, kinds[v] == "store")
+    blocks = dict(zip(terms, np.split(coefficients, np.cumsum([term.size for term in terms])), strict=False))
+    subtracted: dict[Term, np.ndarray] = {}
+    for term, block in blocks.items():
+        if isinstance(term, Response):
+            block[:] = 0.0
+        elif block.any():
+            subtracted[term] = block
+    subtracted = _with_whole_cycles(subtracted)
 
     def net_of_terms(by_group: np.ndarray) -> np.ndarray:
         """Turn the table's means or slopes into those of x − β'z."""
@@ -51,7 +83,8 @@ def fit_terms(series: Series, terms: Sequence[Term], fixed_effects: FixedEffects
     # (Nickell, 1981). The error of the later half's mean has just the variance that makes up for it.
     levels = net_of_terms(later_means if fixed_effects else means)
     slopes = None if table.slopes is None else net_of_terms(table.slopes)
-    return DeterministicTerms(clock, tuple(terms), coefficients, levels, float(ticks[-1]), slopes)
+    weights = np.vstack([coefficients[:0], *subtracted.values()])
+    return DeterministicTerms(clock, tuple(subtracted), weights, levels, float(ticks[-1]), slopes)
 
 
 def subtract_terms(series: Series, deterministic: DeterministicTerms) -> Series:
@@ -74,7 +107,7 @@ def subtract_terms(series: Series, deterministic: DeterministicTerms) -> Series:
 class _Table:
     """The terms' regressors and the variables side by side, [z, x]. Rows in one of the `groups` share a level."""
 
-    def __init__(self, series: Series, terms: Sequence[Term], ticks: np.ndarray, groups: np.ndarray) -> None:
+    def __init__(self, series: Series, terms: Sequence[Term | Response], ticks: np.ndarray, groups: np.ndarray) -> None:
         self.series = series
         self.terms = terms
         self.ticks = ticks
@@ -89,7 +122,8 @@ class _Table:
         for start in range(0, self.series.n_rows, length):
             stop = min(start + length, self.series.n_rows)
             rows = slice(start, stop)
-            chunk = np.hstack([design(self.terms, self.ticks[rows]), self.series.read(start, stop)])
+            regressors = regressors_of(self.terms, self.ticks, np.arange(start, stop))
+            chunk = np.hstack([regressors, self.series.read(start, stop)])
             if self.slopes is not None:
                 chunk -= self.slopes[self.groups[rows]] * self.ticks[rows, None]
             yield rows, chunk
@@ -134,8 +168,8 @@ class _Table:
         return sums, counts
 
 
-def _coefficients(table: _Table, means: np.ndarray, recording: np.ndarray) -> np.ndarray:
-    """Return the terms' (regressor, variable) coefficients, fitted within the groups, whose `means` are given."""
+def _regression(table: _Table, means: np.ndarray, recording: np.ndarray) -> AR1Regression:
+    """Return the variables' regressions on a constant and the terms, within the groups, whose `means` are given."""
     series = table.series
     regression = AR1Regression(1 + table.n_regressors, series.n_vars)
     for rows, chunk in table.chunks():
@@ -143,4 +177,39 @@ def _coefficients(table: _Table, means: np.ndarray, recording: np.ndarray) -> np
         regressors = np.column_stack([np.ones(len(chunk)), chunk[:, : table.n_regressors]])
         weights = None if series.weights is None else series.weights[rows]
         regression.add(regressors, chunk[:, table.n_regressors :], recording[rows], weights)
-    return pruned_coefficients(regression.fit, series.n_vars, [term.size for term in table.terms])
+    return regression
+
+
+def _averaged_coefficients(fit: GLSFit, posteriors: Mapping[Term | Response, Posterior], count: float, is_store: bool) -> np.ndarray:
+    """Average one variable's fit with each term and without it, the weakest term first. The constant is left off."""
+    if not fit.variance:
+        return fit.coefficients[1:]
+    ends = np.cumsum([1, *(term.size for term in posteriors)])
+    blocks = dict(zip(posteriors, np.split(np.arange(ends[-1]), ends)[1:], strict=False))
+
+    def evidence(term: Term | Response) -> float:
+        wald = fit.wald(blocks[term])
+        return float(log_bayes_factors(lambda shrinkage: shrinkage * wald, term.size, count))
+
+    # The slow course of a store that inputs fill and drain is their effect, even where the responses miss some of it.
+    is_fed = is_store and any(isinstance(term, Response) and evidence(term) > np.log(count) for term in posteriors)
+    kept = np.ones(ends[-1])
+    # Where a response and a term explain the same, the term gives way.
+    for term in sorted(posteriors, key=lambda term: (isinstance(term, Response), evidence(term))):
+        is_barred = is_fed and isinstance(term, Trend | Shift | Transient)
+        share = 0.0 if is_barred else posteriors[term].share(evidence(term))
+        if share < 1:
+            fit = fit.shrunk(blocks[term], share)
+        kept[blocks[term]] = share > 0
+    return (fit.coefficients * kept)[1:]
+
+
+def _with_whole_cycles(coefficients: dict[Term, np.ndarray]) -> dict[Term, np.ndarray]:
+    """Join the blocks of harmonics of each period into one cycle. Cycles come first, the shortest first."""
+    cycles = [term for term in coefficients if isinstance(term, Cycle)]
+    joined: dict[Term, np.ndarray] = {}
+    for period in sorted({cycle.period for cycle in cycles}):
+        blocks = [cycle for cycle in cycles if cycle.period == period]
+        harmonics = tuple(harmonic for cycle in blocks for harmonic in cycle.harmonics)
+        joined[Cycle(period, harmonics)] = np.vstack([coefficients[cycle] for cycle in blocks])
+    return joined | {term: block for term, block in coefficients.items() if not isinstance(term, Cycle)}

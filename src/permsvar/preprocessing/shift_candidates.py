@@ -1,18 +1,20 @@
 """Proposing times for level shifts, by a moving-sum (MOSUM) scan at three bandwidths.
 
 At bandwidth w the statistic at row t is the sum of the w rows from t on, less the sum of the w rows before.
-Its peaks are then dated to the row. `shifts.select_shifts` decides which are real.
+Its peaks are then dated to the row. The criterion decides which are real.
 """
 
+from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
 
-from permsvar.preprocessing.shifts import MAX_SHIFTS
 from permsvar.series.deterministic import Shift
 from permsvar.stats.autoregression import lag1_autocorrelation, prewhiten
 
 MAX_CANDIDATES = 24
+#: A column with more shifts than this is switching, which is something that it does and that may drive others.
+MAX_SHIFTS = 8
 #: A column counts towards a peak by what its squared z-score has over this.
 MIN_SQUARED_Z = 4
 #: A squared difference of this many times the median one is worth trying as a shift.
@@ -22,9 +24,9 @@ MIN_DURATION = 20
 
 
 def candidate_shifts(
-    values: np.ndarray, ticks: np.ndarray, continuous: np.ndarray, weights: np.ndarray | None
+    values: np.ndarray, ticks: np.ndarray, weights: np.ndarray | None, known: Sequence[Shift]
 ) -> list[Shift]:
-    """Return the times at which the means of the `continuous` columns seem to change, the clearest first.
+    """Return the times, apart from the `known` ones, at which the columns' means seem to change, the clearest first.
 
     Where the rows have variance `weights`, volatile spells rule the moving sums, so a calm spell's jumps come first.
     """
@@ -32,29 +34,16 @@ def candidate_shifts(
     order = np.argsort(ticks, kind="stable")
     ticks = ticks[order]
     values = np.nan_to_num(values[order])
-    switches = _switch_rows(values[:, ~continuous])
-    values = values[:, continuous]
     if not values.size:
         return []
 
     jumps = [] if weights is None else _common_jumps(values, weights[order])
-    rows: list[int] = []
+    rows = np.searchsorted(ticks, [shift.at for shift in known]).tolist()
     for row in [*jumps, *_mosum_peaks(values)]:
-        is_apart = all(abs(row - other) >= max(MIN_DURATION, n_rows // 100) for other in rows)
-        # A measured state that switches now and then is a cause. The shifts that follow it are its effects.
-        delays = row - switches
-        follows_switch = ((delays >= -2) & (delays <= 8)).any()
-        if is_apart and not follows_switch:
+        if all(abs(row - other) >= max(MIN_DURATION, n_rows // 100) for other in rows):
             rows.append(row)
-    times = dict.fromkeys(ticks[rows[:MAX_CANDIDATES]])  # recordings may share ticks
+    times = dict.fromkeys(ticks[rows[len(known) : MAX_CANDIDATES]])  # recordings may share ticks
     return [Shift(float(at)) for at in times if at > ticks[0]]
-
-
-def _switch_rows(states: np.ndarray) -> np.ndarray:
-    """Return the rows at which a column that seldom changes takes a new value."""
-    changes = np.diff(states, axis=0) != 0
-    is_seldom = changes.sum(axis=0) <= 2 * MAX_SHIFTS
-    return np.flatnonzero(changes[:, is_seldom].any(axis=1)) + 1
 
 
 def _common_jumps(values: np.ndarray, weights: np.ndarray) -> list[int]:

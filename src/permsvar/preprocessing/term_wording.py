@@ -9,7 +9,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import duration, listing
 from permsvar.preprocessing.cycles import CALENDAR
 from permsvar.series.clock import Clock, spell_row
-from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Trend
+from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Transient, Trend
 from permsvar.series.series import Series
 
 
@@ -60,24 +60,25 @@ def describe_terms(series: Series, deterministic: DeterministicTerms) -> tuple[s
     elif len(deterministic.levels) > 1:
         notes.append("Set apart each recording's own level (model.levels).")
 
+    users: dict[tuple[str, str], np.ndarray] = {}  # several terms may go by one name
     for term, has_term in deterministic.users():
-        names = [series.names[v] for v in np.flatnonzero(has_term)]
-        if not names:
-            continue
-        who = "all variables" if len(names) == series.n_vars else listing(names, 5)
         if isinstance(term, Cycle):
-            cycle = _cycle_name(term, step_seconds)
-            notes.append(f"Set apart a {cycle} in {who} (model.cycles).")
+            subject = (f"a {_cycle_name(term, step_seconds)}", "cycles")
         elif isinstance(term, ModulatedSeasonality):
-            cycle = _cycle_name(term.cycle, step_seconds)
             when = "with the seasons" if isinstance(term.envelope, Cycle) else "over time"
-            notes.append(f"Set apart how the {cycle} changes {when} in {who} (model.cycles).")
+            subject = (f"how the {_cycle_name(term.cycle, step_seconds)} changes {when}", "cycles")
         elif isinstance(term, Trend):
-            shape = "linear" if term.size == 1 else "curved"
-            notes.append(f"Set apart a {shape} trend in {who} (model.trend).")
+            subject = ("a linear trend" if term.size == 1 else "a curved trend", "trend")
+        elif isinstance(term, Transient):
+            subject = ("a warm-up", "trend")
         else:
-            row = spell_row(series, int(np.argmax(ticks >= term.at)))
-            notes.append(f"Set apart a level shift at {row} in {who} (model.shifts).")
+            subject = (f"a level shift at {spell_row(series, int(np.argmax(ticks >= term.at)))}", "shifts")
+        users[subject] = has_term | users.get(subject, False)
+
+    for (what, key), has_term in users.items():
+        names = [series.names[v] for v in np.flatnonzero(has_term)]
+        who = "all variables" if len(names) == series.n_vars else listing(names, 5)
+        notes.append(f"Set apart {what} in {who} (model.{key}).")
     return tuple(notes)
 
 

@@ -1,7 +1,8 @@
-"""Deciding which deterministic terms a series has: recordings' levels, then cycles, then a trend and level shifts.
+"""Searching for the deterministic terms that a series has, and for the responses to its inputs.
 
-The search runs on the probes, and scores each term in the ARX regression. `removal` then fits the terms to every
-variable.
+The search runs on the probes, in rounds. Each proposes terms from what is left, saturates the regression with level
+shifts, adds what is likely, and drops what is not, as in step-indicator saturation (Castle, Doornik, Hendry and Pretis,
+2015). `removal` then fits the terms to every variable.
 """
 
 from collections.abc import Sequence
@@ -10,243 +11,307 @@ from typing import NamedTuple
 
 import numpy as np
 
-from permsvar.preprocessing.arx import ARXScore, seasonal_lag
-from permsvar.preprocessing.cycles import (
-    BROADBAND_GAIN,
-    CALENDAR,
-    refine_period,
-    select_harmonics,
-    select_modulation,
-    usual_modulations,
-)
+from permsvar.preprocessing.arx import MAX_ROWS, ARXSample, seasonal_lag, system_fit
+from permsvar.preprocessing.criterion import Posterior, column_weights, posterior
+from permsvar.preprocessing.cycles import CALENDAR, ROWS_PER_REGRESSOR, harmonic_blocks, modulations, refine_period
+from permsvar.preprocessing.inputs import Input, Response, best_responses, input_mask, longest_dead_time, read_inputs, rows_after_switches
 from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.preprocessing.periodogram import periodogram_peaks
-from permsvar.preprocessing.removal import FixedEffects, fit_terms, recording_of, subtract_terms
+from permsvar.preprocessing.probes import probes_of
+from permsvar.preprocessing.removal import FixedEffects, fit_terms, recording_of, regressors_of, subtract_terms
+from permsvar.preprocessing.selection import GIVEN, Choice, Selection
 from permsvar.preprocessing.shift_candidates import candidate_shifts
-from permsvar.preprocessing.shifts import penalty_of, select_shifts, select_trend
 from permsvar.preprocessing.term_wording import parse_period, parse_tick
 from permsvar.series.clock import YEAR, Clock
-from permsvar.series.deterministic import Cycle, Shift, Term, Trend
+from permsvar.series.deterministic import Cycle, ModulatedSeasonality, Shift, Term, Transient, Trend
+from permsvar.series.kinds import STEPWISE, column_kinds
 from permsvar.series.series import Series
 
 MIN_ROWS = 40
-#: The most cycles that are taken from the periodogram.
-MAX_PEAKS = 3
-#: The fewest columns whose principal component can show that they only wander together.
-MIN_WANDERING = 4
-#: What each recording's own level and slope must gain. The slope's is more than random walks gain by chance.
-LEVEL_PENALTY = 2
-SLOPE_PENALTY = 4.0
+#: The most rounds. Each takes one period from the periodogram at most.
+MAX_ROUNDS = 5
+#: The most inputs to which one column is seen to respond.
+MAX_RESPONSES = 3
+#: The degrees of freedom that are tried for a trend.
+TREND_SIZES = (1, 2, 3, 6, 12, 24)
+#: An input with so few switches cannot prove itself against free level shifts, so it is given those near its switches.
+FEW_SWITCHES = 4
 
 
 class FoundTerms(NamedTuple):
-    terms: list[Term]
+    posteriors: dict[Term | Response, Posterior]
     fixed_effects: FixedEffects
     #: What the two leave of the probes.
     residuals: Series
 
 
-def find_terms(probes: Series, options: NuisanceOptions) -> FoundTerms:
+def find_terms(probes: Series, options: NuisanceOptions, inputs: Sequence[Input] = ()) -> FoundTerms:
     """Return the terms that the options give, and those that the data calls for where they say `auto`."""
     wanted = {name: options.setting(name) for name in ("cycles", "trend", "shifts", "levels")}
     if set(wanted.values()) == {"none"} or probes.n_rows < MIN_ROWS:
-        return FoundTerms([], None, probes)
+        return FoundTerms({}, None, probes)
 
-    search = _TermSearch(probes)
-    search.remove_levels(wanted["levels"])
-    cycles = search.remove_cycles(wanted["cycles"])
-    level_changes = search.find_trend_and_shifts(wanted["trend"], wanted["shifts"])
-    residuals = search.probes
-    if level_changes:
-        residuals = subtract_terms(residuals, fit_terms(residuals, level_changes, search.fixed_effects))
+    allows_levels = wanted["levels"] != "none" and 1 < len(probes.recordings) <= probes.n_rows / ROWS_PER_REGRESSOR
+    has_levels = allows_levels and (wanted["levels"] == "each" or _recordings_differ(probes)[0])
+    search = _TermSearch(_less(probes, "level") if has_levels else probes, options, list(inputs))
+    search.run()
+    posteriors = {choice.term: choice.posterior for choice in search.selection.choices.values()}
 
-    # A term can hide those that were looked for before it: shifts drown a cycle, and a trend masks the levels.
-    has_shifts = any(isinstance(term, Shift) for term in level_changes)
-    if has_shifts and not cycles and wanted["cycles"] == "auto":
-        second_search = _TermSearch(residuals)
-        cycles = second_search.remove_cycles("auto")
-        residuals = second_search.probes
-    terms = [*cycles, *level_changes]
-
-    if search.allows_fixed_effects and wanted["levels"] != "none":
-        slopes_differ = wanted["trend"] == "auto" and search.slopes_differ(residuals)
-        if not search.fixed_effects and (slopes_differ or search.levels_differ(residuals)):
-            return find_terms(probes, options.model_copy(update={"levels": "each"}))
+    if allows_levels:
+        levels_differ, slopes_differ = _recordings_differ(search.residuals)  # a trend may have masked them
+        slopes_differ &= wanted["trend"] == "auto"
+        if not has_levels and (levels_differ or slopes_differ):
+            return find_terms(probes, options.model_copy(update={"levels": "each"}), inputs)
         if slopes_differ:
-            residuals = subtract_terms(residuals, fit_terms(residuals, [], "line"))
-            return FoundTerms(terms, "line", residuals)
-    return FoundTerms(terms, search.fixed_effects, residuals)
+            return FoundTerms(posteriors, "line", _less(search.residuals, "line"))
+    return FoundTerms(posteriors, "level" if has_levels else None, search.residuals)
+
+
+def find_responses(series: Series) -> list[Response]:
+    """Return the likely responses of a series' columns to its inputs. Their dead times show in a single switch."""
+    is_input = input_mask(series)
+    inputs = read_inputs(series, is_input)
+    if not inputs or is_input.all():
+        return []
+    probes = probes_of(series, np.flatnonzero(~is_input))
+    search = _TermSearch(probes, NuisanceOptions(shared=False), inputs)
+    return [term for term in _with_responses(search.selection, inputs).terms if isinstance(term, Response)]
+
+
+def _with_responses(selection: Selection, inputs: list[Input]) -> Selection:
+    """Add the likely responses to the inputs, in rounds of one for each column."""
+    n_rows = len(selection.ticks)
+    n_candidates = len(inputs) * (longest_dead_time(n_rows) + 1)
+    for _ in range(MAX_RESPONSES if inputs else 0):
+        before = selection.terms
+        for gain, response in best_responses(selection.fit, inputs, n_rows):
+            if gain > 2 * np.log(n_candidates) and response not in before:
+                selection = selection.choose(response, [response], n_candidates)
+        if selection.terms == before:
+            break
+    return selection
+
+
+def _less(probes: Series, fixed_effects: FixedEffects) -> Series:
+    return subtract_terms(probes, fit_terms(probes, {}, fixed_effects))
+
+
+def _recordings_differ(probes: Series) -> tuple[bool, bool]:
+    """Say whether it is likely that the recordings have levels of their own, and that they have slopes."""
+    sample = ARXSample(probes.read(), recording_of(probes), probes.weights)
+    levels, slopes, curvatures = sample.by_recording(Clock.of(probes).ticks(probes)[sample.rows])
+    weights = column_weights(sample.windows[..., 0])
+    of_levels = posterior(levels.log_bayes_factors(), weights, 1)
+    # Recordings that only wander seem to bend as much as they seem to slope.
+    of_slopes = posterior(slopes.log_bayes_factors(curvatures.dispersion()), weights, 1)
+    return of_levels.log_odds > 0, of_slopes.log_odds > 0
 
 
 class _TermSearch:
-    """A stagewise search. Levels and cycles are subtracted from `probes` as they are found."""
-
-    def __init__(self, probes: Series) -> None:
+    def __init__(self, probes: Series, options: NuisanceOptions, inputs: list[Input]) -> None:
+        self.probes = self.residuals = probes
+        self.options = options
+        self.inputs = inputs
+        self.values = probes.read()
         self.clock = Clock.of(probes)
         self.ticks = self.clock.ticks(probes)
         self.span = np.ptp(self.ticks) + 1
-        self.recording = recording_of(probes)
         self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
-        #: Cycles are scored beside this, so that a trend does not pass for a slow one.
-        self.cubic = replace(self.line, size=3)
         #: In ticks, if the rows have dates.
         self.year = None if self.clock.origin is None else YEAR / self.clock.step_seconds
-        #: Whether there are several recordings, and long enough for a level each.
-        self.allows_fixed_effects = 1 < len(probes.recordings) <= probes.n_rows / 4
-        self.fixed_effects: FixedEffects = None
-        self.cycle_terms: list[Term] = []
-        self._set_probes(probes)
-        #: Columns that move at most steps. The others are states, whose steps are events and not shifts.
-        self.continuous = (np.diff(self.values[:20_000], axis=0) == 0).mean(axis=0) < 0.5
-
-    def _set_probes(self, probes: Series) -> None:
-        self.probes = probes
-        self.values = probes.read()
+        #: The periods that are tried in every round, each with the number of candidates that it was the best of.
+        self.periods = self._known_periods()
+        #: The steps of the other columns are events, and not shifts.
+        self.continuous = ~np.isin(column_kinds(probes), STEPWISE)
+        self.is_store = np.array(column_kinds(probes)) == "store"
         self.seasonal_lag = seasonal_lag(self.values, len(probes.recordings))
-        self.score = ARXScore(self.values, self.ticks, self.recording, probes.weights, self.seasonal_lag)
+        self.selection = self._fitted(self._given_terms())
+        if self.seasonal_lag and self._is_cycle(self.seasonal_lag):
+            self.seasonal_lag = 0
+            self.selection = self._fitted(self._given_terms())
 
-    def _score_of(self, residuals: Series) -> ARXScore:
-        if residuals is self.probes:
-            return self.score
-        return ARXScore(residuals.read(), self.ticks, self.recording, residuals.weights, self.seasonal_lag)
+    def run(self) -> None:
+        """Search until a round changes nothing."""
+        self.selection = _with_responses(self.selection, self.inputs)
+        self._update_residuals()
+        for _ in range(MAX_ROUNDS):
+            before = set(self.selection.terms)
+            self.selection = self._round(self.selection)
+            if self.selection.slots(Cycle):
+                self.seasonal_lag = 0  # it would stand in for the cycle's detail
+            if set(self.selection.terms) == before:
+                break
+            self.selection = self._fitted(self.selection.choices)
+            self._update_residuals()
+        if self.options.setting("cycles") == "auto":
+            self._confirm_cycles()
 
-    def remove_levels(self, wanted: str) -> None:
-        """Subtract each recording's own level, if that is asked for or called for."""
-        if not self.allows_fixed_effects:
-            return
-        if wanted == "each" or (wanted == "auto" and self.levels_differ(self.probes)):
-            self.fixed_effects = "level"
-            levels = fit_terms(self.probes, [], "level")
-            self._set_probes(subtract_terms(self.probes, levels))
+    def _is_cycle(self, period: float) -> bool:
+        """Weigh a whole cycle, which may grow, against the seasonal lag. That can stand in for any part of one."""
+        blocks = harmonic_blocks(period, [], len(self.selection.fit.sample.rows) // 2)
+        growth = [ModulatedSeasonality(block, self.line) for block in blocks]
+        contrast = self.selection.fit.adding(self.selection.regressors(*blocks, *growth))
+        return self.selection.weigh(contrast, n_candidates=1).log_odds > 0
 
-    def levels_differ(self, residuals: Series) -> bool:
-        """Say whether the recordings lie at different levels in some column."""
-        score = self._score_of(residuals)
-        gains = score.deviance() - score.deviance_by_recording()
-        n_recordings = len(np.unique(score.recording))
-        return bool(gains.max() > LEVEL_PENALTY * n_recordings + 20)
+    def _confirm_cycles(self) -> None:
+        """Weigh each cycle once more, beside the past of the whole system, whose resonances make peaks too."""
+        for period in self.periods:
+            selection = self.selection
+            slots = [slot for slot in selection.slots(Cycle, ModulatedSeasonality) if slot[0] == period]
+            if not slots:
+                continue
+            places = np.concatenate([selection.fit.block(slot) for slot in slots])
+            terms = [selection.choices[slot].term for slot in slots]
+            values = self.residuals.read() + self._fitted_values(terms, selection.fit.coefficients[:, places, 0])
+            fit = system_fit(values, recording_of(self.probes), self.probes.weights)
+            log_factors = fit.adding(regressors_of(terms, self.ticks, fit.sample.rows)).log_bayes_factors()
+            log_odds = posterior(log_factors, np.ones(len(log_factors)), self.periods[period]).log_odds
+            self.selection = selection.capped(slots, log_odds)
+            if log_odds <= 0:
+                self._update_residuals()
 
-    def slopes_differ(self, residuals: Series) -> bool:
-        """Say whether the recordings rise or fall each in its own way, in two columns at least."""
-        score = self._score_of(residuals)
-        gains = score.deviance_by_recording() - score.deviance_by_recording(slopes=True)
-        n_recordings = len(np.unique(score.recording))
-        return bool(np.sort(gains)[-2] > SLOPE_PENALTY * n_recordings + 20)
+    def _round(self, selection: Selection) -> Selection:
+        has_free_trend = self.options.setting("trend") == "auto"
+        if has_free_trend and "trend" not in selection.choices:
+            # So that a trend passes neither for a slow cycle nor for a flight of steps.
+            selection = selection.with_term("trend", Choice(replace(self.line, size=3), len(TREND_SIZES)))
+        for shift in self._candidate_shifts(selection):
+            selection = selection.with_term(shift, Choice(shift, self.probes.n_rows))
 
-    def remove_cycles(self, wanted: str | Sequence[float | str]) -> list[Term]:
-        """Subtract the cycles that are given or found, one at a time. Return them, with their modulations."""
-        if wanted == "auto":
-            self._remove_calendar_cycles()
-            self._remove_periodogram_cycles()
-        elif wanted != "none":
-            periods = [parse_period(value, self.probes, self.clock, self.span) for value in wanted]
-            for period in sorted(periods):
-                self._remove_best_cycle([period], forced=True)
-        return self.cycle_terms
+        before = set(selection.slots(Cycle))
+        for period, n_candidates in self.periods.items():
+            selection = self._with_cycle(selection, period, n_candidates)
+        # The periodogram is that of the last round's residuals, and would show again what was added since.
+        if self.options.setting("cycles") == "auto" and before >= set(selection.slots(Cycle)):
+            selection = self._with_periodogram_cycle(selection)
+        if has_free_trend:
+            selection = self._with_trend(self._with_warm_up(selection).eliminate(Shift))
+        return selection.eliminate(Shift, Transient).eliminate(Response)
 
-    @property
-    def _cycles(self) -> list[Cycle]:
-        return [term for term in self.cycle_terms if isinstance(term, Cycle)]
+    def _fitted(self, choices: dict) -> Selection:
+        """Fit these terms anew."""
+        probes = self.probes
+        wanted = rows_after_switches(self.inputs, probes.n_rows)
+        sample = ARXSample(self.values, recording_of(probes), probes.weights, self.seasonal_lag, wanted)
+        selection = Selection(sample.fit(), self.ticks, np.ones(probes.n_vars), self.is_store)
+        for slot, choice in choices.items():
+            selection = selection.with_term(slot, choice)
+        return replace(selection, column_weights=column_weights(selection.fit.residual_windows()[..., 0]))
 
-    def _remove_calendar_cycles(self) -> None:
-        if self.clock.origin is None:
-            return
-        for seconds in CALENDAR.values():
-            period = seconds / self.clock.step_seconds
-            if 2 <= period <= self.span / 1.8:
-                self._remove_best_cycle([period])
+    def _update_residuals(self) -> None:
+        """Subtract from the probes their least-squares fit on the terms and responses."""
+        self.residuals = self.probes
+        if terms := self.selection.terms:
+            coefficients = self.selection.fit.coefficients[..., 0]  # the constant's are first
+            fitted = coefficients[:, 0] + self._fitted_values(terms, coefficients[:, 1:])
+            self.residuals = replace(self.probes, values=self.values - fitted)
 
-    def _remove_periodogram_cycles(self) -> None:
+    def _fitted_values(self, terms: list[Term | Response], coefficients: np.ndarray) -> np.ndarray:
+        """Return (row, column): the terms' regressors times their (column, regressor) coefficients."""
+        parts = np.array_split(np.arange(len(self.ticks)), len(self.ticks) // MAX_ROWS + 1)
+        return np.concatenate([regressors_of(terms, self.ticks, rows) @ coefficients.T for rows in parts])
+
+    def _known_periods(self) -> dict[float, float]:
+        wanted = self.options.setting("cycles")
+        if wanted not in ("auto", "none"):
+            return dict.fromkeys(sorted(parse_period(one, self.probes, self.clock, self.span) for one in wanted), GIVEN)
+        if wanted == "none" or self.clock.origin is None:
+            return {}
+        periods = [seconds / self.clock.step_seconds for seconds in CALENDAR.values()]
+        return {period: len(CALENDAR) for period in periods if 2 <= period <= self.span / 1.8}
+
+    def _given_terms(self) -> dict:
+        given: list[Term] = [self.line] if self.options.setting("trend") == "linear" else []
+        if (shifts := self.options.setting("shifts")) not in ("auto", "none"):
+            given += [Shift(parse_tick(value, self.probes, self.clock)) for value in shifts]
+        return {term: Choice(term, GIVEN, Posterior(np.inf, 0.5)) for term in given}
+
+    def _candidate_shifts(self, selection: Selection) -> list[Shift]:
+        if self.options.setting("shifts") != "auto":
+            return []
+        known = [term for term in selection.terms if isinstance(term, Shift)]
+        values = self.residuals.read()[:, self.continuous]
+        shifts = candidate_shifts(values, self.ticks, self.probes.weights, known)
+        rare = [self.ticks[one.switches] for one in self.inputs if len(one.switches) <= FEW_SWITCHES]
+        switches = np.concatenate([[np.inf], *rare])
+        reach = longest_dead_time(self.probes.n_rows)
+        return [shift for shift in shifts if np.abs(shift.at - switches).min() > reach]
+
+    def _with_cycle(self, selection: Selection, period: float, n_candidates: float) -> Selection:
+        """Choose the period's blocks of harmonics, until two in a row fail, and then their modulations."""
+        n_rows = len(selection.fit.sample.rows)
+        earlier = list(self.periods)[: list(self.periods).index(period)] if period in self.periods else self.periods
+        known = [term for term in selection.terms if isinstance(term, Cycle) and term.period in earlier]
+        blocks = harmonic_blocks(period, known, n_rows)
+        is_searched = n_candidates > len(CALENDAR)
+        last_chosen = 0
+        for place, block in enumerate(blocks):
+            if place > last_chosen + 2 and (period, place) not in selection.choices:
+                break
+            is_barred = is_searched and self._is_rhythm_of_inputs(selection.without((period, place)), block)
+            selection = selection.choose((period, place), [] if is_barred else [block], n_candidates)
+            if (period, place) in selection.choices:
+                last_chosen = place
+                n_candidates = 1  # the period is paid for
+        for place, block in enumerate(blocks):
+            slot = (period, place, "modulation")
+            is_tried = (period, place) in selection.choices
+            alternatives = modulations(block, self.line, self.year, n_rows) if is_tried else []
+            selection = selection.choose(slot, alternatives, max(len(alternatives), 1))
+            if place and slot not in selection.choices:
+                break
+        return selection
+
+    def _with_periodogram_cycle(self, selection: Selection) -> Selection:
+        """Add the likeliest cycle at the periodogram's peaks, if any is likely and is not the rhythm of the inputs."""
         # A periodogram needs consecutive rows, so it is that of the longest recording.
         start, stop = max(self.probes.recordings, key=lambda rows: rows[1] - rows[0])
         ticks_per_row = (self.ticks[stop - 1] - self.ticks[start]) / max(stop - start - 1, 1)
         weights = None if self.probes.weights is None else self.probes.weights[start:stop]
-        for _ in range(MAX_PEAKS):
-            peaks = periodogram_peaks(self.values[start:stop], weights)
-            periods = [refine_period(self.score, rows * ticks_per_row, [self.cubic]) for rows in peaks]
-            if not self._remove_best_cycle(periods):
+        sample_ticks = self.ticks[selection.fit.sample.rows]
+
+        trials = {}
+        for rows in periodogram_peaks(self.residuals.read(start, stop), weights):
+            period = rows * ticks_per_row
+            if self._is_rhythm_of_inputs(selection, Cycle(period, (1,))):
+                continue
+            period = refine_period(selection.fit, sample_ticks, period)
+            if period not in self.periods:
+                trials[period] = self._with_cycle(selection, period, (stop - start) / 2)
+
+        def log_odds(period: float) -> float:
+            added = [choice for slot, choice in trials[period].choices.items() if slot not in selection.choices]
+            return sum(choice.posterior.log_odds for choice in added)
+
+        best = max(trials, key=log_odds, default=None)
+        if best is None or not log_odds(best):
+            return selection
+        is_first = not self.periods
+        self.periods[best] = (stop - start) / 2
+        if is_first and 14 * best < self.span:  # if that was a day, there may be a week
+            self.periods[7 * best] = len(CALENDAR)
+        return trials[best]
+
+    def _is_rhythm_of_inputs(self, selection: Selection, cycle: Cycle) -> bool:
+        """Say whether the responses account for most of the columns' variance at these frequencies."""
+        if not (responses := selection.slots(Response)):
+            return False
+        wave = selection.regressors(cycle)
+        beside = selection.fit.adding(wave).explained[:, 0, 0].sum()
+        alone = selection.fit.dropped(*responses).adding(wave).explained[:, 0, 0].sum()
+        return bool(beside < alone / 2)
+
+    def _with_trend(self, selection: Selection) -> Selection:
+        most = min(len(selection.fit.sample.rows) / ROWS_PER_REGRESSOR, self.span) / ROWS_PER_REGRESSOR
+        trends = [replace(self.line, size=size) for size in TREND_SIZES if size < most]
+        return selection.choose("trend", trends, len(TREND_SIZES))
+
+    def _with_warm_up(self, selection: Selection) -> Selection:
+        """Choose a warm-up, whose time constant is a sixteenth of the span at most, and then a second beside it."""
+        time_constants = 2.0 ** np.arange(1, np.log2(self.span / 16))
+        warm_ups = [Transient(self.line.start, float(time_constant)) for time_constant in time_constants]
+        for slot in ("warm-up", "second warm-up"):
+            selection = selection.choose(slot, warm_ups, max(len(warm_ups), 1))
+            if slot not in selection.choices:
                 break
-            if self.clock.origin is None and len(self._cycles) == 1:
-                week = 7 * self._cycles[0].period  # if that was a day, there may be a week
-                if 2 * week < self.span:
-                    self._remove_best_cycle([week])
-
-    def _remove_best_cycle(self, periods: Sequence[float], forced: bool = False) -> bool:
-        """Subtract the best cycle of these periods, if its net gain is positive or it is `forced`. Say if one was."""
-        if not periods:
-            return False
-        known = self._cycles
-        candidates = [select_harmonics(self.score, period, known, [self.cubic]) for period in periods]
-        if max(candidate.net_gain for candidate in candidates) == BROADBAND_GAIN:
-            # The frequencies beside it may be the sidebands of a modulation.
-            for period in periods:
-                for modulation in usual_modulations(period, self.line, self.year):
-                    candidates.append(select_harmonics(self.score, period, known, [self.cubic, modulation]))
-        net_gain, cycle = max(candidates, key=lambda candidate: candidate.net_gain)
-        if cycle is None or not (net_gain > 0 or forced):
-            return False
-
-        terms = self._in_detail(cycle)
-        self.cycle_terms.extend(terms)
-        fitted = fit_terms(self.probes, [*terms, self.line], self.fixed_effects)
-        fitted.weights[-1] = 0.0  # the line is only there to keep a trend from leaking into the cycle
-        self._set_probes(subtract_terms(self.probes, fitted))
-        return True
-
-    def _in_detail(self, cycle: Cycle) -> list[Term]:
-        """Return a cycle that is certain with all its harmonics, and its modulation if it has one."""
-        score = self.score
-        if self.seasonal_lag:  # it would stand in for both
-            score = ARXScore(self.values, self.ticks, self.recording, self.probes.weights, seasonal_lag=0)
-            finer = select_harmonics(score, cycle.period, self._cycles, [self.cubic]).cycle
-            if finer and finer.size > cycle.size:
-                cycle = finer
-        modulation = select_modulation(score, cycle, self.line, self.year, [self.cubic])
-        return [cycle, modulation] if modulation else [cycle]
-
-    def find_trend_and_shifts(self, trend: str, shifts: str | Sequence[float | str]) -> list[Term]:
-        """Return the trend and the level shifts that are given or found, each selected beside the other."""
-        given: list[Term] = [self.line] if trend == "linear" else []
-        candidates = []
-        if shifts == "auto":
-            candidates = candidate_shifts(self.values, self.ticks, self.continuous, self.probes.weights)
-        elif shifts != "none":
-            given += [Shift(parse_tick(value, self.probes, self.clock)) for value in shifts]
-
-        found: list[Term]
-        if trend == "auto":
-            found = self._select_with_trend(candidates, given)
-        else:
-            found = [*select_shifts(self.score, candidates, given, self.continuous)]
-        if found and self._is_common_wandering(found, given):
-            return given
-        return [*given, *found]
-
-    def _select_with_trend(self, candidates: list[Shift], given: list[Term]) -> list[Term]:
-        """Select shifts beside a line, and a trend beside them. If that is curved, select both once more."""
-        shifts = select_shifts(self.score, candidates, [*given, self.line], self.continuous)
-        trend = select_trend(self.score, [*given, *shifts])
-        if trend and trend.size > 1:
-            shifts = select_shifts(self.score, candidates, [*given, trend], self.continuous)
-            trend = select_trend(self.score, [*given, *shifts]) or trend
-        return [trend, *shifts] if trend else [*shifts]
-
-    def _is_common_wandering(self, found: list[Term], given: list[Term]) -> bool:
-        """Say whether the terms merely trace a slow stochastic swing of the whole system.
-
-        Terms that pass their penalty in no one column got in because many columns have them. True ones are then clearer
-        in those columns' first principal component, whereas its own lags explain a swing.
-        """
-        penalty = penalty_of(found)
-        gains = self.score.deviance(given) - self.score.deviance([*given, *found])
-        affected = gains > gains.max() / 2
-        if gains.max() > penalty or affected.sum() < MIN_WANDERING:
-            return False
-
-        values = self.values[:, affected]
-        filled = np.nan_to_num(values)
-        _, eigenvectors = np.linalg.eigh(filled.T @ filled)
-        component = values @ eigenvectors[:, -1]
-        score = ARXScore(component[:, None], self.ticks, self.recording, self.probes.weights, self.seasonal_lag)
-        gain = score.deviance(given) - score.deviance([*given, *found])
-        return bool(gain[0] < penalty)
+        return selection

@@ -76,6 +76,22 @@ class Shift:
 
 
 @dataclass(frozen=True)
+class Transient:
+    """A warm-up that dies away from the tick `start` on: exp(−u) times the Laguerre polynomials of 2u up to degree 2.
+
+    Here u is the time since `start` over the `time_constant`. The polynomials let each variable settle at its own pace.
+    """
+
+    start: float
+    time_constant: float
+    size = 3
+
+    def columns(self, ticks: np.ndarray) -> np.ndarray:
+        elapsed = ((ticks - self.start) / self.time_constant).clip(0, 100)
+        return np.exp(-elapsed)[:, None] * np.polynomial.laguerre.lagvander(2 * elapsed, self.size - 1)
+
+
+@dataclass(frozen=True)
 class ModulatedSeasonality:
     """Fourier terms whose amplitudes change: the products of a cycle's regressors with those of a slow envelope.
 
@@ -102,7 +118,7 @@ class ModulatedSeasonality:
         return products.reshape(len(ticks), self.size)
 
 
-Term = Cycle | ModulatedSeasonality | Trend | Shift
+Term = Cycle | ModulatedSeasonality | Trend | Shift | Transient
 
 
 def design(terms: Sequence[Term], ticks: np.ndarray) -> np.ndarray:

@@ -1,0 +1,152 @@
+"""Measured inputs, and how other columns respond to them.
+
+An input is a state or a set point that holds its value between switches. It is a cause, so nothing is subtracted from
+it, and what follows its switches is its effect. A `Response` stands for that effect among the deterministic terms: it
+competes with them, is fitted beside them, and stays in the data. This is intervention analysis (Box and Tiao, 1975).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from permsvar.preprocessing.arx import MAX_ROWS, ARXFit
+from permsvar.series.kinds import BRIEF, STEPWISE, column_kinds, sample_stretches
+from permsvar.series.series import Series
+
+#: Responses are sought to so many inputs, those that switch least, and are dated on so many switches of each.
+MAX_INPUTS = 64
+MAX_SWITCHES = 256
+#: Dead times are tried up to this many rows, and up to a quarter of them.
+MAX_DEAD_TIME = 100
+#: The time constants, in rows, of which a response is a mixture.
+TIME_CONSTANTS = (4, 16, 64)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A column as a step function: from each of `rows` on it has the matching one of `levels`."""
+
+    rows: np.ndarray
+    levels: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Input":
+        """Standardise the values. A gap holds the last one."""
+        measured = np.flatnonzero(~np.isnan(values))
+        values = values[measured]
+        starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+        levels = (values[starts] - values.mean()) / (values.std() or 1.0)
+        return cls(np.append(0, measured[starts[1:]]), levels)
+
+    @property
+    def switches(self) -> np.ndarray:
+        return self.rows[1:]
+
+
+@dataclass(frozen=True)
+class Response:
+    """What an input does after a dead time: at once, through first-order lags, and summed up as in a store."""
+
+    input: Input
+    dead_time: int
+    size = len(TIME_CONSTANTS) + 2
+
+    def columns(self, rows: np.ndarray) -> np.ndarray:
+        """Return (row, regressor). Unlike a deterministic term's, these are by row and not by tick."""
+        starts = self.input.rows
+        levels = self.input.levels
+        spell = np.searchsorted(self.input.switches, rows - self.dead_time, side="right")
+        elapsed = rows - self.dead_time - starts[spell]
+        lengths = np.diff(starts)
+        totals = np.append(0.0, np.cumsum(levels[:-1] * lengths))
+        columns = [levels[spell], (totals[spell] + levels[spell] * elapsed) / MAX_ROWS]
+        for time_constant in TIME_CONSTANTS:
+            # How far the lagged value is behind at the start of each spell. That decays until the next.
+            behind = [0.0]
+            for decay, jump in zip(np.exp(-lengths / time_constant).tolist(), np.diff(levels).tolist(), strict=True):
+                behind.append(behind[-1] * decay + jump)
+            columns.append(np.array(behind)[spell] * np.exp(-elapsed.clip(0) / time_constant))
+        return np.column_stack(columns)
+
+
+def input_mask(series: Series) -> np.ndarray:
+    """Return which columns are inputs: of a stepwise kind, and away from their usual value for more than brief spells."""
+    is_input = np.isin(column_kinds(series), STEPWISE)
+    if is_input.any():
+        _, sample = sample_stretches(series)
+        for column in np.flatnonzero(is_input):
+            values = sample[column, ~np.isnan(sample[column])]
+            rows_away = len(values) - np.unique(values, return_counts=True)[1].max(initial=0)
+            is_input[column] = 2 * rows_away >= BRIEF * np.count_nonzero(np.diff(values))
+    return is_input
+
+
+def read_inputs(series: Series, is_input: np.ndarray) -> list[Input]:
+    """Return the inputs that switch, in an order that their data decide."""
+    if not is_input.any():
+        return []
+    columns = np.concatenate([rows[:, is_input].T for _, rows in series.chunks()], axis=1)
+    inputs = [Input.of(values) for values in columns if not np.isnan(values).all()]
+    inputs = [one for one in inputs if len(one.switches)]
+    return sorted(inputs, key=lambda one: (len(one.switches), one.switches.tolist()))[:MAX_INPUTS]
+
+
+def longest_dead_time(n_rows: int) -> int:
+    return min(MAX_DEAD_TIME, n_rows // 4)
+
+
+def rows_after_switches(inputs: list[Input], n_rows: int) -> np.ndarray:
+    """Return a bounded number of the rows in which a response may start, for the inputs that switch least."""
+    reach = longest_dead_time(n_rows) + 1
+    switches = np.concatenate([np.empty(0, int), *(one.switches for one in inputs)])
+    return (switches[: MAX_ROWS // reach // 2, None] + np.arange(reach)).ravel()
+
+
+def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[float, Response]]:
+    """Return for each column the input and dead time that add most to its regression, with the gain. Best first.
+
+    An input s gains −n·log(1 − r²), where r² = (e's)² / (s's − Σ (q's)²), e are the column's innovations and q its
+    constant and lags, all orthonormal. A product with a step function is a sum over its switches, of sums to the end.
+    """
+    sample = fit.sample
+    root_weights = ~sample.missing * sample.root_weights
+    # With the lags first and the response last, the last orthonormal vector is the innovations.
+    windows = fit.residual_windows()[..., ::-1].swapaxes(0, 1)
+    gram = windows.mT @ windows
+    roots = np.linalg.cholesky(gram + (1e-9 * gram[:, :1, :1] + 1e-30) * np.eye(gram.shape[1]))
+    basis = (windows @ np.linalg.inv(roots).mT).swapaxes(0, 1)
+    constant = root_weights / (np.linalg.norm(root_weights, axis=0) + 1e-300)
+    vectors = np.concatenate([root_weights[..., None], constant[..., None], basis], axis=2) * root_weights[..., None]
+    sums_before = np.concatenate([np.zeros((1, *vectors.shape[1:])), vectors.cumsum(axis=0)])
+    weights_before = sums_before[..., 0].copy()
+    sums_before = sums_before[..., 1:].copy()
+
+    dead_times = np.arange(longest_dead_time(n_rows) + 1)
+    gains = np.zeros((len(inputs), len(dead_times), len(sample.counts)))
+    for gain, one in zip(gains, inputs, strict=True):
+        # An input that switches very often is scored on its first switches alone.
+        bounds = np.append(one.switches, n_rows)[:MAX_SWITCHES]
+        levels = one.levels[: len(bounds)]
+        places = np.searchsorted(sample.rows, bounds + dead_times[:, None])  # (dead time, spell): where each ends
+        products = _step_products(sums_before, places, levels)
+        squares = _step_products(weights_before, places, levels**2)
+        unexplained = squares - np.square(products[..., :-1]).sum(axis=2)
+        r_squared = np.square(products[..., -1]) / np.maximum(unexplained, 1e-9 * squares + 1e-300)
+        gain[:] = -sample.counts * np.log1p(-r_squared.clip(0, 1 - 1e-9))
+
+    best: dict[Response, float] = {}
+    for by_input in gains.transpose(2, 0, 1):
+        place, dead_time = np.unravel_index(by_input.argmax(), by_input.shape)
+        response = Response(inputs[place], int(dead_time))
+        best[response] = max(best.get(response, 0.0), float(by_input.max()))
+    return sorted(((gain, response) for response, gain in best.items()), key=lambda pair: -pair[0])
+
+
+def _step_products(sums_before: np.ndarray, places: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return Σ level · (the sum over its spell) for each row of `places`, by summation by parts."""
+    n_dead_times, n_spells = places.shape
+    drops = np.tile(-np.diff(levels, append=0.0), n_dead_times)
+    starts = n_spells * np.arange(n_dead_times + 1)
+    matrix = sparse.csr_array((drops, places.ravel(), starts), shape=(n_dead_times, len(sums_before)))
+    return (matrix @ sums_before.reshape(len(sums_before), -1)).reshape(n_dead_times, *sums_before.shape[1:])
