@@ -29,13 +29,23 @@ LINK_SPREAD = 5
 SEASONAL_SPREAD = 2
 
 
-def far_candidates(problem: Problem, bic: GaussianBICScore, parents: np.ndarray, beyond: int) -> list[int]:
-    """Return lags over `beyond` at which some variable seems to act, the strongest first."""
+def far_candidates(
+    problem: Problem, bic: GaussianBICScore, parents: np.ndarray, beyond: int, skipped: np.ndarray | None = None
+) -> list[int]:
+    """Return lags over `beyond` at which some variable seems to act, the strongest first.
+
+    The innovations in the rows of the mask `skipped` are no evidence.
+    """
     d = problem.series.n_vars
     lags = _testable_lags(problem, beyond)
     if len(lags) < 4 or d > MAX_VARIABLES:
         return []
-    effects, causes = innovations(bic, parents, _central_rows(problem), problem.lags)
+    start, stop = _central_rows(problem)
+    rows = (problem.series.read(start, stop) - problem.moments.center) / problem.moments.scale
+    effects, causes = innovations(bic, parents, rows.T, problem.lags)
+    if skipped is not None:
+        effects[:, skipped[start:stop]] = 0.0
+        causes[:, skipped[start:stop]] = 0.0
     max_lag = int(lags[-1])
     effect_spectra, cause_spectra = _segment_spectra(effects, causes, max_lag)
     cause_counts = (causes != 0).sum(axis=1)
@@ -88,15 +98,14 @@ def _testable_lags(problem: Problem, beyond: int) -> np.ndarray:
     return lags[n_windows >= 0.7 * problem.n_windows]
 
 
-def _central_rows(problem: Problem) -> np.ndarray:
-    """Return (variable, row): a bounded stretch of standardised rows, around the middle of the longest run."""
+def _central_rows(problem: Problem) -> tuple[int, int]:
+    """Return the start and stop of a bounded stretch of rows, around the middle of the longest run."""
     series = problem.series
     n_rows = min(max(SAMPLE_VALUES // series.n_vars, 10 * MAX_FAR_LAG), series.n_rows)
     run_start, run_stop = max(problem.runs, key=lambda run: run[1] - run[0])
     middle = (run_start + run_stop) // 2
     start = int(np.clip(middle - n_rows // 2, 0, series.n_rows - n_rows))
-    rows = series.read(start, start + n_rows)
-    return ((rows - problem.moments.center) / problem.moments.scale).T
+    return start, start + n_rows
 
 
 def _periodic_noise_sd(effect: np.ndarray, cause: np.ndarray, lag: int) -> float:

@@ -5,22 +5,27 @@ it, and what follows its switches is its effect. A `Response` stands for that ef
 competes with them, is fitted beside them, and stays in the data. This is intervention analysis (Box and Tiao, 1975).
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from permsvar.preprocessing.arx import MAX_ROWS, ARXFit
-from permsvar.series.kinds import BRIEF, STEPWISE, column_kinds, sample_stretches
+from permsvar.series.columns import sample_columns
+from permsvar.series.kinds import BRIEF, STEPWISE, is_of_kind
 from permsvar.series.series import Series
 
 #: Responses are sought to so many inputs, those that switch least, and are dated on so many switches of each.
 MAX_INPUTS = 64
 MAX_SWITCHES = 256
+#: An input with so few switches cannot prove itself against terms that are free to jump or bend where it switches.
+FEW_SWITCHES = 4
 #: Dead times are tried up to this many rows, and up to a quarter of them.
 MAX_DEAD_TIME = 100
 #: The time constants, in rows, of which a response is a mixture.
 TIME_CONSTANTS = (4, 16, 64)
+SETTLING_ROWS = TIME_CONSTANTS[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,10 @@ class Input:
     @property
     def switches(self) -> np.ndarray:
         return self.rows[1:]
+
+    @property
+    def is_rare(self) -> bool:
+        return len(self.switches) <= FEW_SWITCHES
 
 
 @dataclass(frozen=True)
@@ -72,13 +81,10 @@ class Response:
 
 def input_mask(series: Series) -> np.ndarray:
     """Return which columns are inputs: of a stepwise kind, and away from their usual value for more than brief spells."""
-    is_input = np.isin(column_kinds(series), STEPWISE)
-    if is_input.any():
-        _, sample = sample_stretches(series)
-        for column in np.flatnonzero(is_input):
-            values = sample[column, ~np.isnan(sample[column])]
-            rows_away = len(values) - np.unique(values, return_counts=True)[1].max(initial=0)
-            is_input[column] = 2 * rows_away >= BRIEF * np.count_nonzero(np.diff(values))
+    is_input = is_of_kind(series, STEPWISE)
+    for index, column in sample_columns(series, np.flatnonzero(is_input).tolist()):
+        rows_away = len(column.values) * (1 - column.tally[1].max(initial=0))
+        is_input[index] = 2 * rows_away >= BRIEF * np.count_nonzero(column.changes(1))
     return is_input
 
 
@@ -101,6 +107,17 @@ def rows_after_switches(inputs: list[Input], n_rows: int) -> np.ndarray:
     reach = longest_dead_time(n_rows) + 1
     switches = np.concatenate([np.empty(0, int), *(one.switches for one in inputs)])
     return (switches[: MAX_ROWS // reach // 2, None] + np.arange(reach)).ravel()
+
+
+def near_switches(inputs: Iterable[Input], n_rows: int) -> np.ndarray:
+    """Return a mask of the rows in which a switch is still passing through the system: a third of all at most."""
+    switches = np.unique(np.concatenate([np.empty(0, int), *(one.switches for one in inputs)]))
+    for reach in range(SETTLING_ROWS, 0, -1):
+        is_near = np.zeros(n_rows, bool)
+        is_near[(switches[:, None] + np.arange(-1, reach)).clip(0, n_rows - 1)] = True
+        if 3 * is_near.sum() <= n_rows:
+            return is_near
+    return np.zeros(n_rows, bool)
 
 
 def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[float, Response]]:

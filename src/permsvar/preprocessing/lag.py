@@ -13,7 +13,7 @@ from permsvar.core.limits import MIN_WINDOWS, check_memory
 from permsvar.core.runtime import Runtime
 from permsvar.preprocessing.change_points import MOST_LAGS, find_changes
 from permsvar.preprocessing.far_lags import far_candidates
-from permsvar.preprocessing.inputs import rows_after_switches
+from permsvar.preprocessing.inputs import near_switches, rows_after_switches
 from permsvar.preprocessing.terms import find_responses
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
@@ -55,9 +55,12 @@ def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple
     far_lags: list[int] = []
     if far:
         room = min(MAX_FAR_LAGS, max(MAX_COLUMNS // d - trial_lag, 2))
-        responses = [response for response in find_responses(series) if response.dead_time > trial_lag]
-        dead_times = [response.dead_time for response in responses]
-        far_lags = sorted(list(dict.fromkeys([*dead_times, *far_candidates(problem, bic, parents, trial_lag)]))[:room])
+        responses = find_responses(series)
+        # A plant that runs steadily switches at steady intervals, which are no delays.
+        switching = near_switches({response.input for response in responses}, series.n_rows)
+        peaks = far_candidates(problem, bic, parents, trial_lag, switching)
+        responses = [response for response in responses if response.dead_time > trial_lag]
+        far_lags = sorted(list(dict.fromkeys([*(response.dead_time for response in responses), *peaks]))[:room])
     if far_lags:
         # The near lags are scored beside the far ones, for which they would otherwise stand in.
         n_lags = trial_lag + len(far_lags)

@@ -13,7 +13,7 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.preprocessing import factors
 from permsvar.preprocessing.far_lags import MAX_FAR_LAG
-from permsvar.preprocessing.inputs import Response, input_mask, read_inputs
+from permsvar.preprocessing.inputs import Input, Response, input_mask, near_switches, read_inputs
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.outliers import describe_rare_events, without_glitches, without_outliers
 from permsvar.preprocessing.probes import probes_of
@@ -47,13 +47,14 @@ def remove_nuisance(
 
         is_probed = any(shared.setting(name) != "none" for name in PROBED)
         if is_probed and not (is_input := input_mask(series)).all():
-            probes = _weighted_probes(series, is_input, shared)
+            inputs = read_inputs(series, is_input)
+            probes = _with_weights(probes_of(series, np.flatnonzero(~is_input)), inputs, shared)
             if outliers == "auto":
                 series, glitch_notes = without_glitches(series, probes)
                 if glitch_notes:
                     notes += glitch_notes
-                    probes = _weighted_probes(series, is_input, shared)
-            series, deterministic = _detrend_and_weight(series, probes, is_input, shared)
+                    probes = _with_weights(probes_of(series, np.flatnonzero(~is_input)), inputs, shared)
+            series, deterministic = _detrend_and_weight(series, probes, is_input, inputs, shared)
         if deterministic:
             notes += describe_terms(series, deterministic)
 
@@ -66,25 +67,21 @@ def remove_nuisance(
     return series, deterministic, imputations, notes
 
 
-def _with_weights(probes: Series, shared: NuisanceOptions) -> Series:
+def _with_weights(probes: Series, inputs: list[Input], shared: NuisanceOptions) -> Series:
     if shared.setting("volatility") == "none":
         return probes
-    return replace(probes, weights=variance_weights(probes))
-
-
-def _weighted_probes(series: Series, is_input: np.ndarray, shared: NuisanceOptions) -> Series:
-    return _with_weights(probes_of(series, np.flatnonzero(~is_input)), shared)
+    return replace(probes, weights=variance_weights(probes, near_switches(inputs, probes.n_rows)))
 
 
 def _detrend_and_weight(
-    series: Series, probes: Series, is_input: np.ndarray, shared: NuisanceOptions
+    series: Series, probes: Series, is_input: np.ndarray, inputs: list[Input], shared: NuisanceOptions
 ) -> tuple[Series, DeterministicTerms | None]:
     """Return the series less its deterministic terms and with its variance weights, and those terms."""
-    posteriors, fixed_effects, residuals = find_terms(probes, shared, read_inputs(series, is_input))
+    posteriors, fixed_effects, residuals = find_terms(probes, shared, inputs)
     if not posteriors and not fixed_effects:
         return replace(series, weights=probes.weights), None
     # The terms hide calm spells, so estimate the variance weights again after detrending.
-    series = replace(series, weights=_with_weights(residuals, shared).weights)
+    series = replace(series, weights=_with_weights(residuals, inputs, shared).weights)
     if not fixed_effects and all(isinstance(term, Response) for term in posteriors):
         return series, None
     deterministic = fit_terms(series, posteriors, fixed_effects, is_input)

@@ -19,7 +19,7 @@ from permsvar.preprocessing.inputs import Response
 from permsvar.series.clock import Clock
 from permsvar.series.derived import derive
 from permsvar.series.deterministic import Cycle, DeterministicTerms, Shift, Term, Transient, Trend
-from permsvar.series.kinds import column_kinds
+from permsvar.series.kinds import STATES, column_kinds
 from permsvar.series.series import CHUNK_VALUES, Series
 
 #: This many rows on each side of a shift are left out, as they may belong to the other side or to the change itself.
@@ -65,7 +65,7 @@ def fit_terms(
         kinds = column_kinds(series)
         for v in range(series.n_vars) if is_input is None else np.flatnonzero(~is_input):
             count = max(regression.counts[v], 2)
-            coefficients[:, v] = _averaged_coefficients(regression.fit(v), posteriors, count, kinds[v] == "store")
+            coefficients[:, v] = _averaged_coefficients(regression.fit(v), posteriors, count, kinds[v])
     blocks = dict(zip(terms, np.split(coefficients, np.cumsum([term.size for term in terms])), strict=False))
     subtracted: dict[Term, np.ndarray] = {}
     for term, block in blocks.items():
@@ -180,7 +180,9 @@ def _regression(table: _Table, means: np.ndarray, recording: np.ndarray) -> AR1R
     return regression
 
 
-def _averaged_coefficients(fit: GLSFit, posteriors: Mapping[Term | Response, Posterior], count: float, is_store: bool) -> np.ndarray:
+def _averaged_coefficients(
+    fit: GLSFit, posteriors: Mapping[Term | Response, Posterior], count: float, kind: str
+) -> np.ndarray:
     """Average one variable's fit with each term and without it, the weakest term first. The constant is left off."""
     if not fit.variance:
         return fit.coefficients[1:]
@@ -191,13 +193,18 @@ def _averaged_coefficients(fit: GLSFit, posteriors: Mapping[Term | Response, Pos
         wald = fit.wald(blocks[term])
         return float(log_bayes_factors(lambda shrinkage: shrinkage * wald, term.size, count))
 
-    # The slow course of a store that inputs fill and drain is their effect, even where the responses miss some of it.
-    is_fed = is_store and any(isinstance(term, Response) and evidence(term) > np.log(count) for term in posteriors)
+    inputs = [term.input for term in posteriors if isinstance(term, Response) and evidence(term) > np.log(count)]
+
+    def is_effect(term: Term | Response) -> bool:
+        """Say whether the term could only take over what the responses miss of the inputs' effect."""
+        if inputs and kind in ("store", *STATES):  # its slow course is the sum of what they let in, or set off
+            return isinstance(term, Trend | Shift | Transient)
+        return isinstance(term, Trend) and term.size > 1 and any(one.is_rare for one in inputs)
+
     kept = np.ones(ends[-1])
     # Where a response and a term explain the same, the term gives way.
     for term in sorted(posteriors, key=lambda term: (isinstance(term, Response), evidence(term))):
-        is_barred = is_fed and isinstance(term, Trend | Shift | Transient)
-        share = 0.0 if is_barred else posteriors[term].share(evidence(term))
+        share = 0.0 if is_effect(term) else posteriors[term].share(evidence(term))
         if share < 1:
             fit = fit.shrunk(blocks[term], share)
         kept[blocks[term]] = share > 0

@@ -69,6 +69,9 @@ class Selection:
 
     def choose(self, slot: Hashable, alternatives: Sequence[Term | Response], n_candidates: float) -> "Selection":
         """Fill the slot with the likeliest of the alternatives, or leave it empty if that is likelier still."""
+        if slot in self.choices and list(alternatives) == [self.choices[slot].term]:
+            weighed = self._reweighed(slot, n_candidates)
+            return weighed if weighed.choices[slot].posterior.log_odds > 0 else self.without(slot)
         best = rest = self.without(slot)
         best_log_odds = 0.0
         # The odds before any overdispersion is allowed for are an upper bound, which spares most of the work.
@@ -76,12 +79,11 @@ class Selection:
         for place in np.argsort(bounds)[::-1]:
             if bounds[place] <= best_log_odds:
                 break
-            term = alternatives[place]
-            trial = rest.with_term(slot, Choice(term, n_candidates))
-            weighed = self.weigh(trial.fit.dropping(slot), n_candidates, trial._dispersion(term))
-            if weighed.log_odds > best_log_odds:
-                best = replace(trial, choices=trial.choices | {slot: Choice(term, n_candidates, weighed)})
-                best_log_odds = weighed.log_odds
+            trial = rest.with_term(slot, Choice(alternatives[place], n_candidates))._reweighed(slot, n_candidates)
+            log_odds = trial.choices[slot].posterior.log_odds
+            if log_odds > best_log_odds:
+                best = trial
+                best_log_odds = log_odds
         return best
 
     def eliminate(self, *kinds: type) -> "Selection":
@@ -116,6 +118,11 @@ class Selection:
 
     def weigh(self, contrast: Contrast, n_candidates: float, dispersion: np.ndarray | float = 1.0) -> Posterior:
         return posterior(contrast.log_bayes_factors(dispersion), self.column_weights, n_candidates)
+
+    def _reweighed(self, slot: Hashable, n_candidates: float) -> "Selection":
+        term = self.choices[slot].term
+        weighed = self.weigh(self.fit.dropping(slot), n_candidates, self._dispersion(term))
+        return replace(self, choices=self.choices | {slot: Choice(term, n_candidates, weighed)})
 
     def _dispersion(self, term: Term | Response) -> np.ndarray:
         """Return by what factor chance gains near a term pass the nominal ones, where the lags do not whiten a column.

@@ -14,7 +14,15 @@ import numpy as np
 from permsvar.preprocessing.arx import MAX_ROWS, ARXSample, seasonal_lag, system_fit
 from permsvar.preprocessing.criterion import Posterior, column_weights, posterior
 from permsvar.preprocessing.cycles import CALENDAR, ROWS_PER_REGRESSOR, harmonic_blocks, modulations, refine_period
-from permsvar.preprocessing.inputs import Input, Response, best_responses, input_mask, longest_dead_time, read_inputs, rows_after_switches
+from permsvar.preprocessing.inputs import (
+    Input,
+    Response,
+    best_responses,
+    input_mask,
+    longest_dead_time,
+    read_inputs,
+    rows_after_switches,
+)
 from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.preprocessing.periodogram import periodogram_peaks
 from permsvar.preprocessing.probes import probes_of
@@ -24,7 +32,7 @@ from permsvar.preprocessing.shift_candidates import candidate_shifts
 from permsvar.preprocessing.term_wording import parse_period, parse_tick
 from permsvar.series.clock import YEAR, Clock
 from permsvar.series.deterministic import Cycle, ModulatedSeasonality, Shift, Term, Transient, Trend
-from permsvar.series.kinds import STEPWISE, column_kinds
+from permsvar.series.kinds import STEPWISE, is_of_kind
 from permsvar.series.series import Series
 
 MIN_ROWS = 40
@@ -34,8 +42,6 @@ MAX_ROUNDS = 5
 MAX_RESPONSES = 3
 #: The degrees of freedom that are tried for a trend.
 TREND_SIZES = (1, 2, 3, 6, 12, 24)
-#: An input with so few switches cannot prove itself against free level shifts, so it is given those near its switches.
-FEW_SWITCHES = 4
 
 
 class FoundTerms(NamedTuple):
@@ -75,14 +81,17 @@ def find_responses(series: Series) -> list[Response]:
         return []
     probes = probes_of(series, np.flatnonzero(~is_input))
     search = _TermSearch(probes, NuisanceOptions(shared=False), inputs)
-    return [term for term in _with_responses(search.selection, inputs).terms if isinstance(term, Response)]
+    # Inputs that switch often can stand in for each other at some delay, so they get one response a column.
+    selection = _with_responses(search.selection, inputs, rounds=1)
+    selection = _with_responses(selection, [one for one in inputs if one.is_rare], MAX_RESPONSES)
+    return [term for term in selection.terms if isinstance(term, Response)]
 
 
-def _with_responses(selection: Selection, inputs: list[Input]) -> Selection:
+def _with_responses(selection: Selection, inputs: list[Input], rounds: int) -> Selection:
     """Add the likely responses to the inputs, in rounds of one for each column."""
     n_rows = len(selection.ticks)
     n_candidates = len(inputs) * (longest_dead_time(n_rows) + 1)
-    for _ in range(MAX_RESPONSES if inputs else 0):
+    for _ in range(rounds if inputs else 0):
         before = selection.terms
         for gain, response in best_responses(selection.fit, inputs, n_rows):
             if gain > 2 * np.log(n_candidates) and response not in before:
@@ -117,13 +126,14 @@ class _TermSearch:
         self.ticks = self.clock.ticks(probes)
         self.span = np.ptp(self.ticks) + 1
         self.line = Trend(float(self.ticks.min()), float(self.ticks.max()) + 1e-9, 1)
+        self.cubic = replace(self.line, size=3)
         #: In ticks, if the rows have dates.
         self.year = None if self.clock.origin is None else YEAR / self.clock.step_seconds
         #: The periods that are tried in every round, each with the number of candidates that it was the best of.
         self.periods = self._known_periods()
         #: The steps of the other columns are events, and not shifts.
-        self.continuous = ~np.isin(column_kinds(probes), STEPWISE)
-        self.is_store = np.array(column_kinds(probes)) == "store"
+        self.continuous = ~is_of_kind(probes, STEPWISE)
+        self.is_store = is_of_kind(probes, ["store"])
         self.seasonal_lag = seasonal_lag(self.values, len(probes.recordings))
         self.selection = self._fitted(self._given_terms())
         if self.seasonal_lag and self._is_cycle(self.seasonal_lag):
@@ -131,18 +141,19 @@ class _TermSearch:
             self.selection = self._fitted(self._given_terms())
 
     def run(self) -> None:
-        """Search until a round changes nothing."""
-        self.selection = _with_responses(self.selection, self.inputs)
+        """Search until a round adds nothing."""
+        self.selection = _with_responses(self.selection, self.inputs, MAX_RESPONSES)
         self._update_residuals()
         for _ in range(MAX_ROUNDS):
-            before = set(self.selection.terms)
-            self.selection = self._round(self.selection)
+            before = self.selection
+            self.selection = self._round(before)
             if self.selection.slots(Cycle):
                 self.seasonal_lag = 0  # it would stand in for the cycle's detail
-            if set(self.selection.terms) == before:
+            if set(self.selection.terms) != set(before.terms):
+                self.selection = self._fitted(self.selection.choices)
+                self._update_residuals()
+            if self.selection.choices.keys() <= before.choices.keys():
                 break
-            self.selection = self._fitted(self.selection.choices)
-            self._update_residuals()
         if self.options.setting("cycles") == "auto":
             self._confirm_cycles()
 
@@ -174,7 +185,7 @@ class _TermSearch:
         has_free_trend = self.options.setting("trend") == "auto"
         if has_free_trend and "trend" not in selection.choices:
             # So that a trend passes neither for a slow cycle nor for a flight of steps.
-            selection = selection.with_term("trend", Choice(replace(self.line, size=3), len(TREND_SIZES)))
+            selection = selection.with_term("trend", Choice(self.cubic, len(TREND_SIZES)))
         for shift in self._candidate_shifts(selection):
             selection = selection.with_term(shift, Choice(shift, self.probes.n_rows))
 
@@ -186,7 +197,7 @@ class _TermSearch:
             selection = self._with_periodogram_cycle(selection)
         if has_free_trend:
             selection = self._with_trend(self._with_warm_up(selection).eliminate(Shift))
-        return selection.eliminate(Shift, Transient).eliminate(Response)
+        return selection.eliminate(Shift, Transient)
 
     def _fitted(self, choices: dict) -> Selection:
         """Fit these terms anew."""
@@ -232,7 +243,7 @@ class _TermSearch:
         known = [term for term in selection.terms if isinstance(term, Shift)]
         values = self.residuals.read()[:, self.continuous]
         shifts = candidate_shifts(values, self.ticks, self.probes.weights, known)
-        rare = [self.ticks[one.switches] for one in self.inputs if len(one.switches) <= FEW_SWITCHES]
+        rare = [self.ticks[one.switches] for one in self.inputs if one.is_rare]
         switches = np.concatenate([[np.inf], *rare])
         reach = longest_dead_time(self.probes.n_rows)
         return [shift for shift in shifts if np.abs(shift.at - switches).min() > reach]
@@ -248,7 +259,8 @@ class _TermSearch:
         for place, block in enumerate(blocks):
             if place > last_chosen + 2 and (period, place) not in selection.choices:
                 break
-            is_barred = is_searched and self._is_rhythm_of_inputs(selection.without((period, place)), block)
+            is_new = (period, place) not in selection.choices
+            is_barred = is_searched and is_new and self._is_rhythm_of_inputs(selection, block)
             selection = selection.choose((period, place), [] if is_barred else [block], n_candidates)
             if (period, place) in selection.choices:
                 last_chosen = place
@@ -268,14 +280,15 @@ class _TermSearch:
         start, stop = max(self.probes.recordings, key=lambda rows: rows[1] - rows[0])
         ticks_per_row = (self.ticks[stop - 1] - self.ticks[start]) / max(stop - start - 1, 1)
         weights = None if self.probes.weights is None else self.probes.weights[start:stop]
-        sample_ticks = self.ticks[selection.fit.sample.rows]
 
         trials = {}
         for rows in periodogram_peaks(self.residuals.read(start, stop), weights):
             period = rows * ticks_per_row
-            if self._is_rhythm_of_inputs(selection, Cycle(period, (1,))):
+            wave = Cycle(period, (1,))
+            is_promising = selection.choose(wave, [wave], n_candidates=1).slots(Cycle) != selection.slots(Cycle)
+            if not is_promising or self._is_rhythm_of_inputs(selection, wave):
                 continue
-            period = refine_period(selection.fit, sample_ticks, period)
+            period = self._refined(period)
             if period not in self.periods:
                 trials[period] = self._with_cycle(selection, period, (stop - start) / 2)
 
@@ -291,6 +304,11 @@ class _TermSearch:
         if is_first and 14 * best < self.span:  # if that was a day, there may be a week
             self.periods[7 * best] = len(CALENDAR)
         return trials[best]
+
+    def _refined(self, period: float) -> float:
+        sample = ARXSample(self.residuals.read(), recording_of(self.probes), self.probes.weights, self.seasonal_lag)
+        ticks = self.ticks[sample.rows]
+        return refine_period(sample.fit().added("trend", self.cubic.columns(ticks)), ticks, period)
 
     def _is_rhythm_of_inputs(self, selection: Selection, cycle: Cycle) -> bool:
         """Say whether the responses account for most of the columns' variance at these frequencies."""

@@ -25,11 +25,14 @@ STEPPED_ABOVE = 100
 STEP_RATIO = 1.5
 
 
-def variance_weights(probes: Series) -> np.ndarray | None:
-    """Return each row's weight, 1 on average, or None if the columns share too little volatility."""
+def variance_weights(probes: Series, switching: np.ndarray) -> np.ndarray | None:
+    """Return each row's weight, 1 on average, or None if the columns share too little volatility.
+
+    The jumps in the rows of the mask `switching` are the effects of an input, and no noise.
+    """
     if probes.n_rows < MIN_ROWS:
         return None
-    sizes = _absolute_innovations(probes)
+    sizes = _absolute_innovations(probes, switching)
     if _variance_inflation(sizes) < MIN_VARIANCE_INFLATION:
         return None
 
@@ -58,10 +61,11 @@ def piecewise_constant(weights: np.ndarray) -> np.ndarray:
     return np.array(held) / np.mean(held)
 
 
-def _absolute_innovations(probes: Series) -> np.ndarray:
+def _absolute_innovations(probes: Series, switching: np.ndarray) -> np.ndarray:
     """Return (row, column): |e| over its column's mean, capped. It is 1 where it is unknown."""
     sizes, known = ar_residuals(probes.read(), AR_ORDER, recording_of(probes))
-    sizes = np.abs(sizes)
+    known &= ~switching[AR_ORDER:, None]
+    sizes = np.abs(sizes) * known
     sizes /= sizes.sum(axis=0) / np.maximum(known.sum(axis=0), 1) + 1e-300
     return np.where(known, np.minimum(sizes, 20), 1.0)
 
