@@ -70,9 +70,9 @@ class Contrast(NamedTuple):
         """Return each column's gain at the least-squares coefficients."""
         return self.gains(np.ones(1))[0]
 
-    def dispersion(self) -> np.ndarray:
-        """Return the gain for each regressor, and at least 1, which is what chance gives where the model holds."""
-        return np.maximum(self.gain() / self.size, 1.0)
+    def dispersion(self, errors: float = 0.0) -> np.ndarray:
+        """Return the gain for each regressor less so many standard `errors`, and at least the 1 that chance gives."""
+        return np.maximum(self.gain() / self.size - errors * np.sqrt(2 / self.size), 1.0)
 
     def log_bayes_factors(self, dispersion: np.ndarray | float = 1.0) -> np.ndarray:
         """Return each column's evidence for the term, with its gains divided by `dispersion` (quasi-likelihood)."""

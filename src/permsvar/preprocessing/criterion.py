@@ -65,5 +65,5 @@ def column_weights(values: np.ndarray) -> np.ndarray:
 
 
 def _soft_threshold(log_odds: float) -> float:
-    """Return 2p − 1 for the probability p, or 0 where p is under a half. A near miss then changes next to nothing."""
-    return max(float(np.tanh(log_odds / 2)), 0.0)
+    """Rise from 0 at even odds, where a term enters, to 1. A near miss then changes next to nothing."""
+    return max(float(np.tanh(log_odds)), 0.0)

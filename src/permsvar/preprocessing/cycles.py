@@ -83,16 +83,16 @@ def modulations(cycle: Cycle, line: Trend, year: float | None, n_rows: int) -> l
     return [term for term in terms if ROWS_PER_REGRESSOR * term.size < n_rows and term.size <= BLOCK_ENDS[-1]]
 
 
-def control_frequencies(term: Cycle | ModulatedSeasonality, span: float) -> list[Cycle]:
-    """Return frequencies near a term's, but not among them: halfway between many harmonics, or a little off a few.
+def control_frequencies(term: Cycle | ModulatedSeasonality, span: float, is_searched: bool) -> list[Cycle]:
+    """Return frequencies near a term's, but not among them. A resonance gains at those too, and a cycle does not.
 
-    A resonance gains at those too, and a cycle does not.
+    They lie halfway between its harmonics. A peak that was searched for must be narrow, so its controls lie closer.
     """
     cycle = term if isinstance(term, Cycle) else term.cycle
     harmonics = cycle.harmonics
-    if len(harmonics) > 2 or cycle is not term:
-        stride = ceil(len(harmonics) / N_CONTROLS)
-        return [Cycle(2 * cycle.period, tuple(2 * h - 1 for h in harmonics[::stride]))]
+    if len(harmonics) > 2 or cycle is not term or not is_searched:
+        halfway = sorted({2 * h + side for h in harmonics for side in (-1, 1)})
+        return [Cycle(2 * cycle.period, tuple(halfway[:: ceil(len(halfway) / N_CONTROLS)]))]
     spacing = min(1 / span, 1 / (2 * N_CONTROLS * cycle.period))
     distances = 2 + np.arange(N_CONTROLS // (2 * len(harmonics)))
     frequencies = [h / cycle.period + offset * spacing for h in harmonics for offset in (*distances, *-distances)]

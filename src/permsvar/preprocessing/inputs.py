@@ -80,7 +80,7 @@ class Response:
 
 
 def input_mask(series: Series) -> np.ndarray:
-    """Return which columns are inputs: of a stepwise kind, and away from their usual value for more than brief spells."""
+    """Return which columns are inputs: of a stepwise kind that leave their usual value for more than a moment."""
     is_input = is_of_kind(series, STEPWISE)
     for index, column in sample_columns(series, np.flatnonzero(is_input).tolist()):
         rows_away = len(column.values) * (1 - column.tally[1].max(initial=0))
@@ -139,18 +139,21 @@ def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[
     weights_before = sums_before[..., 0].copy()
     sums_before = sums_before[..., 1:].copy()
 
-    dead_times = np.arange(longest_dead_time(n_rows) + 1)
-    gains = np.zeros((len(inputs), len(dead_times), len(sample.counts)))
+    dead_times = np.arange(longest_dead_time(n_rows) + 2)
+    gains = np.zeros((len(inputs), len(dead_times) - 1, len(sample.counts)))
     for gain, one in zip(gains, inputs, strict=True):
         # An input that switches very often is scored on its first switches alone.
         bounds = np.append(one.switches, n_rows)[:MAX_SWITCHES]
         levels = one.levels[: len(bounds)]
         places = np.searchsorted(sample.rows, bounds + dead_times[:, None])  # (dead time, spell): where each ends
-        products = _step_products(sums_before, places, levels)
-        squares = _step_products(weights_before, places, levels**2)
-        unexplained = squares - np.square(products[..., :-1]).sum(axis=2)
-        r_squared = np.square(products[..., -1]) / np.maximum(unexplained, 1e-9 * squares + 1e-300)
-        gain[:] = -sample.counts * np.log1p(-r_squared.clip(0, 1 - 1e-9))
+        products = _combined(sums_before, places, -np.diff(levels, append=0.0))
+        squares = _combined(weights_before, places, -np.diff(levels**2, append=0.0))
+        gain += _gains(products[:-1], squares[:-1])
+        # In a persistent column, a response shows in the jump more than in the level.
+        products = _combined(sums_before, places[:, :-1], np.diff(levels))
+        squares = _combined(weights_before, places[:, :-1], np.diff(levels) ** 2)
+        gain += _gains(np.diff(products, axis=0), np.diff(squares, axis=0))
+    gains *= sample.counts
 
     best: dict[Response, float] = {}
     for by_input in gains.transpose(2, 0, 1):
@@ -160,10 +163,16 @@ def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[
     return sorted(((gain, response) for response, gain in best.items()), key=lambda pair: -pair[0])
 
 
-def _step_products(sums_before: np.ndarray, places: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return Σ level · (the sum over its spell) for each row of `places`, by summation by parts."""
-    n_dead_times, n_spells = places.shape
-    drops = np.tile(-np.diff(levels, append=0.0), n_dead_times)
-    starts = n_spells * np.arange(n_dead_times + 1)
-    matrix = sparse.csr_array((drops, places.ravel(), starts), shape=(n_dead_times, len(sums_before)))
-    return (matrix @ sums_before.reshape(len(sums_before), -1)).reshape(n_dead_times, *sums_before.shape[1:])
+def _gains(products: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Return −log(1 − r²), from s's and from the products of s with the orthonormal vectors, of which e is the last."""
+    unexplained = squares - np.square(products[..., :-1]).sum(axis=2)
+    r_squared = np.square(products[..., -1]) / np.maximum(unexplained, 1e-9 * (squares + 1))
+    return -np.log1p(-r_squared.clip(0, 1 - 1e-9))
+
+
+def _combined(sums: np.ndarray, places: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Return Σ factors[k] · sums[places[i, k]] for each i."""
+    n_rows, n_terms = places.shape
+    starts = n_terms * np.arange(n_rows + 1)
+    matrix = sparse.csr_array((np.tile(factors, n_rows), places.ravel(), starts), shape=(n_rows, len(sums)))
+    return (matrix @ sums.reshape(len(sums), -1)).reshape(n_rows, *sums.shape[1:])

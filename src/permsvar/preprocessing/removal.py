@@ -191,7 +191,10 @@ def _averaged_coefficients(
 
     def evidence(term: Term | Response) -> float:
         wald = fit.wald(blocks[term])
-        return float(log_bayes_factors(lambda shrinkage: shrinkage * wald, term.size, count))
+        # A persistent variable has few rows' worth of information on a slow term, and cannot show that it lacks it.
+        information = 1 / fit.inverse_gram.diagonal()[blocks[term]].mean()
+        n_rows = count if isinstance(term, Response) else abs(information)
+        return float(log_bayes_factors(lambda shrinkage: shrinkage * wald, term.size, n_rows))
 
     inputs = [term.input for term in posteriors if isinstance(term, Response) and evidence(term) > np.log(count)]
 
@@ -202,8 +205,7 @@ def _averaged_coefficients(
         return isinstance(term, Trend) and term.size > 1 and any(one.is_rare for one in inputs)
 
     kept = np.ones(ends[-1])
-    # Where a response and a term explain the same, the term gives way.
-    for term in sorted(posteriors, key=lambda term: (isinstance(term, Response), evidence(term))):
+    for term in sorted(posteriors, key=lambda term: (not is_effect(term), evidence(term))):
         share = 0.0 if is_effect(term) else posteriors[term].share(evidence(term))
         if share < 1:
             fit = fit.shrunk(blocks[term], share)

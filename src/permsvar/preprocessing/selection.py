@@ -9,7 +9,7 @@ import numpy as np
 
 from permsvar.preprocessing.arx import ARXFit, Contrast
 from permsvar.preprocessing.criterion import Posterior, posterior
-from permsvar.preprocessing.cycles import N_CONTROLS, control_frequencies
+from permsvar.preprocessing.cycles import CALENDAR, N_CONTROLS, control_frequencies
 from permsvar.preprocessing.inputs import Response
 from permsvar.preprocessing.removal import regressors_of
 from permsvar.preprocessing.shift_candidates import MAX_SHIFTS
@@ -70,20 +70,27 @@ class Selection:
     def choose(self, slot: Hashable, alternatives: Sequence[Term | Response], n_candidates: float) -> "Selection":
         """Fill the slot with the likeliest of the alternatives, or leave it empty if that is likelier still."""
         if slot in self.choices and list(alternatives) == [self.choices[slot].term]:
-            weighed = self._reweighed(slot, n_candidates)
-            return weighed if weighed.choices[slot].posterior.log_odds > 0 else self.without(slot)
+            term = alternatives[0]
+            weighed = self.weigh(self.fit.dropping(slot), n_candidates, self._dispersion(term, n_candidates))
+            choices = self.choices | {slot: Choice(term, n_candidates, weighed)}
+            return replace(self, choices=choices) if weighed.log_odds > 0 else self.without(slot)
+
         best = rest = self.without(slot)
-        best_log_odds = 0.0
+        contrasts = {term: rest.fit.adding(rest.regressors(term)) for term in alternatives}
         # The odds before any overdispersion is allowed for are an upper bound, which spares most of the work.
-        bounds = [self.weigh(rest.fit.adding(rest.regressors(term)), n_candidates).log_odds for term in alternatives]
-        for place in np.argsort(bounds)[::-1]:
-            if bounds[place] <= best_log_odds:
-                break
-            trial = rest.with_term(slot, Choice(alternatives[place], n_candidates))._reweighed(slot, n_candidates)
-            log_odds = trial.choices[slot].posterior.log_odds
-            if log_odds > best_log_odds:
-                best = trial
-                best_log_odds = log_odds
+        bounds = {term: self.weigh(contrast, n_candidates).log_odds for term, contrast in contrasts.items()}
+        holder = None
+        for term in sorted(alternatives, key=lambda term: (term.size, -bounds[term])):
+            if bounds[term] <= (bounds[holder] if holder else 0.0):
+                continue
+            trial = rest.with_term(slot, Choice(term, n_candidates))
+            dispersion = trial._dispersion(term, n_candidates)
+            weighed = self.weigh(contrasts[term], n_candidates, dispersion)
+            # At the same dispersion, as its error would otherwise decide between two that explain about as much.
+            to_beat = self.weigh(contrasts[holder], n_candidates, dispersion).log_odds if holder else 0.0
+            if weighed.log_odds > max(to_beat, 0.0):
+                best = replace(trial, choices=trial.choices | {slot: Choice(term, n_candidates, weighed)})
+                holder = term
         return best
 
     def eliminate(self, *kinds: type) -> "Selection":
@@ -95,7 +102,7 @@ class Selection:
         local = {slot: self.fit.local_variance_ratios(np.abs(sample_ticks - at)) for slot, at in times.items()}
         is_steady = np.ones(len(self.column_weights), bool)
         while slots := selection.slots(*kinds):
-            dispersion = selection._dispersion(selection.choices[slots[0]].term)
+            dispersion = selection._dispersion(Shift(0.0), len(self.ticks))
             evidence = {
                 slot: selection.fit.dropping(slot).log_bayes_factors(np.maximum(dispersion, local.get(slot, 1.0)))
                 for slot in slots
@@ -119,22 +126,20 @@ class Selection:
     def weigh(self, contrast: Contrast, n_candidates: float, dispersion: np.ndarray | float = 1.0) -> Posterior:
         return posterior(contrast.log_bayes_factors(dispersion), self.column_weights, n_candidates)
 
-    def _reweighed(self, slot: Hashable, n_candidates: float) -> "Selection":
-        term = self.choices[slot].term
-        weighed = self.weigh(self.fit.dropping(slot), n_candidates, self._dispersion(term))
-        return replace(self, choices=self.choices | {slot: Choice(term, n_candidates, weighed)})
-
-    def _dispersion(self, term: Term | Response) -> np.ndarray:
+    def _dispersion(self, term: Term | Response, n_candidates: float) -> np.ndarray:
         """Return by what factor chance gains near a term pass the nominal ones, where the lags do not whiten a column.
 
         The controls of a slow term are the slowest waves that it cannot follow.
         """
+        if isinstance(term, Response) and term.input.is_rare:  # the slowest waves would follow it
+            return np.ones(len(self.is_store))
         span = float(np.ptp(self.ticks)) + 1
         if isinstance(term, Cycle | ModulatedSeasonality):
-            return self.fit.adding(self.regressors(*control_frequencies(term, span))).dispersion()
+            controls = control_frequencies(term, span, is_searched=n_candidates > len(CALENDAR))
+            return self.fit.adding(self.regressors(*controls)).dispersion(errors=1)
         first = 1 + (term.size // 2 if isinstance(term, Trend) else 0)
-        controls = Cycle(span, tuple(range(first, first + N_CONTROLS)))
-        dispersion = self.fit.adding(self.regressors(controls)).dispersion()
+        waves = Cycle(span, tuple(range(first, first + N_CONTROLS)))
+        dispersion = self.fit.adding(self.regressors(waves)).dispersion()
         if self.slots(Response) and not isinstance(term, Response):
             dispersion[self.is_store] = np.inf  # their slow course is the sum of what the inputs let in and out
         return dispersion

@@ -82,23 +82,9 @@ def find_responses(series: Series) -> list[Response]:
     probes = probes_of(series, np.flatnonzero(~is_input))
     search = _TermSearch(probes, NuisanceOptions(shared=False), inputs)
     # Inputs that switch often can stand in for each other at some delay, so they get one response a column.
-    selection = _with_responses(search.selection, inputs, rounds=1)
-    selection = _with_responses(selection, [one for one in inputs if one.is_rare], MAX_RESPONSES)
+    selection = search.with_responses(search.selection, inputs, rounds=1)
+    selection = search.with_responses(selection, [one for one in inputs if one.is_rare], MAX_RESPONSES)
     return [term for term in selection.terms if isinstance(term, Response)]
-
-
-def _with_responses(selection: Selection, inputs: list[Input], rounds: int) -> Selection:
-    """Add the likely responses to the inputs, in rounds of one for each column."""
-    n_rows = len(selection.ticks)
-    n_candidates = len(inputs) * (longest_dead_time(n_rows) + 1)
-    for _ in range(rounds if inputs else 0):
-        before = selection.terms
-        for gain, response in best_responses(selection.fit, inputs, n_rows):
-            if gain > 2 * np.log(n_candidates) and response not in before:
-                selection = selection.choose(response, [response], n_candidates)
-        if selection.terms == before:
-            break
-    return selection
 
 
 def _less(probes: Series, fixed_effects: FixedEffects) -> Series:
@@ -142,7 +128,7 @@ class _TermSearch:
 
     def run(self) -> None:
         """Search until a round adds nothing."""
-        self.selection = _with_responses(self.selection, self.inputs, MAX_RESPONSES)
+        self.selection = self.with_responses(self.selection, self.inputs, MAX_RESPONSES)
         self._update_residuals()
         for _ in range(MAX_ROUNDS):
             before = self.selection
@@ -156,6 +142,22 @@ class _TermSearch:
                 break
         if self.options.setting("cycles") == "auto":
             self._confirm_cycles()
+
+    def with_responses(self, selection: Selection, inputs: list[Input], rounds: int) -> Selection:
+        """Add the responses that are likely beside a line, in rounds of one for each column."""
+        if not inputs:
+            return selection
+        n_rows = len(self.ticks)
+        n_candidates = len(inputs) * (longest_dead_time(n_rows) + 1)
+        selection = selection.with_term("line", Choice(self.line, 1))
+        for _ in range(rounds):
+            before = selection.terms
+            for gain, response in best_responses(selection.fit, inputs, n_rows):
+                if gain > 2 * np.log(n_candidates) and response not in before:
+                    selection = selection.choose(response, [response], n_candidates)
+            if selection.terms == before:
+                break
+        return selection.without("line")
 
     def _is_cycle(self, period: float) -> bool:
         """Weigh a whole cycle, which may grow, against the seasonal lag. That can stand in for any part of one."""
@@ -186,15 +188,15 @@ class _TermSearch:
         if has_free_trend and "trend" not in selection.choices:
             # So that a trend passes neither for a slow cycle nor for a flight of steps.
             selection = selection.with_term("trend", Choice(self.cubic, len(TREND_SIZES)))
-        for shift in self._candidate_shifts(selection):
-            selection = selection.with_term(shift, Choice(shift, self.probes.n_rows))
-
         before = set(selection.slots(Cycle))
         for period, n_candidates in self.periods.items():
             selection = self._with_cycle(selection, period, n_candidates)
         # The periodogram is that of the last round's residuals, and would show again what was added since.
         if self.options.setting("cycles") == "auto" and before >= set(selection.slots(Cycle)):
             selection = self._with_periodogram_cycle(selection)
+
+        for shift in self._candidate_shifts(selection):
+            selection = selection.with_term(shift, Choice(shift, self.probes.n_rows))
         if has_free_trend:
             selection = self._with_trend(self._with_warm_up(selection).eliminate(Shift))
         return selection.eliminate(Shift, Transient)
@@ -249,7 +251,7 @@ class _TermSearch:
         return [shift for shift in shifts if np.abs(shift.at - switches).min() > reach]
 
     def _with_cycle(self, selection: Selection, period: float, n_candidates: float) -> Selection:
-        """Choose the period's blocks of harmonics, until two in a row fail, and then their modulations."""
+        """Choose the period's blocks of harmonics, until three in a row fail, and then their modulations."""
         n_rows = len(selection.fit.sample.rows)
         earlier = list(self.periods)[: list(self.periods).index(period)] if period in self.periods else self.periods
         known = [term for term in selection.terms if isinstance(term, Cycle) and term.period in earlier]
@@ -257,7 +259,7 @@ class _TermSearch:
         is_searched = n_candidates > len(CALENDAR)
         last_chosen = 0
         for place, block in enumerate(blocks):
-            if place > last_chosen + 2 and (period, place) not in selection.choices:
+            if place > last_chosen + 3 and (period, place) not in selection.choices:
                 break
             is_new = (period, place) not in selection.choices
             is_barred = is_searched and is_new and self._is_rhythm_of_inputs(selection, block)

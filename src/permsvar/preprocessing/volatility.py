@@ -30,7 +30,7 @@ def variance_weights(probes: Series, switching: np.ndarray) -> np.ndarray | None
 
     The jumps in the rows of the mask `switching` are the effects of an input, and no noise.
     """
-    if probes.n_rows < MIN_ROWS:
+    if probes.n_rows < MIN_ROWS or probes.n_vars < 2:
         return None
     sizes = _absolute_innovations(probes, switching)
     if _variance_inflation(sizes) < MIN_VARIANCE_INFLATION:
