@@ -192,8 +192,8 @@ def _averaged_coefficients(
     def evidence(term: Term | Response) -> float:
         wald = fit.wald(blocks[term])
         # A persistent variable has few rows' worth of information on a slow term, and cannot show that it lacks it.
-        information = 1 / fit.inverse_gram.diagonal()[blocks[term]].mean()
-        n_rows = count if isinstance(term, Response) else abs(information)
+        information = 1 / np.abs(fit.inverse_gram.diagonal()[blocks[term]]).min()
+        n_rows = count if isinstance(term, Response) else information
         return float(log_bayes_factors(lambda shrinkage: shrinkage * wald, term.size, n_rows))
 
     inputs = [term.input for term in posteriors if isinstance(term, Response) and evidence(term) > np.log(count)]

@@ -79,18 +79,19 @@ class Selection:
         contrasts = {term: rest.fit.adding(rest.regressors(term)) for term in alternatives}
         # The odds before any overdispersion is allowed for are an upper bound, which spares most of the work.
         bounds = {term: self.weigh(contrast, n_candidates).log_odds for term, contrast in contrasts.items()}
-        holder = None
-        for term in sorted(alternatives, key=lambda term: (term.size, -bounds[term])):
-            if bounds[term] <= (bounds[holder] if holder else 0.0):
+        for size in sorted({term.size for term in alternatives}):
+            term = max((term for term in alternatives if term.size == size), key=bounds.__getitem__)
+            # A larger alternative nearly contains a smaller one, and what it adds is weighed as a term of its own.
+            increment = contrasts[term]
+            if slot in best.choices:
+                increment = best.fit.adding(best.regressors(term))._replace(size=size - best.choices[slot].term.size)
+            if min(bounds[term], self.weigh(increment, n_candidates).log_odds) <= 0:
                 continue
             trial = rest.with_term(slot, Choice(term, n_candidates))
             dispersion = trial._dispersion(term, n_candidates)
             weighed = self.weigh(contrasts[term], n_candidates, dispersion)
-            # At the same dispersion, as its error would otherwise decide between two that explain about as much.
-            to_beat = self.weigh(contrasts[holder], n_candidates, dispersion).log_odds if holder else 0.0
-            if weighed.log_odds > max(to_beat, 0.0):
+            if min(weighed.log_odds, self.weigh(increment, n_candidates, dispersion).log_odds) > 0:
                 best = replace(trial, choices=trial.choices | {slot: Choice(term, n_candidates, weighed)})
-                holder = term
         return best
 
     def eliminate(self, *kinds: type) -> "Selection":

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from permsvar.preprocessing.arx import MAX_ROWS, ARXSample, seasonal_lag, system_fit
-from permsvar.preprocessing.criterion import Posterior, column_weights, posterior
+from permsvar.preprocessing.criterion import PRIOR_ODDS, Posterior, column_weights, posterior
 from permsvar.preprocessing.cycles import CALENDAR, ROWS_PER_REGRESSOR, harmonic_blocks, modulations, refine_period
 from permsvar.preprocessing.inputs import (
     Input,
@@ -170,7 +170,7 @@ class _TermSearch:
         """Weigh each cycle once more, beside the past of the whole system, whose resonances make peaks too."""
         for period in self.periods:
             selection = self.selection
-            slots = [slot for slot in selection.slots(Cycle, ModulatedSeasonality) if slot[0] == period]
+            slots = [slot for slot in selection.choices if isinstance(slot, tuple) and slot[0] == period]
             if not slots:
                 continue
             places = np.concatenate([selection.fit.block(slot) for slot in slots])
@@ -266,12 +266,14 @@ class _TermSearch:
             selection = selection.choose((period, place), [] if is_barred else [block], n_candidates)
             if (period, place) in selection.choices:
                 last_chosen = place
-                n_candidates = 1  # the period is paid for
+                n_candidates = PRIOR_ODDS  # the further harmonics of a cycle have even odds
         for place, block in enumerate(blocks):
             slot = (period, place, "modulation")
             is_tried = (period, place) in selection.choices
             alternatives = modulations(block, self.line, self.year, n_rows) if is_tried else []
-            selection = selection.choose(slot, alternatives, max(len(alternatives), 1))
+            # Once the fundamental is modulated, so are the harmonics at even odds.
+            is_expected = (period, 0, "modulation") in selection.choices and place > 0
+            selection = selection.choose(slot, alternatives, PRIOR_ODDS if is_expected else max(len(alternatives), 1))
             if place and slot not in selection.choices:
                 break
         return selection
