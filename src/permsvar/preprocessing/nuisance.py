@@ -13,6 +13,7 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.threads import plain_blas
 from permsvar.preprocessing import factors
 from permsvar.preprocessing.far_lags import MAX_FAR_LAG
+from permsvar.preprocessing.imputation import impute_unmeasured
 from permsvar.preprocessing.inputs import Input, Response, input_mask, near_switches, read_inputs
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.outliers import describe_rare_events, without_glitches, without_outliers
@@ -63,6 +64,8 @@ def remove_nuisance(
             if series.n_vars > STEPPED_ABOVE:
                 series = replace(series, weights=piecewise_constant(series.weights))
 
+        series, imputation_notes = impute_unmeasured(series, settings.seed)
+        notes += imputation_notes
         series, imputations = _with_factors(series, settings, shared, runtime)
     return series, deterministic, imputations, notes
 
