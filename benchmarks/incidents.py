@@ -1,6 +1,6 @@
 """How often `explain` ranks a true root first, on the labelled incidents under PERMSVAR_DATA and on simulated faults.
 
-Usage: python benchmarks/incidents.py labelled|onset|simulated|quiet|speed ...
+Usage: python benchmarks/incidents.py labelled|onset|simulated|plant|quiet|speed ...
 """
 
 import sys
@@ -16,6 +16,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from real_sets import print_row
+from water_plant import ATTACKS, simulate_attack
 
 from permsvar import NormalModel, explain
 from permsvar.datasets.downloads import data_root
@@ -60,15 +61,19 @@ def mean_shift(normal, incident):
 
 
 def baro(normal, incident):
-    """BARO's score (Pham et al. 2024): the largest rise over the median in interquartile ranges, constants left out."""
-    spread = (normal.quantile(0.75) - normal.quantile(0.25)).replace(0, 1)
-    rise = (incident.max() - normal.median()) / spread
-    return rise[(normal.nunique() > 1) & (incident.nunique() > 1)]
+    """BARO's score: the largest rise over the median, in interquartile ranges, or in standard deviations if that is 0."""
+    spread = normal.quantile(0.75) - normal.quantile(0.25)
+    rise = (incident.max() - normal.median()) / spread.where(spread > 0, normal.std())
+    return rise[normal.nunique() > 1]
 
 
-def ranked(scores, groups):
-    names = scores.dropna().sort_values(ascending=False, kind="stable").index
-    return list(dict.fromkeys(groups.get(name, name) for name in names))
+def first_innovations(normal, incident):
+    """The largest innovation of a ridge VAR(1) in the first 10 rows, in standard deviations."""
+    values = ((pd.concat([normal, incident[:10]]) - normal.mean()) / normal.std().replace(0, 1)).to_numpy()
+    past = values[: len(normal) - 1]
+    weights = np.linalg.solve(past.T @ past + np.eye(past.shape[1]), past.T @ values[1 : len(normal)])
+    errors = values[1:] - values[:-1] @ weights
+    return pd.Series(np.abs(errors[len(past) :]).max(axis=0) / (errors[: len(past)].std(axis=0) + 1e-3), normal.columns)
 
 
 def hits(names, roots):
@@ -80,8 +85,15 @@ def pair(found):
     return "{:.2f} / {:.2f}".format(*np.mean(found, axis=0))
 
 
-def simple_hits(normal, incident, groups, roots):
-    return [hits(ranked(score(normal, incident), groups), roots) for score in (baro, mean_shift)]
+def simple_hits(normal, incident, groups, roots, symptom=None, scores=(baro, mean_shift)):
+    """Return the hits of each simple score. The symptom is no candidate, and ties are averaged over random orders."""
+    found = []
+    for score in scores:
+        values = score(normal, incident).drop(symptom, errors="ignore").dropna()
+        orders = (values.sample(frac=1, random_state=seed).sort_values(kind="stable").index[::-1] for seed in range(20))
+        names = (list(dict.fromkeys(groups.get(name, name) for name in order)) for order in orders)
+        found.append(np.mean([hits(each, roots) for each in names], axis=0))
+    return found
 
 
 @cache
@@ -100,9 +112,8 @@ def labelled():
         found = []
         for case, result in results_of(name):
             ours = hits(result.ranking["name"], case.roots)
-            found.append(
-                [ours, *simple_hits(values_of(case.normal), values_of(case.incident), case.groups, case.roots)]
-            )
+            frames = (values_of(case.normal), values_of(case.incident))
+            found.append([ours, *simple_hits(*frames, case.groups, case.roots, case.symptom)])
             firsts.append((name, result.ranking["probability"][0], ours[0]))
         means.append(np.mean(found, axis=0))
         unusual = np.mean([result.unusual for _, result in results_of(name)])
@@ -176,6 +187,21 @@ def simulated():
         print_row(fault, *(f"{share:.2f}" for share in (*top_1, *np.mean(flags, axis=0))))
 
 
+def plant():
+    """Attacks on a simulated water plant. A seed gives the same normal rows for each, so they share a fit."""
+    print_row("Simulated attack", "`explain`", "BARO", "Mean shift", "First innovations", header=True)
+    models = {}
+    for attack in ATTACKS:
+        found = []
+        for seed in range(1000, 1020):
+            normal, incident, root = simulate_attack(attack, seed)
+            result = explain(models.get(seed, normal), incident)
+            models[seed] = result.model
+            simple = simple_hits(normal, incident, {}, [root], scores=(baro, mean_shift, first_innovations))
+            found.append([hits(result.ranking["name"], [root]), *simple])
+        print_row(attack, *map(pair, np.swapaxes(found, 0, 1)))
+
+
 def quiet():
     """The last fifth of each normal file, or each of the last four tenths of a shared one, against the rows before."""
     print_row("Normal windows", "Windows", "Called unusual", header=True)
@@ -213,4 +239,4 @@ def speed():
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["labelled"]:
-        {each.__name__: each for each in (labelled, onset, simulated, quiet, speed)}[part]()
+        {each.__name__: each for each in (labelled, onset, simulated, plant, quiet, speed)}[part]()

@@ -118,6 +118,11 @@ def test_a_word_that_was_never_seen(plant, one_table):
     assert "run → trip" in repr(result)
 
 
+def test_a_fault_long_after_the_given_onset(plant, model):
+    incidents = [plant(seed, n_rows=800, onset=770)[300:].shift(freq="1D") for seed in range(1, 6)]
+    assert sum(explain(model, incident).ranking["name"][0] == "pump" for incident in incidents) >= 4
+
+
 def test_groups_add_up(plant, model):
     result = explain(model, plant()[300:], groups={"pump": "station", "flow": "station", "gone": "x"})
     single = result.variables.set_index("variable")["probability"]

@@ -9,7 +9,7 @@ variable that often jumps or wanders thus needs a larger move, and a move counts
 heavy tails, and not as the exponential of its square.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from permsvar.incidents.times import times_follow
 from permsvar.incidents.windows import POWER, run_lengths, tilt, widths_for, windows_of
 from permsvar.reading.uncleaned import Record
 
-#: The prior density of the time by which a fault shows falls as (1 + t / ONSET_ROWS)⁻².
-ONSET_ROWS = 3.0
+#: The prior density of the time by which a fault shows falls as (1 + t / ONSET_ROWS)⁻³.
+ONSET_ROWS = 5.0
+#: The Bayes factor with which a move near the onset is as likely to be the fault as a clear one long after it.
+LATER = 300.0
+#: A root may move this many rows before the first clear move.
+LEAD = 5
 #: The z of a constant that moves by its whole value. Its Bayes factor is in proportion to the share that it moves by.
 CONSTANT_Z = 45.0
 #: Between two recordings, a variable that drifts moves by about this share of its level.
@@ -50,7 +54,7 @@ class Evidence:
 
 
 def onset_prior(row: np.ndarray) -> np.ndarray:
-    return (1 + row / ONSET_ROWS) ** -2.0
+    return (row >= 0) * (1 + np.abs(row) / ONSET_ROWS) ** -3.0
 
 
 def follows_on(baseline: Baseline, incident: Record, same_table: bool) -> bool:
@@ -115,13 +119,13 @@ class _Tally:
 
 
 def _view_factor(
-    errors: np.ndarray, spread: np.ndarray, is_level: bool, widths: list[int], tally: _Tally
+    errors: np.ndarray, spread: np.ndarray, is_level: bool, widths: list[int], origin: int, tally: _Tally
 ) -> np.ndarray:
     """Return Σ prior · z⁴ over the windows. Single rows show a spike, means a shift, and mean squares more noise."""
     factor = np.zeros(errors.shape[1])
     for place, windows in enumerate(windows_of(errors, widths)):
         ends = windows.starts + windows.width - 1
-        prior = onset_prior(ends) * max(windows.width // 2, 1)
+        prior = onset_prior(ends - origin) * max(windows.width // 2, 1)
         for statistic in range(1 if is_level or windows.width == 1 else 2):
             z = windows.sizes[statistic] / spread[place, statistic]
             factor += prior @ tilt(z)
@@ -138,11 +142,10 @@ def _link_belief(baseline: Baseline) -> np.ndarray:
     return (probability * used).sum(axis=1) / used.sum(axis=1).clip(1)
 
 
-def weigh(baseline: Baseline, incident: Record, same_table: bool = False) -> Evidence:
-    """Return the evidence in an incident that has the baseline's columns."""
+def _weigh_from(baseline: Baseline, incident: Record, follows: bool, origin: int) -> Evidence:
+    """Return the evidence of a fault that began at this row of the incident, or soon after."""
     n_rows, n_vars = incident.values.shape
     rows = np.arange(n_rows)
-    follows = follows_on(baseline, incident, same_table)
     values, age = with_history(baseline, incident, follows)
     standard = baseline.standardise(values)
     wander = 0.0 if follows else DRIFT * baseline.drift * baseline.mean / baseline.scale
@@ -153,7 +156,7 @@ def weigh(baseline: Baseline, incident: Record, same_table: bool = False) -> Evi
     for view, spread in zip(VIEWS, baseline.spread, strict=True):
         is_level = view.startswith("level")
         scaled = errors[view] / np.hypot(1, wander) if is_level else errors[view]
-        factors[view] = _view_factor(scaled, spread, is_level, widths_for(baseline.n_rows), tally)
+        factors[view] = _view_factor(scaled, spread, is_level, widths_for(baseline.n_rows), origin, tally)
     alone = LEAST + factors["level"] + factors["innovation"]
     given_causes = LEAST + factors["level_given_causes"] + factors["innovation_given_causes"]
     moving = alone * np.clip(given_causes / alone, 1 / TRUST, TRUST) ** _link_belief(baseline)
@@ -161,13 +164,32 @@ def weigh(baseline: Baseline, incident: Record, same_table: bool = False) -> Evi
     runs = run_lengths(standard[-n_rows:])
     run_starts = rows[:, None] + 1 - runs
     run_z = runs / baseline.run_spread
-    stuck = np.max(onset_prior(run_starts) * tilt(run_z), axis=0) * (runs.max(axis=0) > 1)
+    stuck = np.max(onset_prior(run_starts - origin) * tilt(run_z), axis=0) * (runs.max(axis=0) > 1)
     tally.add(run_z, run_starts, rows)
 
     moves = relative_moves(baseline, incident.values)
     constant_z = CONSTANT_Z * moves ** (1 / POWER)
-    constant = onset_prior((moves > 0).argmax(axis=0)) * tilt(constant_z.max(axis=0))
+    constant = onset_prior((moves > 0).argmax(axis=0) - origin) * tilt(constant_z.max(axis=0))
     tally.add(constant_z, rows, rows)
 
     factor = moving + stuck + constant
     return Evidence(follows, factor, tally.peak, tally.start, stuck > factor / 2, errors["innovation_given_causes"])
+
+
+def weigh(baseline: Baseline, incident: Record, same_table: bool = False) -> Evidence:
+    """Return the evidence in an incident that has the baseline's columns.
+
+    The given onset may be far too early. So where the clearest move comes long after it, the faults that begin there
+    share a further Bayes factor of `LATER`.
+    """
+    follows = follows_on(baseline, incident, same_table)
+    evidence = _weigh_from(baseline, incident, follows, 0)
+    first_moved = np.nan_to_num(evidence.first_moved)
+    clarity = (tilt(evidence.peak) - MOVED**POWER).clip(0) / (ONSET_ROWS + first_moved)
+    origin = int(first_moved[clarity.argmax()]) - LEAD
+    if origin < 2 * ONSET_ROWS:
+        return evidence
+    later = _weigh_from(baseline, incident, follows, origin)
+    added = LATER * later.factor / later.factor.sum()
+    stuck = np.where(added > evidence.factor, later.stuck, evidence.stuck)
+    return replace(evidence, factor=evidence.factor + added, stuck=stuck)
