@@ -61,7 +61,7 @@ def mean_shift(normal, incident):
 
 
 def baro(normal, incident):
-    """BARO's score: the largest rise over the median, in interquartile ranges, or in standard deviations if that is 0."""
+    """BARO's score: the largest rise over the median, in interquartile ranges (if 0, in standard deviations)."""
     spread = normal.quantile(0.75) - normal.quantile(0.25)
     rise = (incident.max() - normal.median()) / spread.where(spread > 0, normal.std())
     return rise[normal.nunique() > 1]
@@ -89,7 +89,7 @@ def simple_hits(normal, incident, groups, roots, symptom=None, scores=(baro, mea
     """Return the hits of each simple score. The symptom is no candidate, and ties are averaged over random orders."""
     found = []
     for score in scores:
-        values = score(normal, incident).drop(symptom, errors="ignore").dropna()
+        values = score(normal, incident).drop([symptom], errors="ignore").dropna()
         orders = (values.sample(frac=1, random_state=seed).sort_values(kind="stable").index[::-1] for seed in range(20))
         names = (list(dict.fromkeys(groups.get(name, name) for name in order)) for order in orders)
         found.append(np.mean([hits(each, roots) for each in names], axis=0))

@@ -12,7 +12,7 @@ def simulate_attack(attack, seed, n_normal=1500, n_incident=300):
     """Return the normal rows, the incident's rows, and the attacked variable.
 
     Each stage's pump fills its tank from the one before, from a LOW reading to a HIGH one. Its flow follows with a lag,
-    and raises a pressure. An analyser drifts, and runs away without flow. The spare pump and the alarm are normally off.
+    and raises a pressure. An analyser drifts, and runs away without flow. Spare pumps and alarms are normally off.
     """
     rng = np.random.default_rng(seed)
     onset = 500 + n_normal
