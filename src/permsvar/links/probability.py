@@ -12,6 +12,8 @@ from scipy.special import logit
 from permsvar.links.calibration import Calibration, both_ways
 from permsvar.links.evidence import PairEvidence
 from permsvar.problem import Problem
+from permsvar.series.kinds import lone_events
+from permsvar.series.series import Series
 from permsvar.stats.parents import linked_pairs, unflatten
 from permsvar.stats.stepwise import FORCED
 
@@ -69,6 +71,11 @@ class Outcomes:
         total = neither + one_way + one_way.T + both
         return Outcomes(neither / total, one_way / total, both / total)
 
+    def discounted(self, doubt: np.ndarray) -> "Outcomes":
+        """Give this share of each pair's chance of a link to another explanation."""
+        kept = (1 - doubt).clip(1 - SURE)
+        return Outcomes(1 - kept * (1 - self.neither), kept * self.one_way, kept * self.both)
+
     def undirected(self, pairs: np.ndarray) -> "Outcomes":
         """Share each of these pairs' chance of a link evenly between its directions. A feedback is no likelier."""
         half = (1 - self.neither) / 2
@@ -84,9 +91,7 @@ def link_probabilities(
     measured = np.s_[:d, :d]
     outcomes = Outcomes.of(calibration.probabilities(testimony).clip(max=SURE), calibration.odds_ratios(testimony))
 
-    # A filter that reads later rows lets an effect foretell its cause.
-    is_smoothed = np.isin(problem.series.names[:d], (problem.original or problem.series).smoothed)
-    outcomes = outcomes.undirected(is_smoothed[:, None] | is_smoothed)
+    outcomes = _allow_for_measurement(outcomes, problem.original or problem.series)
 
     # An effect that changes its sign averages to nothing, so that only the test of a change sees it.
     reversal_margins = _reversal_margins(problem, evidence.bic.penalty * sparsity)
@@ -113,6 +118,22 @@ def link_probabilities(
         undecided=np.tile(is_open, len(problem.lags)),
         reversing=reversal_margins > 0,
     )
+
+
+def _allow_for_measurement(outcomes: Outcomes, series: Series) -> Outcomes:
+    """Allow for two kinds of column that the scorer has never met.
+
+    A filter that reads later rows lets an effect foretell its cause, and a smoothed mediator screens nothing off. Two
+    columns with one event each are no sample, however well the events line up.
+    """
+    d = len(outcomes.neither)
+    is_smoothed = np.isin(series.names[:d], series.smoothed)
+    is_lone_event = lone_events(series)[:d]
+    doubt = 1.0 * np.outer(is_lone_event, is_lone_event)
+    for mediator in np.flatnonzero(is_smoothed):
+        linked = np.where(np.arange(d) == mediator, 0.0, 1 - outcomes.neither[mediator])
+        doubt = np.maximum(doubt, np.minimum.outer(linked, linked) / 2)
+    return outcomes.discounted(doubt).undirected(is_smoothed[:, None] | is_smoothed)
 
 
 def _reversal_margins(problem: Problem, penalty: float) -> np.ndarray:
