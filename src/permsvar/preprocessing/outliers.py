@@ -33,6 +33,8 @@ MIN_SPIKES_TO_AVERAGE = 5
 #: The fewest columns that make a whole row a glitch.
 MIN_GLITCH_COLUMNS = 4
 SAMPLE_ROWS = 4000
+#: Rounded values often meet a limit exactly. Raising it by this factor keeps their unit from deciding the tie.
+PAST_TIES = 1.001
 
 
 def without_outliers(series: Series, threshold: float | None = None) -> tuple[Series, tuple[str, ...]]:
@@ -132,7 +134,7 @@ def _step_quantiles(series: Series) -> tuple[np.ndarray, np.ndarray]:
     def quantile(share: float) -> np.ndarray:
         return steps[np.arange(len(steps)), (share * counts).astype(int)]
 
-    return quantile(0.5), np.where(counts >= 20, quantile(0.95), np.inf)
+    return quantile(0.5), np.where(counts >= 20, PAST_TIES * quantile(0.95), np.inf)
 
 
 def _is_additive_outlier(series: Series, jumps: Jumps, is_spike: np.ndarray, is_heavy_tailed: np.ndarray) -> np.ndarray:

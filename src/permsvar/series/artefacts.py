@@ -74,18 +74,18 @@ def _interpolation_tolerance(column: Column) -> float | None:
     is_straight = bends <= tolerance
     n_sharp = np.count_nonzero(bends > SHARP * tolerance)
     n_slight = len(bends) - np.count_nonzero(is_straight) - n_sharp
-    n_by_chance = 1 + n_slight / (SHARP - 1)
+    n_needed = BEYOND_CHANCE * (1 + n_slight / (SHARP - 1))
+    if np.count_nonzero(is_straight) < n_needed or n_sharp < max(n_slight, BEYOND_CHANCE):
+        return None
+
     # A stretch that is flat to within the tolerance is a rest or a calm spell.
     starts, stops = true_runs(is_straight).T
     rises = np.abs(column.values[stops + 1] - column.values[starts])
     is_sloping = is_straight.copy()
     is_sloping[is_straight] = np.repeat(rises > 2 * tolerance, stops - starts)
-    if is_sloping.sum() < BEYOND_CHANCE * n_by_chance or n_sharp < max(n_slight, BEYOND_CHANCE):
-        return None
-
     slopes = np.sort(steps[starts])
     n_alike = np.searchsorted(slopes, slopes + tolerance, "right") - np.arange(len(slopes))
-    if n_alike.max() > max(RECURRING_SHARE * len(slopes), 2):
+    if is_sloping.sum() < n_needed or n_alike.max() > max(RECURRING_SHARE * len(slopes), 2):
         return None
     # Unrounded lines are far straighter than that, and no measured value need be lost with them.
     error = quantile(bends[is_sloping], 0.9) + np.spacing(np.abs(column.values).max())
@@ -99,7 +99,11 @@ def _long_spells(series: Series, limits: dict[int, float]) -> dict[int, np.ndarr
     for start, rows in series.chunks() if limits else ():
         repeats = np.vstack([rows[0] == previous, rows[1:] == rows[:-1]])
         previous = rows[-1]
-        columns = [index for index in np.flatnonzero(repeats.any(axis=0)).tolist() if index in limits]
+        # A long run reaches an end of the chunk, or fills one of its blocks.
+        size = BEYOND_CHANCE // 2
+        blocks = repeats[: len(rows) // size * size].reshape(-1, size, series.n_vars)
+        may_have_one = repeats[0] | repeats[-1] | blocks.all(axis=1).any(axis=0)
+        columns = [index for index in np.flatnonzero(may_have_one).tolist() if index in limits]
         for index, mask in zip(columns, repeats[:, columns].T.copy(), strict=True):
             runs = true_runs(mask)
             may_be_long = (runs[:, 1] - runs[:, 0] > limits[index]) | (runs[:, 0] == 0) | (runs[:, 1] == len(rows))

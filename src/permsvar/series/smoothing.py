@@ -31,14 +31,12 @@ def smoothed_columns(series: Series) -> tuple[str, ...]:
     ]
     found = []
     for index, column in sample_columns(series, columns if series.n_rows >= FEWEST_ROWS else []):
-        if len(column.values) >= FEWEST_ROWS and min(_depths(column)) < 1:
+        if len(column.values) < FEWEST_ROWS:
+            continue
+        power = _band_powers(column)
+        if _has_notch(power) or _has_stop_band(power):
             found.append(series.names[index])
     return tuple(found)
-
-
-def _depths(column: Column) -> tuple[float, float]:
-    power = _band_powers(column)
-    return _notch(power) / NOTCH, _stop_band(power) / STOP_BAND
 
 
 def _band_powers(column: Column) -> np.ndarray:
@@ -51,17 +49,20 @@ def _band_powers(column: Column) -> np.ndarray:
     return (halves[1:] + halves[:-1]) / 2 + np.finfo(float).tiny
 
 
-def _notch(power: np.ndarray) -> float:
-    """Return the least ratio of a band's power to the median power around it, which no cycle's peak can raise."""
+def _has_notch(power: np.ndarray) -> bool:
+    """Compare each band with the median power around it, which no cycle's peak can raise."""
     reach = max(len(power) // 8, 4)
     around = sliding_window_view(np.concatenate([power, power[: -reach - 1 : -1]]), 2 * reach + 1)
     medians = np.partition(around, reach, axis=1)[:, reach]
-    return float((power[reach:] / medians).min())
+    return bool((power[reach:] < NOTCH * medians).any())
 
 
-def _stop_band(power: np.ndarray) -> float:
-    """Return the least ratio, over frequencies f, of the greatest power beyond 2 f to the median power below f."""
+def _has_stop_band(power: np.ndarray) -> bool:
+    """Compare, for frequencies f, the greatest power beyond 2 f with the median power just below f."""
+    if power[-1] > STOP_BAND * power[2:].max():
+        return False
     greatest_beyond = np.maximum.accumulate(power[::-1])[::-1]
     cuts = np.unique(np.geomspace(4, len(power) // 2 - 1, 12).astype(int))
     below = [np.sort(power[2 * cut // 3 : cut + 1]) for cut in cuts]
-    return float((greatest_beyond[2 * cuts + 1] / [band[len(band) // 2] for band in below]).min())
+    medians = np.array([band[len(band) // 2] for band in below])
+    return bool((greatest_beyond[2 * cuts + 1] < STOP_BAND * medians).any())
