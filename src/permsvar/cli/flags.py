@@ -35,6 +35,11 @@ def _depth(annotation: Any) -> int:
     return max(1 + _depth(get_args(m)[0]) if get_origin(m) in (list, tuple) else 0 for m in members)
 
 
+def _is_switch(annotation: Any) -> bool:
+    """Say whether a flag may stand alone: it is true or false, or else takes the names for which it is true."""
+    return annotation is bool or (next(_members(annotation)) is bool and _depth(annotation) == 1)
+
+
 def choices_of(key: str) -> list[str]:
     """Return the fixed words that a key takes."""
     members = _members(KEYS[key].annotation)
@@ -54,12 +59,13 @@ def add_flag(group: Any, key: str, *names: str, default: str | None = None, hidd
     if not all(word in parts[0] for word in choices_of(key) if word != "auto"):
         parts.append(" | ".join(choices_of(key)))
     parts.append("" if default in ("null", "[]", "{}") else f"default: {default}")
-    switch = {"nargs": "?", "const": "true"} if field.annotation is bool else {}
+    switch = {"nargs": "?", "const": "true"} if _is_switch(field.annotation) else {}
+    is_list = key != "data.path" and _depth(field.annotation) > 0
     group.add_argument(
         *names,
         dest=key,
         action="append",
-        metavar="true|false" if switch else ("VALUE", "A,B", "A,B")[key != "data.path" and _depth(field.annotation)],
+        metavar="true|false" if field.annotation is bool else "A,B" if is_list else "VALUE",
         help=argparse.SUPPRESS if hidden else "; ".join(filter(None, parts)).replace("%", "%%"),
         **switch,
     )

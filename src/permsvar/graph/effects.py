@@ -57,8 +57,12 @@ class Downstream:
         entries = (np.zeros(len(kept)), self.edges.effect, np.arange(len(kept) + 1))
         self._into = sparse.csc_matrix(entries, shape=(len(self.members), len(kept)))
 
-    def responses(self, horizon: int, cumulative: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return the responses and their standard errors in the data's units, each (horizon + 1, members)."""
+    def responses(self, horizon: int, cumulative: bool | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the responses and their standard errors in the data's units, each (horizon + 1, members).
+
+        `cumulative` is one value, or one for each of the model's columns.
+        """
+        is_summed = np.asarray(cumulative)[self.members] if np.ndim(cumulative) else np.asarray(cumulative)
         system = System(self.edges, len(self.members))
         impulse = np.zeros((horizon + 1, len(self.members)))
         impulse[0, 0] = 1.0
@@ -67,9 +71,9 @@ class Downstream:
         if self.directions is not None:
             total = np.zeros(())
             for step, change in enumerate(system.run(self._nudges(path))):
-                total = total + change if cumulative else change
+                total = total * is_summed[..., None] + change
                 errors[step] = np.linalg.norm(total, axis=1)
-        return (path.cumsum(axis=0) if cumulative else path) * self.units, errors * self.units
+        return np.where(is_summed, path.cumsum(axis=0), path) * self.units, errors * self.units
 
     def long_run(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the sum of all responses, (I − Σ B)⁻¹ e, and its standard error."""
@@ -120,6 +124,8 @@ def impulse_response(model: Model, cause: object, effect: object, horizon: int) 
 
 def total_effects(model: Model, cause: object, effect: object, horizon: int | None, hold: bool) -> pd.DataFrame:
     _check_linear(model, "Total effects")
+    if hold and model.scale.is_differenced.ndim:
+        raise InputError("Only some variables are differenced, so a held cause has no total effect. Use what_if.")
     if horizon is not None:
         check_count("horizon", horizon, 0)
     root, effects, frames = covariance_root(model), _chosen(model, effect), []

@@ -66,9 +66,9 @@ def _held_values(model: Model, column: int, values: Any, steps: int) -> np.ndarr
         raise InputError(f"Hold {name} at one number, or at {steps} numbers, one for each step.") from None
     if not np.isfinite(path).all():
         raise InputError(f"Hold {name} at finite numbers, not at NaN or infinity.")
-    if model.scale.transform == "log" and path.min() <= 0:
+    if model.scale.of(column).is_log and path.min() <= 0:
         raise InputError(f"The model is of logarithms, so hold {name} at positive values.")
-    if model.scale.transform == "rank" and model.scale.knots is not None:
+    if model.scale.of(column).is_ranked and model.scale.knots is not None:
         low, high = model.scale.knots[[0, -1], column]
         if path.min() < low or path.max() > high:
             raise InputError(f"A model of ranks knows only the range it saw: hold {name} within {low:g} to {high:g}.")
@@ -97,16 +97,15 @@ def _origin(model: Model, source: Any, steps: int) -> tuple[np.ndarray, np.ndarr
     """Return the steps that a forecast starts from, transformed but not differenced, and their background."""
     history = None if source is None else read_history(model, source)
     rows = model.history if history is None else history.rows
-    if model.scale.transform == "log":
-        is_bad = (rows.min(axis=0) <= 0) & ~model.variables.is_indicator
-        if bad := [model.names[column] for column in np.flatnonzero(is_bad)]:
-            raise InputError(f"The model is of logarithms, so the history of {listing(bad)} must be positive.")
+    is_bad = (rows.min(axis=0) <= 0) & model.scale.is_log
+    if bad := [model.names[column] for column in np.flatnonzero(is_bad)]:
+        raise InputError(f"The model is of logarithms, so the history of {listing(bad)} must be positive.")
     return model.scale.forward(rows), _expected(model, history, steps)
 
 
 def _expected(model: Model, history: History | None, steps: int) -> np.ndarray:
     """Return the background of the rows that a forecast starts from and of its own, on the model's scale."""
-    before = history_length(model.max_lag, model.scale) - model.scale.difference
+    before = history_length(model.max_lag, model.scale) - model.scale.lost_rows
     if (background := model.background) is None:
         return np.zeros((before + steps, model.n_vars))
     last = background.last if history is None else _last_tick(model, background, history)
@@ -130,14 +129,13 @@ def _project(model: Model, steps: int, start: np.ndarray, expected: np.ndarray, 
     targets = np.tile(model.history[-1], (steps, 1))
     for variable, values in held.items():
         targets[:, variable] = values
-    past, fixed = start, scale.forward(targets)
-    if scale.difference:
-        past, fixed = np.diff(start, axis=0), np.diff(fixed, axis=0, prepend=start[-1:])
+    past = scale.changes(start)
+    fixed = scale.changes(np.vstack([start, scale.forward(targets)]))[-steps:]
     simulate = _linear if model.mechanism is None else _nonlinear
     (whole, past), ahead = with_drivers(model, past - expected[:-steps]), expected[-steps:]
     bands = simulate(whole, steps, past, {variable: (fixed - ahead)[:, variable] for variable in held})
-    bands = bands[..., : model.n_vars] + (ahead.cumsum(axis=0) if scale.difference else ahead)
-    bands = scale.inverse(bands + start[-1] if scale.difference else bands)
+    bands = bands[..., : model.n_vars] + scale.levels(ahead)
+    bands = scale.inverse(bands + start[-1] * scale.is_differenced)
     bands[..., list(held)] = targets[:, list(held)]  # Free of the round trip's rounding.
     return bands
 
@@ -181,9 +179,9 @@ def _linear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.ndarra
     shocks = np.diag(noise)
     variances, total = [], np.zeros(shocks.shape)
     for response in system.run(shocks * (step == 0) for step in range(steps)):
-        total = total + response if model.scale.difference else response
+        total = total * model.scale.is_differenced[..., None] + response
         variances.append(np.square(total).sum(axis=1))
-    mean = mean.cumsum(axis=0) if model.scale.difference else mean
+    mean = model.scale.levels(mean)
     reach = Z95 * np.sqrt(np.cumsum(variances, axis=0))
     return np.stack([mean, mean - reach, mean + reach])
 
@@ -206,7 +204,7 @@ def _nonlinear(model: Model, steps: int, past: np.ndarray, held: Held) -> np.nda
             windows[:, 0, members] = mechanism.predict(windows, members) + shocks[:, members]
             for variable, values in held.items():
                 windows[:, 0, variable] = values[step]
-        total = total + windows[:, 0] if model.scale.difference else windows[:, 0]
+        total = total * model.scale.is_differenced + windows[:, 0]
         bands.append([total.mean(axis=0), *np.quantile(total, [0.025, 0.975], axis=0)])
     return np.array(bands).transpose(1, 0, 2)
 

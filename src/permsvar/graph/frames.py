@@ -51,7 +51,7 @@ def edge_frame(model: Model) -> pd.DataFrame:
             "ci_high": edges.weight + Z95 * error,
             "stability": np.nan if model.stability is None else model.stability[view.rows],
             "undecided": model.undecided[view.rows],
-            "scale": model.scale.label,
+            "scale": pd.Index(model.scale.edge_labels(columns.cause, columns.effect, model.n_vars), dtype=str),
             "probability": _of_pairs(view.probabilities, edges.effect, edges.cause),
             "probability_either_way": _of_pairs(view.either_way, edges.effect, edges.cause),
             "cause_level": level_column(model, columns.cause),

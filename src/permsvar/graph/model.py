@@ -137,4 +137,4 @@ def open_mechanism(arrays: Mapping[str, np.ndarray]) -> "Mechanism":
 
 def history_length(max_lag: int, scale: Scale) -> int:
     """Return the number of past steps that a forecast starts from."""
-    return max(max_lag + scale.difference, 1)
+    return max(max_lag + scale.lost_rows, 1)

@@ -31,7 +31,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -40,10 +40,10 @@ from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
 from permsvar.series.clock import Clock
-from permsvar.series.coding import Coding, sparing_indicators
+from permsvar.series.coding import Coding
 from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Transient, Trend
 from permsvar.series.overview import Overview
-from permsvar.series.scale import Scale
+from permsvar.series.scale import Scale, Transform
 
 KIND, FORMAT = "permsvar graph", 3
 _PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
@@ -64,7 +64,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "kind": KIND,
         "format": FORMAT,
         "written_by": __version__,
-        "scale": {"transform": scale.transform, "difference": bool(scale.difference), "resample": int(scale.resample)},
+        "scale": {key: np.asarray(getattr(scale, key)).tolist() for key in ("transform", "difference", "resample")},
         "coordinates": dict(model.coordinates),
         "coding": asdict(model.variables),
         **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
@@ -113,7 +113,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         notes=tuple(header["notes"]),
         diagnostics=tuple(Diagnostic(*row) for row in header["diagnostics"]),
         coordinates={name: (north, east) for name, (north, east) in header["coordinates"].items()},
-        scale=sparing_indicators(Scale(**header["scale"], knots=arrays.get("knots")), coding),
+        scale=Scale.by_column(**header["scale"], knots=arrays.get("knots")),
         edges=Edges(*(arrays[key] for key in Edges._fields)),
         mechanism=mechanism or None,
         background=_background(header.get("background"), arrays),
@@ -183,7 +183,8 @@ def _is_consistent(model: Model) -> bool:
         and len(model.variables.kinds) in (0, len(model.variables.names))
         and model.history.shape == (history_length(model.max_lag, model.scale), d)
         and (model.covariances is None or model.covariances.shape == ((np.bincount(edges.effect) ** 2).sum(),))
-        and (model.scale.transform in ("none", "log") or model.scale.knots is not None)
+        and all(np.shape(setting) in ((), (d,)) for setting in (model.scale.transform, model.scale.difference))
+        and np.isin(model.scale.transform, ("none", "log") if model.scale.knots is None else get_args(Transform)).all()
     )
 
 

@@ -13,16 +13,15 @@ from permsvar.problem.sample import Sample
 def inverse_transform_slopes(problem: Problem, sample: Sample) -> np.ndarray:
     """Return dx/dz at each variable's median, where z is the transform of x. For ranks it is a secant over one unit."""
     scale = problem.scale
-    if scale.transform == "none":
+    if not scale.is_transformed:
         return np.ones(problem.series.n_vars - problem.n_factors)
     medians = _medians(problem, sample)
-    if scale.transform == "log":
-        return np.where(problem.variables.is_indicator, 1.0, medians)
     x = scale.inverse(scale.forward(medians) + np.array([[-0.5], [0.5]]))  # (lower and upper end, variable)
     z = scale.forward(x)
     rise = x[1] - x[0]
     run = z[1] - z[0]
-    return np.divide(rise, run, out=np.ones_like(rise), where=run > 0)
+    secants = np.divide(rise, run, out=np.ones_like(rise), where=(run > 0) & scale.is_ranked)
+    return np.where(scale.is_log, medians, secants)
 
 
 def forecast_history(problem: Problem, sample: Sample) -> tuple[np.ndarray, list[str]]:

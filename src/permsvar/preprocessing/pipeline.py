@@ -12,8 +12,9 @@ from permsvar.core.words import listing
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.problem import Problem
 from permsvar.series.coding import Coding
-from permsvar.series.indicators import as_numbers, rescale_columns, with_indicators
+from permsvar.series.indicators import as_numbers, with_indicators
 from permsvar.series.series import Series
+from permsvar.series.transform import rescale
 
 #: With up to this many variables, a given lag is checked for longer delays. The cost grows with their square.
 FAR_HINTS = 100
@@ -36,7 +37,7 @@ def preprocess(
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
     columns, coding = code_variables(series, settings, runtime, non_negative, by_indicators=nuisance is not None)
     scaled, scale, original = runtime.cached(
-        ("scale", columns, settings.scale), lambda: rescale_columns(columns, coding, settings.scale)
+        ("scale", columns, settings.scale), lambda: rescale(columns, settings.scale, coding)
     )
     least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
     _check_size(scaled, least_lag, least_lag)

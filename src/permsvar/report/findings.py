@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from permsvar.core.words import duration, listing
 from permsvar.graph.model import Model
-from permsvar.report.pairs import Edge, Pair, selected_pairs
+from permsvar.report.pairs import Edge, Pair, columns_of, selected_pairs
 
-#: What a push to the cause is, and the unit of the answer, by transform.
-_WORDING = {"none": ("A rise of 1", ""), "log": ("A rise of 1%", "%"), "rank": ("A rise of 1 normal score", "")}
+#: The unit of a change, by transform.
+_UNITS = {"none": "", "log": " in the logarithm", "rank": " normal score"}
 
 
 #: What a link is called, from each probability up.
@@ -68,7 +68,7 @@ def describe(model: Model, pair: Pair) -> Finding:
     else:
         verb = "drives" if not has_sign else "raises" if edge.weight > 0 else "lowers"
     when = f"after {duration(edge.lag, model.step_seconds)}" if edge.lag else "within the same step"
-    sentences = [_amount(model, edge) if linear else "The learned response is plotted below."]
+    sentences = [_amount(model, pair, edge) if linear else "The learned response is plotted below."]
     if linear and edge.low is not None and edge.high is not None and edge.low < 0 < edge.high:
         sentences.append("That includes zero, so the sign and the delay are uncertain.")
     if edge.undecided:
@@ -83,17 +83,21 @@ def describe(model: Model, pair: Pair) -> Finding:
     return Finding(model.view.names[pair.cause], verb, model.view.names[pair.effect], when, " ".join(sentences), pair)
 
 
-def _amount(model: Model, edge: Edge) -> str:
-    push, unit = _WORDING[model.scale.transform]
-    push += " from one step to the next" if model.scale.difference else ""
+def _amount(model: Model, pair: Pair, edge: Edge) -> str:
+    cause, effect = map(model.scale.of, columns_of(model, pair, edge))
+    push = "A rise of 1" + _UNITS[str(cause.transform)]
+    unit = ""
+    if cause.is_log and effect.is_log:  # an elasticity
+        push = "A rise of 1%"
+        unit = "%"
+    elif effect.transform != cause.transform:
+        unit = _UNITS[str(effect.transform)]
+    push += " from one step to the next" if cause.difference else ""
     if edge.cause_level is not None:
         push = f"The level {edge.cause_level}"
     if edge.effect_level is not None:
         unit = f" in the chance of {edge.effect_level}"
-    elif model.scale.transform == "log" and edge.cause_level is not None:
-        unit = " in the logarithm"
-    if model.scale.transform == "log" and edge.effect_level is not None and edge.cause_level is None:
-        push = push.replace("1%", "1 in the logarithm")
+    unit += " a step" if effect.difference and not cause.difference else ""
     interval = ""
     if edge.low is not None and edge.high is not None:
         interval = f" (95% interval {number(edge.low)} to {number(edge.high)})"

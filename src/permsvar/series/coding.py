@@ -13,7 +13,6 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import listing
-from permsvar.series.scale import Scale
 
 #: A category's value as the user wrote it.
 Level = str | float
@@ -125,24 +124,3 @@ class Coding:
         indicators = rows[..., self.columns_of(name)]
         reference = 1 - indicators.sum(axis=-1, keepdims=True)
         return np.concatenate([reference, indicators], axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class ScaleWithIndicators(Scale):
-    """A scale whose logarithms or ranks leave the indicator columns at 0 and 1."""
-
-    is_indicator: np.ndarray | bool = False
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        transformed = super().forward(np.where(self.is_indicator, 1.0, values))
-        return np.where(self.is_indicator, values, transformed)
-
-    def inverse(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_indicator, values, super().inverse(values))
-
-
-def sparing_indicators(scale: Scale, coding: Coding) -> Scale:
-    """Return the scale that is `scale` for all columns but the indicators."""
-    if not coding.levels or scale.transform == "none":
-        return scale
-    return ScaleWithIndicators(scale.transform, scale.difference, scale.resample, scale.knots, coding.is_indicator)

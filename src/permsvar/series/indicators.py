@@ -8,12 +8,10 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import listing
-from permsvar.series.coding import Coding, Level, sparing_indicators, spell_level
+from permsvar.series.coding import Coding, Level, spell_level
 from permsvar.series.derived import derive
 from permsvar.series.kinds import column_kinds
-from permsvar.series.scale import Scale
 from permsvar.series.series import Series
-from permsvar.series.transform import ScaleOptions, rescale
 from permsvar.series.wholes import sample_rows, wholes_of, with_shares
 
 #: A category with more levels is refused, as each level is a column of the model.
@@ -86,20 +84,6 @@ def without_columns(series: Series, names: Collection[str], note: str) -> Series
     values = derive(series, lambda start, stop: series.read(start, stop)[:, kept], n_vars=len(kept))
     rest = _renamed(series, [series.names[v] for v in kept], kept)
     return replace(rest, values=values, notes=(*series.notes, note))
-
-
-def rescale_columns(columns: Series, coding: Coding, options: ScaleOptions) -> tuple[Series, Scale, Series | None]:
-    """Do what `rescale` does, but take no logarithms or ranks of indicators. Their means are shares of the time."""
-    if not coding.levels or options.transform == "none":
-        return rescale(columns, options)
-    plain, _, original = rescale(columns, options.model_copy(update={"transform": "none"}))
-    positive = derive(columns, lambda start, stop: columns.read(start, stop) + coding.is_indicator)  # for logarithms
-    transformed, scale, _ = rescale(replace(columns, values=positive), options)
-
-    def read_both(start: int, stop: int) -> np.ndarray:
-        return np.where(coding.is_indicator, plain.read(start, stop), transformed.read(start, stop))
-
-    return replace(plain, values=derive(plain, read_both)), sparing_indicators(scale, coding), original or plain
 
 
 def as_variables(columns: Series, coding: Coding) -> Series:

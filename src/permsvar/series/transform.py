@@ -1,18 +1,21 @@
 """Changes of scale that the user asks for: coarser steps, logarithms or ranks, and differences."""
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Literal
+from difflib import get_close_matches
+from typing import Annotated, Any, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 
 from permsvar.core.errors import InputError
 from permsvar.core.options import Options
 from permsvar.core.words import listing
+from permsvar.series.coding import Coding
 from permsvar.series.derived import derive
 from permsvar.series.kinds import column_kinds, with_kinds
-from permsvar.series.scale import Scale
+from permsvar.series.scale import Scale, Transform
 from permsvar.series.series import CHUNK_VALUES, Origin, Series
 
 #: Quantiles kept for the rank scale, and the rows that they are taken from.
@@ -21,14 +24,51 @@ KNOT_ROWS = 32768
 #: The kinds that a change of scale turns into others. The mean of a switch is the share of the time that it was on.
 AVERAGED = {"switch": "measurement", "count": "measurement"}
 DIFFERENCED = {"switch": "event", "category": "event", "store": "measurement", "count": "measurement"}
+_SWITCH_WORDS = ("true", "false", "yes", "no", "on", "off", "1", "0")
+
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, int | np.integer) else name)]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
 
 
 class ScaleOptions(Options):
     """The `data.*` keys that change the scale. They apply in this order: resample, transform, difference."""
 
     resample: PositiveInt | str = Field(1, description="average over this many rows, or over a duration such as 3h")
-    transform: Literal["none", "log", "rank"] = Field("none", description="model logarithms or normal scores of ranks")
-    difference: bool = Field(False, description="model the changes from one step to the next")
+    transform: Transform | tuple[tuple[Name, Transform], ...] = Field(
+        "none",
+        description="model logarithms (log) or normal scores of ranks (rank), or none; for one variable, NAME,log",
+    )
+    difference: bool | tuple[Name, ...] = Field(
+        False, description="model the changes from one step to the next: of all variables, or of those named"
+    )
+
+    @field_validator("transform", mode="before")
+    @classmethod
+    def _word_or_pairs(cls, value: Any) -> Any:
+        value = list(value.items()) if isinstance(value, Mapping) else value
+        if _is_list(value) and all(_is_list(item) and len(item) == 1 for item in value):  # as flags give a word
+            value = value[-1][0] if value else "none"
+        are_pairs = _is_list(value) and all(_is_list(item) and len(item) == 2 for item in value)
+        words = [word for _, word in value] if are_pairs else [value]
+        if not all(isinstance(word, str) and word in get_args(Transform) for word in words):
+            raise ValueError("give none, log or rank; for one variable, as in --transform gdp,log or {gdp: log}")
+        return value
+
+    @field_validator("difference", mode="before")
+    @classmethod
+    def _switch_or_names(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            value = [name for name, is_differenced in value.items() if is_differenced]
+        value = [value] if isinstance(value, str) else value
+        if not isinstance(value, Iterable):
+            return value
+        names = list(value)
+        if all(isinstance(name, str | bool) and str(name).lower() in _SWITCH_WORDS for name in names):
+            return names[-1] if names else False
+        return names
 
     @field_validator("resample")
     @classmethod
@@ -45,24 +85,63 @@ class ScaleOptions(Options):
         raise ValueError("give a number of rows, or a duration such as 15min or 3h")
 
 
-def rescale(series: Series, options: ScaleOptions) -> tuple[Series, Scale, Series | None]:
-    """Return the series on the model's scale, that scale, and the resampled series if that is another one."""
+def rescale(series: Series, options: ScaleOptions, coding: Coding | None = None) -> tuple[Series, Scale, Series | None]:
+    """Return the series on the model's scale, that scale, and the resampled series if that is another one.
+
+    `coding` says which variable each column stands for. An indicator gets no logarithm or rank, and its mean is a
+    share of the time.
+    """
     series = with_kinds(series)
+    coding = coding or Coding(series.names)
     factor = _factor(series, options.resample)
     if factor > 1:
         series = _resample(series, factor)
-    if options.transform == "log":
-        _refuse_non_positive(series)
-    scale = Scale(options.transform, options.difference, factor, knots(series) if options.transform == "rank" else None)
-    if options.transform == "none" and not options.difference:
+    transforms = _transforms(options, coding)
+    quantiles = knots(series) if "rank" in transforms else None
+    scale = Scale.by_column(transforms, _differences(options, coding), factor, quantiles)
+    if scale.is_log.any():
+        _refuse_non_positive(series, scale.is_log)
+    if not scale.is_transformed and not scale.lost_rows:
         return series, scale, None
     result = transformed(series, scale)
-    return _difference(result) if options.difference else result, scale, series
+    return _difference(result, scale) if scale.lost_rows else result, scale, series
+
+
+def _columns_named(name: str, coding: Coding, option: str) -> np.ndarray:
+    if name.strip() not in coding.names:
+        close = get_close_matches(name, coding.names, n=3) or coding.names
+        raise InputError(
+            f"{option} names {name!r}, which is not among the variables (constant, text and repeated columns are "
+            f"dropped): correct or remove it; the variables include {listing(map(repr, close), 8)}"
+        )
+    return coding.columns_of(name.strip())
+
+
+def _transforms(options: ScaleOptions, coding: Coding) -> list[str]:
+    """Return each column's transform."""
+    if isinstance(options.transform, str):
+        return np.where(coding.is_indicator, "none", options.transform).tolist()
+    chosen: dict[int, str] = {}
+    for name, transform in options.transform:
+        for column in _columns_named(name, coding, "transform").tolist():
+            if coding.is_indicator[column] and transform != "none":
+                raise InputError(f"{name!r} is a category, which has no {transform}: remove it from transform")
+            if chosen.setdefault(column, transform) != transform:
+                raise InputError(f"transform gives {name!r} both {chosen[column]} and {transform}: keep one")
+    return [chosen.get(column, "none") for column in range(len(coding.owner))]
+
+
+def _differences(options: ScaleOptions, coding: Coding) -> list[bool]:
+    """Return whether each column is differenced."""
+    is_differenced = np.full(len(coding.owner), options.difference is True)
+    for name in () if isinstance(options.difference, bool) else options.difference:
+        is_differenced[_columns_named(name, coding, "difference")] = True
+    return is_differenced.tolist()
 
 
 def transformed(series: Series, scale: Scale) -> Series:
     """Return the series with `scale.forward` applied to every value."""
-    if scale.transform == "none":
+    if not scale.is_transformed:
         return series
     return replace(series, values=derive(series, lambda start, stop: scale.forward(series.read(start, stop))))
 
@@ -124,7 +203,7 @@ def _resample(series: Series, factor: int) -> Series:
     left = series.n_rows - factor * len(firsts)
     note = f"Averaged every {factor} rows into one step" + (f"; {left} trailing rows were left over." if left else ".")
     return replace(
-        _with_changed_kinds(series, AVERAGED),
+        _with_changed_kinds(series, AVERAGED, series.names),
         values=derive(series, means, len(firsts)),
         breaks=tuple(np.cumsum([len(group) for group in groups])[:-1].tolist()),
         step_seconds=series.step_seconds and series.step_seconds * factor,
@@ -145,32 +224,36 @@ def _most_frequent(groups: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(groups).any(axis=1), np.nan, modes)
 
 
-def _with_changed_kinds(series: Series, changes: dict[str, str]) -> Series:
-    kinds = {name: changes.get(kind, kind) for name, kind in series.kinds.items()}
-    labels = {name: words for name, words in series.labels.items() if series.kinds[name] not in changes}
+def _with_changed_kinds(series: Series, changes: dict[str, str], names: Collection[str]) -> Series:
+    kinds = {name: changes.get(kind, kind) if name in names else kind for name, kind in series.kinds.items()}
+    labels = {name: words for name, words in series.labels.items() if kinds[name] == series.kinds[name]}
     return replace(series, kinds=kinds, labels=labels)
 
 
-def _difference(series: Series) -> Series:
-    """Return x_t - x_(t-1), row for row. The first row of each recording has none, and is missing."""
+def _difference(series: Series, scale: Scale) -> Series:
+    """Return x_t - x_(t-1) of the differenced columns, row for row. The first row of each recording is missing."""
+    names = {name for column, name in enumerate(series.names) if scale.of(column).difference}
     firsts = np.array([0, *series.breaks])
 
     def changes(start: int, stop: int) -> np.ndarray:
         rows = series.read(max(start - 1, 0), stop)
-        result = np.diff(rows, axis=0, prepend=rows[: 0 if start else 1])
+        result = scale.changes(rows if start else np.vstack([rows[:1], rows]))
         result[firsts[(firsts >= start) & (firsts < stop)] - start] = np.nan
         return result
 
     # A change is unknown if either of its values is.
-    is_unknown = {name: (origins | np.roll(origins, 1)) > 0 for name, origins in series.origins.items()}
-    origins = {
-        name: np.where(rows, Origin.FILLED, Origin.MEASURED).astype(np.int8) for name, rows in is_unknown.items()
-    }
-    return replace(_with_changed_kinds(series, DIFFERENCED), values=derive(series, changes), origins=origins)
+    origins = dict(series.origins)
+    for name in names & origins.keys():
+        is_unknown = (origins[name] | np.roll(origins[name], 1)) > 0
+        origins[name] = np.where(is_unknown, Origin.FILLED, Origin.MEASURED).astype(np.int8)
+    return replace(_with_changed_kinds(series, DIFFERENCED, names), values=derive(series, changes), origins=origins)
 
 
-def _refuse_non_positive(series: Series) -> None:
-    bad = np.any([(rows <= 0).any(axis=0) for _, rows in series.chunks()], axis=0)
+def _refuse_non_positive(series: Series, is_log: np.ndarray) -> None:
+    bad = is_log & np.any([(rows <= 0).any(axis=0) for _, rows in series.chunks()], axis=0)
     if bad.any():
         listed = listing((repr(series.names[i]) for i in np.flatnonzero(bad)), 5)
-        raise InputError(f"transform=log needs positive values, and {listed} reach zero or below: use transform=rank")
+        raise InputError(
+            f"transform=log needs positive values, and {listed} reach zero or below: "
+            "use transform=rank, or name the variables to transform"
+        )
