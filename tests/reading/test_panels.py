@@ -36,6 +36,9 @@ PANELS = {
     "waves called time": {"id": range(40), "time": [0, 1, 2]},
     "waves in words": {"patient": range(30), "visit": ["V1", "V2", "V3", "V4"]},
     "every other year": {"nr": range(30), "year": [2010, 2012, 2014]},
+    "days and times": {"Name": list("pqr"), "Day": range(1, 8), "Time": range(1, 5)},
+    "unknown ids": {"fips": range(1001, 1201, 2), "year": [2016, 2017, 2018]},
+    "unknown ids and dates": {"fips": range(1001, 1201, 2), "date": DAYS},
     "ages": {"child": range(30), "age": [8, 9, 10, 11]},
     "sessions of subjects": {"subject": range(30), "session": [1, 2, 3, 4]},
     "months of firms": {"gvkey": range(1001, 1005), "year": range(2015, 2018), "month": range(1, 13)},
@@ -55,7 +58,9 @@ def test_each_unit_is_a_recording(kind, save, read, same):
     same(read(table, recording_column=units.name), values, breaks)
 
 
-@pytest.mark.parametrize("kind", ["three waves", "every other year", "words for ids", "dates and prompts"])
+@pytest.mark.parametrize(
+    "kind", ["three waves", "words for ids", "dates and prompts", "unknown ids", "unknown ids and dates"]
+)
 def test_a_panel_sorted_by_time(kind, read, same):
     table, values = crossed(**PANELS[kind])
     by_time = table.sort_values(list(PANELS[kind])[1:], kind="stable").reset_index(drop=True)
@@ -68,6 +73,13 @@ def test_missed_prompts_are_gaps_and_one_person_needs_no_id(read, same):
     values[missed] = np.nan
     same(read(table[~missed].reset_index(drop=True)), values.interpolate(), (60, 120))
     same(read(table[~missed][:56].drop(columns="subjno").reset_index(drop=True)), values.interpolate()[:60])
+
+
+def test_periods_of_a_study_and_days_with_no_count_of_prompts(read, same):
+    table, values = crossed(subjno=range(4), period=[0, 1], dayno=range(1, 7), beepno=range(1, 6))
+    same(read(table.rename(columns={"period": "study"})), values, every(30, 240))
+    table, values = crossed(subjno=range(4), dayno=range(1, 13), beepno=range(5))
+    same(read(table.drop(columns="beepno")), values, every(60, 240))
 
 
 def test_prompts_at_random_times_sorted_across_people(read, same):
@@ -89,6 +101,12 @@ def test_trials_of_subjects_stay_apart_and_laps_stay_together(read, same):
     assert read(table.assign(time=pd.date_range("2024", periods=120, freq="s"))).breaks == ()
 
 
+def test_a_running_total_is_no_id_where_time_starts_again(read, same):
+    table, values = crossed(run=range(3), t=range(100))
+    values.insert(0, "produced", np.random.default_rng(0).poisson(0.3, 300).cumsum())
+    same(read(values.assign(t=table["t"])), values, (100, 200))
+
+
 def test_a_site_s_constants_are_neither_clock_nor_variable(read, same):
     table, values = crossed(code=[7, 12], POC=[1, 3], Date=pd.date_range("2024", periods=40))
     table.insert(3, "count", np.where(table["POC"] == 1, 1, 24))
@@ -106,6 +124,16 @@ def test_one_sparse_recording_does_not_set_the_step(read):
     with pytest.raises(InputError, match="--step 1D"):
         read(halves)
     assert read(halves, step="1D").step_seconds == 86400
+
+
+def test_nights_are_breaks_and_rows_lost_at_random_are_gaps(read, same):
+    values = smooth(480).set_axis(pd.date_range("2024", periods=480, freq="3h"))
+    days = values[values.index.hour >= 9]
+    same(read(days), days, every(5, 300))
+    assert read(days, max_gap=5).breaks == ()
+    for seed in range(5):
+        kept = np.flatnonzero(np.random.default_rng(seed).random(480) < 0.6)
+        assert len(read(values.iloc[kept]).breaks) == np.sum(np.diff(kept) > 4)
 
 
 @pytest.mark.parametrize(("months", "days"), [([11, 1], 61), ([12, 1], 31), ([12, 1, 2], 31), ([6, 7], 30)])

@@ -58,7 +58,8 @@ def _separator(lines: list[str], given: str | None) -> str:
     def score(separator: str) -> float:
         sample = body_sample(list(split_lines(lines, separator)), 10)
         kinds = [kind_of(cell) for row in sample for cell in row[:50] if cell]
-        return 1 - kinds.count("word") / len(kinds) if set(NUMERIC) & set(kinds) and len(sample[0]) > 1 else 0
+        unfilled = "time" in kinds and not any(row[-1] for row in sample)  # the values may start later
+        return 1 - kinds.count("word") / len(kinds) if (set(NUMERIC) & set(kinds) or unfilled) and sample[0][1:] else 0
 
     text = "".join(lines)
     scores = {separator: score(separator) for separator in SEPARATORS if separator in text}
@@ -138,11 +139,14 @@ def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], ob
         else "Are its line breaks lost?"
     )
     check_columns(width, "The file", cure)
-    if separator == " " and options.header_row is None and is_report(lines):
+    if separator in " \t" and options.header_row is None and is_report(lines):
         require_memory(40 * size, "Reading the file")
         with open_text(path, encoding) as file:
             table = from_frame(read_reports(file), options)
-        table.notes += [*notes, "Read each report as one row, and skipped the banner and any averages."]
+        table.notes += [
+            *notes,
+            "Read each report as one row, and skipped the lines that fit no heading, such as averages.",
+        ]
         return table
     head = list(split_lines(lines, separator))
     header = find_header(head, options.header_row)

@@ -87,13 +87,18 @@ def _are_series(items: list[dict[str, Any]]) -> bool:
     return 2 * len(times) <= min(len(items), 1000) and (empty or any(map(_has_points, items[:1000])))
 
 
-def _lists(node: Any) -> Any:
-    """Return a series without its details: only the branches that lead to lists."""
+def _lists(node: Any, timed: bool = False) -> Any:
+    """Return a series without its details: only the branches that lead to lists, or if `timed` to lists of points."""
     if isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict):
-        return _lists(node[0]) or node[: _has_points(node)]
+        return (
+            node
+            if any(map(_is_time, node[0].values())) and timed and not _has_points(node[0])
+            else _lists(node[0], timed)
+        )
     if isinstance(node, dict):
-        return {key: inner for key, value in node.items() if (inner := _lists(value))}
-    return node if isinstance(node, list) else None
+        return {key: inner for key, value in node.items() if (inner := _lists(value, timed))}
+    is_detail = timed and _size(node) < SERIES_VALUES and not _has_points(node)
+    return node if isinstance(node, list) and (_is_flat(node) or not is_detail) else None
 
 
 def _by_short_name(leaves: dict[tuple[str, ...], Any]) -> dict[str, Any]:
@@ -117,9 +122,10 @@ def _of_list(items: list[Any]) -> pd.DataFrame:
         require_memory(24 * width * len(items), "Reading the file")
         return pd.json_normalize(items)
     parts = []
+    timed = any(map(_has_points, items))
     for item in items:
         labels = _by_short_name({path: value for path, value in _leaves(item) if isinstance(value, str)})
-        part = _frame(_lists(item))
+        part = _frame(_lists(item, timed))
         part = part.rename(columns={"x0": "time"}) if len(part) and _is_time(part.iloc[0, 0]) else part
         parts.append(part.assign(**{name: label for name, label in labels.items() if name not in part}))
     return pd.concat(parts, ignore_index=True)

@@ -48,7 +48,7 @@ def is_report(lines: list[str]) -> bool:
     filled = [_stamp(line) for line in lines if line.strip()]
     for stamp, cells in filled[:2]:
         if stamp and _is_heading(cells):
-            return not any(map(is_time_name, filled[0][1]))
+            return not any(map(is_time_name, filled[0][1])) and any(_rows(lines))
     headings = Counter(tuple(cells) for _, cells in filled if _is_heading(cells))
     timed = any(kind_of(cell) == "time" for _, cells in filled[-10:] for cell in cells[:2] + cells[-2:])
     if timed or any(stamp and cells for stamp, cells in filled) or max(headings.values(), default=0) < 3:

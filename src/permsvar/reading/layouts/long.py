@@ -12,13 +12,18 @@ from permsvar.core.words import counted, hint, listing
 from permsvar.reading.layouts.joining import Timed, shared_times
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.cells import as_text
-from permsvar.reading.tables.naming import is_key_name, is_recording_name, is_value_name, is_variable_key_name
+from permsvar.reading.tables.naming import (
+    is_counter_name,
+    is_key_name,
+    is_recording_name,
+    is_value_name,
+    is_variable_key_name,
+)
 from permsvar.reading.tables.table import UNNAMED, Table, unique_names
-from permsvar.reading.time.axis import Axis
-from permsvar.reading.time.timeline import MANY_REPEATS
+from permsvar.reading.time.axis import MANY_REPEATS, Axis, are_units, repeats
 
-#: The fewest rows that an id must label on average, to be found as the id of recordings.
-SHORTEST_RECORDING = 3
+#: The fewest rows that an id must label on average, to be found by its name: with times, and without.
+SHORTEST_RECORDING, FEWEST_WAVES = 5, 3
 
 
 def _keys(table: Table, names: list[str]) -> dict[str, np.ndarray]:
@@ -33,35 +38,21 @@ def _keys(table: Table, names: list[str]) -> dict[str, np.ndarray]:
     return keys
 
 
-def _repeats(*columns: np.ndarray) -> float:
-    return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
-
-
 def _telling_keys(keys: dict[str, np.ndarray], axis: Axis, known: list[np.ndarray]) -> list[str]:
     """Return the fewest keys that, with the time and `known`, tell the rows apart, unless these do so alone."""
-    if not keys or (repeats := _repeats(axis.times, *known)) <= MANY_REPEATS:
+    if not keys or (share := repeats(axis.times, *known)) <= MANY_REPEATS:
         return []
     names = sorted(keys, key=lambda name: (not is_key_name(name), name != axis.within))[:8]
     for choice in (choice for size in (1, 2, 3) for choice in combinations(names, size)):
-        if _repeats(axis.times, *known, *(keys[name] for name in choice)) < repeats / 10:
+        if repeats(axis.times, *known, *(keys[name] for name in choice)) < share / 10:
             return list(choice)
     return []
 
 
 def _numbered_units(table: Table, axis: Axis) -> dict[str, np.ndarray]:
-    """Return the first columns of whole numbers that label rows, whatever their names, if time repeats.
-
-    Such labels come in blocks, or change where time starts again, or each come once at most of the times.
-    """
-    keys = _keys(table, table.names[:8]) if _repeats(axis.times) > MANY_REPEATS else {}
-    units = {}
-    for name, codes in keys.items():
-        in_blocks = (np.diff(codes) >= 0).all() and name in table.names[:3]
-        restarts = np.mean(np.diff(axis.times)[np.diff(codes) != 0] < 0) > 0.5
-        crossed = not _repeats(axis.times, codes) and (codes.max() + 1) * len(np.unique(axis.times)) < 2 * len(codes)
-        if in_blocks or restarts or crossed:
-            units[name] = codes
-    return units
+    """Return the first columns of whole numbers that label units, whatever their names, if time repeats."""
+    keys = _keys(table, table.names[:8]) if repeats(axis.times) > MANY_REPEATS else {}
+    return {name: codes for name, codes in keys.items() if are_units(codes, axis.times) and not is_counter_name(name)}
 
 
 def _is_even(axis: Axis) -> bool:
@@ -79,7 +70,7 @@ def _labels_recordings(table: Table, key: str, codes: np.ndarray, axis: Axis | N
     if axis and key == axis.within:
         return True
     named = is_recording_name(key)
-    if codes.max() >= table.n_rows / SHORTEST_RECORDING:
+    if codes.max() >= table.n_rows / (SHORTEST_RECORDING if axis else FEWEST_WAVES):
         return False
     if (np.diff(codes) >= 0).all():
         return named or (key in table.others and key.startswith(UNNAMED) and axis is None)
@@ -87,6 +78,13 @@ def _labels_recordings(table: Table, key: str, codes: np.ndarray, axis: Axis | N
         counts = np.bincount(codes)
         return named and (key in table.others or 3 * counts.min() >= counts.max())
     return named and not _is_even(axis) and _lasting(codes, axis) < 0.5
+
+
+def _varying(table: Table, names: list[str], groups: list[np.ndarray]) -> list[str]:
+    """Return the columns that vary within a group. A station's height, or a number for each series, is no value."""
+    if not groups or not 1 < len(names) < 16:
+        return names
+    return [name for name in names if table.column(name).groupby(groups).nunique().max() > 1] or names
 
 
 def _merge(table: Table, names: list[str]) -> str:
@@ -113,9 +111,7 @@ def find_keys(table: Table, axis: Axis | None, options: ReadOptions) -> tuple[st
         telling = _telling_keys(numbered, axis, known) or _telling_keys(numbered | keys, axis, known)
         keys |= {key: numbered[key] for key in telling if key in numbered}
     measured = [each for each in table.names if each not in (*keys, name, recording)]
-    if telling and 1 < len(measured) < 8:  # a station's height, or an export's number for each series, is no value
-        groups = [keys[key] for key in telling]
-        measured = [each for each in measured if table.column(each).groupby(groups).nunique().max() > 1] or measured
+    measured = _varying(table, measured, [keys[key] for key in telling])
     seems_long = len(measured) == 1 or (any(map(is_value_name, measured)) and any(map(is_variable_key_name, telling)))
     asked = options.layout == "long" or options.value_column
     if name is None and (asked or (options.layout == "auto" and seems_long)):
@@ -137,14 +133,12 @@ def find_keys(table: Table, axis: Axis | None, options: ReadOptions) -> tuple[st
     return name, recording
 
 
-def _value_column(table: Table, codes: np.ndarray, options: ReadOptions) -> str:
+def _value_column(table: Table, groups: list[np.ndarray], options: ReadOptions) -> str:
     if options.value_column:
         if (value := table.find(options.value_column, "value_column")) not in table.names:
             raise InputError(f"The value_column {value} holds no numbers.")
         return value
-    choices = list(filter(is_value_name, table.names)) or table.names
-    if 1 < len(choices) < 8:
-        choices = [name for name in choices if table.column(name).groupby(codes).nunique().max() > 1] or choices
+    choices = _varying(table, list(filter(is_value_name, table.names)) or table.names, groups)
     if len(choices) != 1:
         raise InputError(
             f"Which of {listing(choices) or 'the columns'} holds the values? Give {hint('value_column', 'NAME')}."
@@ -157,7 +151,7 @@ def widen(table: Table, axis: Axis | None, name: str, recordings: np.ndarray | N
     labels = table.column(name)
     table.drop([name])
     codes, names = pd.factorize(labels)
-    value = _value_column(table, codes, options)
+    value = _value_column(table, [codes] if recordings is None else [codes, recordings], options)
     notes = [
         *table.notes,
         f"Read the table as long: {counted(len(names), 'variable')} named in {name}, values in {value}.",
@@ -173,8 +167,8 @@ def widen(table: Table, axis: Axis | None, name: str, recordings: np.ndarray | N
         notes.append(f"Dropped {counted(empty.sum(), 'row')} with no value.")
         unplaced |= empty
     means = rows[~unplaced].groupby(["recording", "time", "name"])["value"].mean()
-    if repeats := (~unplaced).sum() - len(means):
-        notes.append(f"Averaged {counted(repeats, 'value')} into another of the same variable and time.")
+    if merged := (~unplaced).sum() - len(means):
+        notes.append(f"Averaged {counted(merged, 'value')} into another of the same variable and time.")
     check_columns(len(names), f"With one for each name in {name}, the table")
     require_memory(24 * len(names) * means.index.droplevel("name").nunique(), "The wide table", "Keep fewer variables.")
     wide = means.unstack("name")

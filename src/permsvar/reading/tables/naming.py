@@ -15,7 +15,7 @@ _RECORDING = re.compile(
     r"(recording|run|trial|subj|subject|session|episode|experiment|participant|patient|batch|replicate|trajectory"
     rf"|person|respondent|individual|household){_NUMBERED}|(.* )?id|(p|s|u|hh|user)id|ppn?r?"
 )
-_OCCASION = re.compile(rf"(beep|prompt|ping|notification|occasion|wave|visit|round|assessment|day|week){_NUMBERED}")
+_OCCASION = re.compile(rf"(beep|prompt|ping|notification|occasion|wave|visit|round|assessment|day|week|age){_NUMBERED}")
 _KEY = re.compile(
     r"(name|variable|var|sensor|tag|metric|channel|signal|series|parameter|key|station|field|indicator|element)"
     r"( ?(id|name))?"
@@ -62,6 +62,11 @@ def is_recording_name(name: str) -> bool:
 
 def is_occasion_name(name: str) -> bool:
     return bool(_OCCASION.fullmatch(plain(name)))
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a column may number the samples of a packet."""
+    return bool(re.fullmatch(rf"(sample|packet|seq|sequence){_NUMBERED}( counter)?", plain(name)))
 
 
 def is_variable_key_name(name: str) -> bool:

@@ -8,6 +8,9 @@ import pandas as pd
 from permsvar.reading.tables.table import UNNAMED
 from permsvar.series.clock import DAY
 
+#: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
+MANY_REPEATS = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -36,6 +39,20 @@ class Axis:
         if self.origin is None or abs(self.times[row]) > 1e15:
             return f"{self.times[row]:.10g}"
         return str(np.datetime64(round(self.times[row] + self.origin), "s")).replace("T", " ")
+
+
+def repeats(*columns: np.ndarray) -> float:
+    """Return the share of the rows that repeat an earlier one in all these columns."""
+    return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
+
+
+def are_units(codes: np.ndarray, times: np.ndarray) -> bool:
+    """Whether labels change where time starts again, or else each come once at most of the times, as units' do."""
+    moves = np.sign(np.diff(times))
+    changes = np.diff(codes) != 0
+    if 2 * np.sum(moves[changes] * np.nansum(moves[~changes]) < 0) > changes.sum():
+        return True
+    return not repeats(codes, times) and (codes.max() + 1) * len(np.unique(times)) < 2 * len(codes)
 
 
 def axis_of(name: str, column: pd.Series) -> Axis:

@@ -10,14 +10,13 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import hint, listing, quoted
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.tables.clocks import ZONES
-from permsvar.reading.tables.naming import is_key_name, is_sure_time_name, is_time_name, plain
+from permsvar.reading.tables.naming import is_counter_name, is_key_name, is_sure_time_name, is_time_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
-from permsvar.reading.time.axis import Axis, axis_of, dated_axis
+from permsvar.reading.time.axis import MANY_REPEATS, Axis, axis_of, dated_axis
 from permsvar.reading.time.calendar import seconds_of_years, unwrap
 from permsvar.reading.time.numeric import counters, numeric_axis, runs_like_time, unix_columns, unix_unit
 from permsvar.reading.time.panels import Panel, find_panel
 from permsvar.reading.time.parts import read_parts, spare_parts
-from permsvar.reading.time.timeline import MANY_REPEATS
 from permsvar.series.clock import DAY
 
 #: An axis, and the columns that it was made of.
@@ -157,7 +156,7 @@ def _within_units(
     if found is None or not (found[0].in_seconds or is_time_name(found[0].name) or options.time_column):
         return (panel.axis, panel.used), panel.counters
     rows = pd.DataFrame({"time": found[0].times, "unit": unit and table.column(unit)})
-    runs_on = rows["time"].is_monotonic_increasing and rows["time"].is_unique
+    runs_on = rows["time"].diff().dropna().pipe(lambda moves: (moves > 0).all() or (moves < 0).all())
     if unit in found[1] or (runs_on and not (options.recording_column or is_key_name(unit or ""))):
         return found, []  # these are years and months, say, or the laps of one recording
     if rows.duplicated().mean() > MANY_REPEATS and options.time_column is None:
@@ -190,13 +189,14 @@ def take_axis(table: Table, options: ReadOptions) -> Axis | None:
             "Took the first {1} of each {0} as one step after the last of the one before.".format(*panel.used)
         )
     free.drop(used := [*_row_labels(free), *(found[1] if found else ())])
-    clocks = [name for name in filter(is_time_name, free.names) if runs_like_time(free.column(name).to_numpy())]
+    named = [name for name in free.names if is_time_name(name) or is_counter_name(name)]
+    clocks = [name for name in named if runs_like_time(free.column(name).to_numpy())]
     clocks += [
         *(name for name in occasions if name not in used),
         *counters(free),
         *spare_parts(free, found[0].dates if found else None),
     ]
-    if spare := [name for name in dict.fromkeys(clocks) if name not in options.columns]:
+    if spare := [name for name in dict.fromkeys(clocks) if name not in (*options.columns, found and found[0].within)]:
         table.notes.append(f"Dropped columns that only count time or rows: {listing(spare)}.")
     table.drop(used + spare)
     return found[0] if found else None

@@ -162,7 +162,7 @@ def _merit(reading: Reading) -> tuple[float, ...] | None:
         varying = [values for values in fields.values() if np.nanmax(values) > np.nanmin(values)]
         turns = [np.abs(np.diff(values)) > 0 for values in varying]
         carried = [turn.any() and turn.sum() < turns[-1].sum() and even[turn].mean() > 0.5 for turn in turns[:-1]]
-        proven = anchored and ("date" in fields or len(fields) > 2)
+        proven = anchored and ("date" in fields or len(fields) > 2) and (trusts[-1] or "slot" not in fields)
         if even.sum() < max(EVEN * moving.sum(), 7) or not (proven or (carried and all(carried))):
             return None
         if not (anchored or min(trusts) or ("day" in fields and moving.mean() > 0.5)):

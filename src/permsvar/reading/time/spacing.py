@@ -102,6 +102,14 @@ def stray_times(times: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return ((times < rest.transform("min")) | (times > rest.transform("max"))).to_numpy()
 
 
+def regular_pauses(steps: np.ndarray) -> np.ndarray:
+    """Mark the skips of one length that come again and again, as nights do. Rows lost at random make no such peak."""
+    counts = np.bincount(steps[steps < 100], minlength=3)
+    lengths = np.arange(3, len(counts))
+    common = (counts[3:] >= max(0.08 * len(steps), 5)) & (counts[3:] > 2 * counts[2:-1])
+    return np.isin(steps, lengths[common])
+
+
 def business_days(times: np.ndarray, step: float, axis: Axis) -> np.ndarray | None:
     """Count weekdays, if the rows are daily, span a fortnight or more and never fall on a weekend."""
     if axis.origin is None or abs(step / DAY - 1) > 0.05 or np.ptp(times) < 14 * DAY:

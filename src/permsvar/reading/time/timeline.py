@@ -11,22 +11,20 @@ from permsvar.reading.codes import without_codes
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.rows import pick_rows
 from permsvar.reading.tables.table import Table
-from permsvar.reading.time.axis import Axis
+from permsvar.reading.time.axis import MANY_REPEATS, Axis
 from permsvar.reading.time.packets import spread_packets
 from permsvar.reading.time.spacing import (
     business_days,
     given_step,
     irregular,
     is_seasonal,
+    regular_pauses,
     spell_step,
     steps_between,
     stray_times,
     usual_step,
 )
 from permsvar.series.series import CHUNK_VALUES, LazyRows, Rows
-
-#: When more than this share of the rows repeat a time, there is a reason beyond a logger's hiccup.
-MANY_REPEATS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +200,8 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
         )
         order, steps, starts = order[np.append(True, ~merged)], steps[~merged], starts[~merged]
     jumps = (steps > options.max_gap + 1) & ~starts
+    if options.max_gap == ReadOptions().max_gap:  # a night is no gap to fill, unless the user says so
+        jumps |= regular_pauses(np.where(starts, 0, steps).astype(np.int64)) & ~starts
     places = np.append(0, np.where(jumps | starts, 1, steps).astype(np.int64).cumsum())
     index = np.full(places[-1] + 1, -1)
     index[places] = np.arange(len(places))
