@@ -52,6 +52,13 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+def _with_levels(edges: pd.DataFrame, end: str) -> pd.Series:
+    """Name each edge's cause or effect, and a category's level after it, as in "mode = run"."""
+    levels = edges.get(f"{end}_level", pd.Series(None, edges.index, object)).astype(object)
+    suffixes = levels.map(lambda level: "" if pd.isna(level) else f" = {level}")
+    return (edges[end].astype(str) + suffixes.astype(str)).map(_printable)
+
+
 def _strongest(result: Result) -> list[str]:
     """List the pairs with the highest scores, each with its largest weight."""
     graph, truth = result.graph, result.dataset.truth
@@ -62,7 +69,7 @@ def _strongest(result: Result) -> list[str]:
         return [f"{heading} no edges between variables."]
     top = pairs.nlargest(SHOWN_EDGES, "score")[["cause", "effect"]].merge(graph.edges, on=["cause", "effect"])
     top = top.loc[top["weight"].abs().fillna(0).groupby([top["cause"], top["effect"]], sort=False).idxmax()]
-    table = pd.DataFrame({"cause": top["cause"].map(_printable), "effect": top["effect"].map(_printable)})
+    table = pd.DataFrame({end: _with_levels(top, end) for end in ("cause", "effect")})
     table["lag"] = top["lag"]
     for column, layout in (("weight", "+.3g"), ("probability", ".2f"), ("stability", ".0%")):
         if top[column].notna().any():

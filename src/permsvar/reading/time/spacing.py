@@ -103,11 +103,13 @@ def stray_times(times: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def regular_pauses(steps: np.ndarray) -> np.ndarray:
-    """Mark the skips of one length that come again and again, as nights do. Rows lost at random make no such peak."""
-    counts = np.bincount(steps[steps < 100], minlength=3)
-    lengths = np.arange(3, len(counts))
-    common = (counts[3:] >= max(0.08 * len(steps), 5)) & (counts[3:] > 2 * counts[2:-1])
-    return np.isin(steps, lengths[common])
+    """Mark the skips of two or more rows that come with one length and one period, as nights do."""
+    lengths, counts = np.unique(steps[steps > 2], return_counts=True)
+    if counts.max(initial=0) < max(0.08 * len(steps), 5):
+        return np.zeros(len(steps), bool)
+    pauses = steps == lengths[counts.argmax()]
+    periods = pd.Series(steps.cumsum()[pauses]).diff()
+    return pauses & (periods.value_counts(normalize=True).max() > 0.5)
 
 
 def business_days(times: np.ndarray, step: float, axis: Axis) -> np.ndarray | None:
