@@ -54,10 +54,10 @@ def values_of(path):
 
 
 def mean_shift(normal, incident):
-    """The shift of the mean in standard deviations. A constant that moves counts as 30."""
+    """The shift of the mean in standard deviations. A constant that moves counts as 30, the longer the more."""
     shift = (incident.mean() - normal.mean()).abs() / normal.std()
-    moved = (incident - normal.median()).abs().max() > 0
-    return shift.where(normal.nunique() > 1, 30.0 * moved)
+    moved = ((incident - normal.median()).abs() > 0).mean()
+    return shift.where(normal.nunique() > 1, (30 + moved) * (moved > 0))
 
 
 def baro(normal, incident):

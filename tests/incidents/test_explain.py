@@ -61,6 +61,7 @@ def test_the_evidence_follows_the_chain(plant, model):
     assert table["probability"].sum() == pytest.approx(1)
     assert table.loc["pump", ["fault", "path"]].tolist() == ["shift", "pump → flow → level"]
     assert table["first_moved"][["pump", "flow", "level"]].tolist() == [0, 1, 2]
+    assert table["fault"][["flow", "level", "fan"]].tolist() == ["effect", "effect", ""]
     assert table["time"]["flow"] == pd.Timestamp("2026-03-01 14:06")
     assert table["deviation"]["level"] > table["deviation"]["pump"] > 6
     assert table["explained"]["flow"] > 0.9 > 0.1 > table["explained"]["pump"]

@@ -12,18 +12,20 @@ from permsvar.reading.uncleaned import Record
 
 #: Deviations are decomposed over at most this many rows.
 HORIZON = 1000
+#: A variable only follows its causes if they explain this share of its deviation.
+EXPLAINED = 0.8
 
 
 def _kind(errors: np.ndarray, causes: np.ndarray) -> str:
-    """Return the model of these innovations that has the least BIC. Each has its own variance, of at least 1."""
+    """Return the model of these innovations that has the least BIC, or "" if that is N(0, 1)."""
     n_rows = len(errors)
     left = {
-        "spike": (np.delete(errors, np.abs(errors).argmax()), 2),
-        "shift": (errors - errors.mean(), 1),
-        "noise": (errors, 0),
+        "spike": (np.delete(errors, np.abs(errors).argmax()), 3),
+        "shift": (errors - errors.mean(), 2),
+        "noise": (errors, 1),
     }
     if 0 < causes.shape[1] <= n_rows // ROWS_PER_TERM:
-        left["mechanism"] = (errors - causes @ np.linalg.lstsq(causes, errors)[0], 1 + causes.shape[1])
+        left["mechanism"] = (errors - causes @ np.linalg.lstsq(causes, errors)[0], 2 + causes.shape[1])
 
     def bic(kind: str) -> float:
         rest, n_parameters = left[kind]
@@ -31,7 +33,8 @@ def _kind(errors: np.ndarray, causes: np.ndarray) -> str:
         variance = max(squares / n_rows, 1)
         return n_rows * np.log(variance) + squares / variance + n_parameters * np.log(n_rows)
 
-    return min(left, key=bic)
+    best = min(left, key=bic)
+    return best if bic(best) < errors @ errors else ""
 
 
 class Attribution:
@@ -79,7 +82,7 @@ class Attribution:
         return slice(start, start + HORIZON)
 
     def fault(self, index: int) -> str:
-        """Return the likeliest kind of fault, were this variable the root, or "" if it did not move."""
+        """Return the likeliest kind of fault, "effect" if it only follows its causes, or "" if it did not move."""
         if np.isnan(self.evidence.first_moved[index]):
             return ""
         if self.is_new[index]:
@@ -89,7 +92,11 @@ class Attribution:
         errors = self.evidence.innovations[self._span(index), index]
         causes = self.designs[index][self._span(index), self.causes[index] != index]
         observed = np.isfinite(errors)
-        return _kind(errors[observed], causes[observed]) if observed.any() else ""
+        kind = _kind(errors[observed], causes[observed]) if observed.any() else ""
+        if kind not in ("", "shift"):
+            return kind
+        # An error in the weight of a cause that has shifted looks like a small shift of its own.
+        return "effect" if self.explained(index) > EXPLAINED else "shift"
 
     def explained(self, index: int) -> float:
         """Return ⟨c, x⟩ / ⟨x, x⟩ within 0 to 1, where c is the part of the deviation x that came through the causes."""

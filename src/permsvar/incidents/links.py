@@ -110,14 +110,23 @@ def given_links(edges: object, names: Sequence[str]) -> Links:
     return Links(probability, np.array(terms, np.int64).reshape(-1, 3), True, notes)
 
 
+def _listed_links(path: str | os.PathLike[str], names: Sequence[str]) -> Links:
+    """Read a file of edges. Its reader calls them the truth, which here they need not be."""
+    try:
+        listed = read_truth(path, names)
+    except InputError as error:
+        raise InputError(str(error).replace("truth file", "file of edges")) from error
+    notes = tuple(note.replace(" of the truth", " of the edges", 1) for note in listed.notes)
+    return replace(given_links(listed.pairs, names), notes=notes)
+
+
 def links_of(edges: object, normal: Record) -> Links:
     """Return the links that `edges` stands for: pairs, a graph, a file of either, or None to fit them."""
     if edges is None:
         return fit_links(normal)
     if isinstance(edges, str | os.PathLike):
         if archive_kind(edges) is None:
-            listed = read_truth(edges, normal.names)
-            return replace(given_links(listed.pairs, normal.names), notes=listed.notes)
+            return _listed_links(edges, normal.names)
         edges = CausalGraph.load(edges)
     if isinstance(edges, CausalGraph):
         return graph_links(edges, normal.names)

@@ -17,6 +17,8 @@ GAUSSIAN_SPREAD = 3**0.25
 EVEN = 8.0
 #: Effects may take this many rows to follow their root.
 DELAY = 5
+#: Right before a jump, a smaller z already belongs to the incident.
+STIRRING = 2.5
 #: A given onset is moved back only to a row whose score is this high, and this many times that of any other event.
 CLEAR_SCORE = 1.0
 CLEAR_RATIO = 3.0
@@ -83,11 +85,15 @@ def _scan(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sharpen(row: int, abrupt: np.ndarray, earliest: int) -> int:
-    """Return the first row near this one at which a variable jumps, or else this one."""
+    """Return the first row near this one at which a variable jumps, or stirs in the rows right before a jump."""
     start = max(row - DELAY, earliest)
     near = abrupt[start : row + DELAY]
     jumps = np.flatnonzero(near >= max(MOVED, np.sqrt(near.max())))
-    return start + int(jumps[0]) if len(jumps) else row
+    onset = start + int(jumps[0]) if len(jumps) else row
+    limit = max(onset - DELAY, earliest)
+    while onset > limit and abrupt[onset - 1] >= STIRRING:
+        onset -= 1
+    return onset
 
 
 def find_onset(values: np.ndarray) -> int:

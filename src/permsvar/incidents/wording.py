@@ -21,6 +21,7 @@ FAULTS = {
     "mechanism": "changed response",
     "stuck": "stuck",
     "constant": "never-seen value",
+    "effect": "follows its causes",
     "": "",
 }
 
