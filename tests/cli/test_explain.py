@@ -59,6 +59,7 @@ def test_a_quiet_file(frame, capsys):
     [
         ("both.csv absent.csv", "absent.csv"),
         ("both.csv --groups absent.csv", "absent.csv"),
+        ("both.csv --groups edges.csv --columns fan", "No line names"),
         ("both.csv --at 23:00", "outside the data"),
         ("incident.csv", "has 5 rows"),
         ("both.csv --edges edges.csv --output both.csv", "a file is in the way"),

@@ -1,4 +1,5 @@
 import doctest
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,23 @@ def test_a_fault_long_after_the_given_onset(plant, model):
     assert sum(explain(model, incident).ranking["name"][0] == "pump" for incident in incidents) >= 4
 
 
+def test_a_counter_is_no_fault_after_a_gap(plant, edges):
+    frame = plant(shift=0).assign(total=np.sin(np.arange(330) / 20).cumsum())
+    result = explain(frame[:300], frame[300:].shift(freq="1D"), edges=edges)
+    assert np.isnan(result.ranking.set_index("name")["first_moved"]["total"])
+
+
+def test_text_in_place_of_numbers_is_blank_and_case_is_forgiven(plant, model):
+    result = explain(model, plant()[300:].assign(valve="offline").rename(columns=str.upper))
+    assert result.ranking["name"][0] == "pump"
+    assert "incident: valve" in " ".join(result.notes)
+
+
+def test_an_array_has_numbered_columns(plant):
+    result = explain(plant().to_numpy(), at=300, symptom=0, edges=[(2, 3), (3, 0)], groups={2: "station"})
+    assert result.ranking.loc[0, ["name", "path"]].tolist() == ["station", "x2 → x3 → x0"]
+
+
 def test_groups_add_up(plant, model):
     result = explain(model, plant()[300:], groups={"pump": "station", "flow": "station", "gone": "x"})
     single = result.variables.set_index("variable")["probability"]
@@ -168,6 +186,11 @@ def test_a_saved_fit_gives_the_same_answer_without_fitting(plant, model, tmp_pat
     results = [explain(fit, plant()[300:], "level") for fit in (model, tmp_path / "fit")]
     pd.testing.assert_frame_equal(results[0].ranking, results[1].ranking, check_exact=True)
     assert results[0].to_html() == results[1].to_html()
+
+
+def test_a_fit_saved_in_format_1_still_opens(plant):
+    result = explain(Path(__file__).with_name("normal_format_1.npz"), plant()[300:], "level")
+    assert result.ranking["path"][0] == "pump → flow → level"
 
 
 def test_a_stored_graph_serves_as_the_edges(plant, tmp_path):

@@ -9,7 +9,7 @@ from permsvar.core.words import counted
 from permsvar.incidents.archive import archive_kind
 from permsvar.incidents.baseline import FEWEST_ROWS, check_length
 from permsvar.incidents.explanation import Case, Explanation
-from permsvar.incidents.inputs import aligned, group_names, joined, split
+from permsvar.incidents.inputs import aligned, column_name, group_names, joined, split
 from permsvar.incidents.model import KIND, NormalModel
 from permsvar.incidents.onset import earlier_onset, find_onset
 from permsvar.incidents.times import row_at, times_follow
@@ -129,9 +129,10 @@ def explain(
             after = after.rows(row_at(after, at))
 
     names = before.names
-    symptom_index = None if symptom is None else names.index(find_name(symptom, list(names), "symptom"))
+    if symptom is not None:
+        symptom = names.index(find_name(column_name(symptom, names), list(names), "symptom"))
     components = group_names(groups, names, notes)
     model = model or NormalModel._of(before, edges, options)
     n_normal = model._baseline.n_rows
     n_searched = len(after) + n_normal * (incident is None and at is None)
-    return Explanation(model, Case(after, components, symptom_index, incident is None, n_searched, tuple(notes)))
+    return Explanation(model, Case(after, components, symptom, incident is None, n_searched, tuple(notes)))

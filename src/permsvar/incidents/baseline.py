@@ -41,8 +41,6 @@ class Baseline:
     band: np.ndarray
     #: The share of the variance that lies between blocks: near 1 for a variable that drifts.
     drift: np.ndarray
-    #: The root mean square of the change from row to row, in standard deviations.
-    step: np.ndarray
     #: The share of rows that have the value of the last row.
     last_share: np.ndarray
     equations: dict[str, Equations]
@@ -103,7 +101,6 @@ def fit_baseline(normal: Record, links: Links) -> Baseline:
         scale=scale,
         band=frame.quantile([0.005, 0.995]).to_numpy(),
         drift=block_means.var(ddof=0).fillna(0).clip(upper=1).to_numpy(),
-        step=np.sqrt((standard.diff() ** 2).mean().to_numpy()),
         last_share=(frame == frame.iloc[-1]).mean().to_numpy(),
         equations=equations,
         spread=spread,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 #: Blocks of the normal rows. Each is predicted from the others.
 FOLDS = 5
@@ -31,6 +32,8 @@ class Equations:
     covariance: np.ndarray
     #: (variables): the variance of e.
     variance: np.ndarray
+    #: (variables): the mean square of y's change from row to row, which is added where its own past is not known.
+    square_step: np.ndarray
 
 
 def ages(n_rows: int, breaks: tuple[int, ...]) -> np.ndarray:
@@ -79,7 +82,7 @@ def _residuals(
     foreign: np.ndarray,
     weights: np.ndarray,
     covariance: np.ndarray,
-    noise: float,
+    noise: np.ndarray,
 ) -> np.ndarray:
     """Return (y − x'b) / √(σ² + x'Vx + Σ b_k² u_k²).
 
@@ -110,6 +113,7 @@ def fit_equations(
     weights = np.zeros((n_vars, 1 + width))
     covariance = np.zeros((n_vars, 1 + width, 1 + width))
     variance = np.ones(n_vars)
+    square_step = (pd.DataFrame(values).diff() ** 2).mean().fillna(0).to_numpy()
     held_out = np.full_like(values, np.nan)
     blocks = [slice(*bounds) for bounds in pairwise(np.linspace(0, n_rows, FOLDS + 1).astype(int))]
 
@@ -125,13 +129,14 @@ def fit_equations(
         moments = [rows[block].T @ rows[block] for block in blocks]
         total = np.sum(moments, axis=0)
         size = count + 1
-        weights[effect, :size], covariance[effect, :size, :size], noise = _solve(total)
-        variance[effect] = max(noise, least_variance[effect])
+        weights[effect, :size], covariance[effect, :size, :size], fitted_variance = _solve(total)
+        variance[effect] = max(fitted_variance, least_variance[effect])
+        noise = variance[effect] + square_step[effect] * (age < own[~foreign[1:], 2].max(initial=0))
         for block, part in zip(blocks, moments, strict=True):
             held_weights, held_covariance, _ = _solve(total - part)
-            fit = (held_weights, held_covariance, variance[effect])
+            fit = (held_weights, held_covariance, noise[block])
             held_out[block, effect] = _residuals(target[block], design[block], foreign, *fit)
-    return Equations(n_terms, cause, lag, weights, covariance, variance), held_out
+    return Equations(n_terms, cause, lag, weights, covariance, variance, square_step), held_out
 
 
 def residuals(equations: Equations, values: np.ndarray, age: np.ndarray) -> np.ndarray:
@@ -144,6 +149,7 @@ def residuals(equations: Equations, values: np.ndarray, age: np.ndarray) -> np.n
         foreign = np.append(False, cause != effect)
         weights = equations.weights[effect, : count + 1]
         covariance = equations.covariance[effect, : count + 1, : count + 1]
-        noise = equations.variance[effect]
+        memory = equations.lag[effect, :count][cause == effect].max(initial=0)
+        noise = equations.variance[effect] + equations.square_step[effect] * (age < memory)
         result[:, effect] = _residuals(values[:, effect], design, foreign, weights, covariance, noise)
     return result

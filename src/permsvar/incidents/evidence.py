@@ -69,7 +69,8 @@ def follows_on(baseline: Baseline, incident: Record, same_table: bool) -> bool:
     if by_times is False:
         return False
     change = baseline.standardise(incident.values[0]) - baseline.standardise(tail.values[-1])
-    step = np.where(baseline.step > 0, baseline.step, np.nan)
+    square_step = baseline.equations["level"].square_step
+    step = np.sqrt(np.where(square_step > 0, square_step, np.nan))
     votes = np.log(step / (step**2 + change**2)) - np.log(np.sqrt(2) / (2 + change**2))
     # A switch keeps its state across a gap by chance.
     votes = np.where(change == 0, -np.log(baseline.last_share.clip(1e-9)), votes)
@@ -82,7 +83,8 @@ def follows_on(baseline: Baseline, incident: Record, same_table: bool) -> bool:
 def with_history(baseline: Baseline, incident: Record, follows: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the incident's rows after the normal rows that lead up to it, if any do, and each row's age."""
     history = baseline.tail if follows else baseline.tail.rows(0, 0)
-    values = np.concatenate([history.values, incident.values])
+    # In one layout, whatever that of the input, so that sums are taken in one order.
+    values = np.ascontiguousarray(np.concatenate([history.values, incident.values]))
     breaks = (*history.breaks, *(len(history) + row for row in incident.breaks))
     return values, ages(len(values), breaks)
 

@@ -17,8 +17,17 @@ from permsvar.reading.truth import _readings
 from permsvar.reading.uncleaned import Record
 
 
+def column_name(name: object, names: Sequence[str]) -> str:
+    """Return a name as the reader spells it. The columns of an array are x0, x1, …, and may be given as 0, 1, …"""
+    text = tidy_name(name)
+    return f"x{text}" if text not in names and text.isdecimal() and f"x{text}" in names else text
+
+
 def aligned(incident: Record, normal: Record) -> Record:
     """Return the incident with the normal data's columns, in their order."""
+    absent = {name.casefold(): name for name in normal.names if name not in incident.names}
+    names = tuple(name if name in normal.names else absent.pop(name.casefold(), name) for name in incident.names)
+    incident = replace(incident, names=names)
     if not set(incident.names) & set(normal.names):
         raise InputError(
             f"The normal data has the variables {listing(normal.names, 5)}, but the incident has "
@@ -67,8 +76,10 @@ def _read_groups(path: str | os.PathLike[str], names: Sequence[str]) -> dict[str
     """Read lines of a variable and its group, with or without a header."""
     with blaming(os.fspath(path)):
         readings = _readings(Path(path).expanduser(), None, [])
-    tables = [{tidy_name(row[0]): row[1] for row in rows if len(row) > 1} for rows in readings]
+    tables = [{tidy_name(row[key]): row[1 - key] for row in rows if row[1:]} for key in (0, 1) for rows in readings]
     table = max(tables, key=lambda table: len(table.keys() & names))
+    if not table.keys() & names:
+        raise InputError(f"{path}: No line names a variable. Give lines of 'variable,group' for {listing(names, 5)}.")
     header = next(iter(table), None)
     return {name: group for name, group in table.items() if name in names or name != header}
 
@@ -83,7 +94,7 @@ def group_names(groups: Any, names: Sequence[str], notes: list[str]) -> list[str
         groups = dict(groups.itertuples(index=False))
     if not isinstance(groups, Mapping | pd.Series) or not all(pd.api.types.is_scalar(g) for _, g in groups.items()):
         raise InputError("groups must map each variable to one group, as in {'db_cpu': 'db', 'db_memory': 'db'}.")
-    groups = {tidy_name(name): tidy_name(group) for name, group in groups.items() if pd.notna(group)}
+    groups = {column_name(name, names): tidy_name(group) for name, group in groups.items() if pd.notna(group)}
     if groups and not groups.keys() & names:
         raise InputError(f"The groups name {listing(groups, 5)}, but the variables are {listing(names, 5)}.")
     if unknown := [name for name in groups if name not in names]:

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import counted, listing
 from permsvar.incidents.archive import archive_kind
+from permsvar.incidents.inputs import column_name
 from permsvar.reading.options import ReadOptions
-from permsvar.reading.tables.table import tidy_name
 from permsvar.reading.truth import read_truth
 from permsvar.reading.uncleaned import Record
 from permsvar.result import CausalGraph
@@ -75,7 +76,9 @@ def graph_links(graph: CausalGraph, names: Sequence[str]) -> Links:
     return Links(probability, terms.to_numpy(np.int64))
 
 
-def _pairs_of(edges: Any) -> list[tuple[str, str]]:
+def _pairs_of(edges: Any, names: Sequence[str]) -> list[tuple[str, str]]:
+    if isinstance(edges, nx.DiGraph):
+        edges = edges.edges()
     if isinstance(edges, pd.DataFrame):
         if not {"cause", "effect"} <= set(edges.columns):
             raise InputError(f"A table of edges needs the columns cause and effect, but has {listing(edges.columns)}.")
@@ -84,13 +87,13 @@ def _pairs_of(edges: Any) -> list[tuple[str, str]]:
     for pair in pairs:
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise InputError(f"Each of the edges must be a (cause, effect) pair, but one is {pair!r:.60}.")
-    return [(tidy_name(cause), tidy_name(effect)) for cause, effect in pairs]
+    return [(column_name(cause, names), column_name(effect, names)) for cause, effect in pairs]
 
 
 def given_links(edges: object, names: Sequence[str]) -> Links:
     """Return the user's (cause, effect) pairs as certain links, and every other pair as none."""
     places = {name: place for place, name in enumerate(names)}
-    pairs = _pairs_of(edges)
+    pairs = _pairs_of(edges, names)
     stray = [pair for pair in pairs if not set(pair) <= places.keys()]
     unknown = listing(dict.fromkeys(name for pair in stray for name in pair if name not in places), 8)
     if stray and len(stray) == len(pairs):

@@ -23,7 +23,7 @@ MOST_WORDS = 12
 FEW_ROWS = 10
 #: The fourth power of a larger value overflows.
 LARGEST = 1e70
-_TIME = "\0time"
+_TIME = "time\0axis"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +56,16 @@ class Record:
         return replace(self, values=self.values[start:stop], breaks=breaks, times=times)
 
 
-def _code_words(table: Table, known: dict[str, tuple[str, ...]]) -> None:
-    """Turn columns of words into codes, the commonest word first. `known` words keep their codes."""
+def _code_words(table: Table, like: Record | None) -> None:
+    """Turn columns of words into codes, the commonest word first. The words of `like` keep their codes."""
+    known = like.labels if like else {}
     dropped = []
     for name, column in list(table.others.items()):
         if name.startswith(UNNAMED):
             continue
         counts = column.value_counts()
         words = [str(word) for word in counts.index[counts > 0]] if column.dtype == "category" else []
-        is_state = 0 < len(words) <= min(MOST_WORDS, len(column) // 2)
+        is_state = like is None and 0 < len(words) <= min(MOST_WORDS, len(column) // 2)
         if not (is_state or (words and name in known)):
             dropped.append(name)
             continue
@@ -111,6 +112,8 @@ def read_record(source: Any, options: ReadOptions, role: str, like: Record | Non
     label = os.fspath(source) if isinstance(source, str | os.PathLike) else role
     with blaming(label), np.errstate(over="ignore"):
         table = open_table(source, options, Observer())
+        if isinstance(source, pd.DataFrame) and any(getattr(t, "tz", None) for t in (source.index, *source.dtypes)):
+            table.notes.append("Times are in UTC, and so is an onset that is given with no zone.")
         if table.stacked > 1:
             raise InputError("It has three dimensions. Give one table of rows × variables.")
         if like is not None:
@@ -118,7 +121,7 @@ def read_record(source: Any, options: ReadOptions, role: str, like: Record | Non
         seen: set[str] = set()
         timed = _give_roles(table, options, seen)
         table = timed.table
-        _code_words(table, like.labels if like else {})
+        _code_words(table, like)
         if not table.names:
             raise InputError("Found no column of numbers to use as a variable.")
 
