@@ -30,4 +30,4 @@ def test_ten_turns_show_in_three_noisy_series():
 def test_a_dense_system_s_resonance_is_no_cycle():
     for seed in range(10):
         probes = probes_of(simulate_svar(n_vars=30, n_rows=1000, density=2 / 30, seed=seed).series)
-        assert not any(isinstance(term, Cycle) for term in find_terms(probes, NuisanceOptions())[0])
+        assert not any(isinstance(term, Cycle) for term in find_terms(probes, NuisanceOptions()).posteriors)

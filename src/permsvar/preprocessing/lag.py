@@ -14,6 +14,7 @@ from permsvar.core.runtime import Runtime
 from permsvar.preprocessing.change_points import MOST_LAGS, find_changes
 from permsvar.preprocessing.far_lags import far_candidates
 from permsvar.preprocessing.inputs import near_switches, rows_after_switches
+from permsvar.preprocessing.panels import SHORT
 from permsvar.preprocessing.terms import find_responses
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
@@ -148,7 +149,7 @@ def _gains_by_lag(problem: Problem, bic: GaussianBICScore, parents: np.ndarray) 
 
 
 def _longest_trial(series: Series, runtime: Runtime) -> Problem:
-    """Return the problem at the longest lag that keeps three quarters of the windows."""
+    """Return the problem at the longest lag that keeps three quarters of the windows, or half of a short panel's."""
     d = series.n_vars
 
     def problem_at(lag: int) -> Problem:
@@ -158,8 +159,9 @@ def _longest_trial(series: Series, runtime: Runtime) -> Problem:
     shortest = problem_at(1)
     run_lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
     longest = min(MAX_TRIAL_LAG, max(MAX_COLUMNS // d - 1, 3))
+    share = 0.5 if len(run_lengths) > MIN_WINDOWS and np.median(run_lengths) in SHORT else 0.75
     for lag in range(longest, 1, -1):
         n_windows = np.maximum(run_lengths - lag, 0).sum()
-        if n_windows >= max(0.75 * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
+        if n_windows >= max(share * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
             return problem_at(lag)
     return shortest

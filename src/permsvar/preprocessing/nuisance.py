@@ -17,6 +17,7 @@ from permsvar.preprocessing.imputation import impute_unmeasured
 from permsvar.preprocessing.inputs import Input, Response, input_mask, near_switches, read_inputs
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.preprocessing.outliers import describe_rare_events, without_glitches, without_outliers
+from permsvar.preprocessing.panels import short_panel_levels
 from permsvar.preprocessing.probes import probes_of
 from permsvar.preprocessing.removal import fit_terms, subtract_terms
 from permsvar.preprocessing.term_wording import describe_terms
@@ -80,6 +81,9 @@ def _detrend_and_weight(
     series: Series, probes: Series, is_input: np.ndarray, inputs: list[Input], shared: NuisanceOptions
 ) -> tuple[Series, DeterministicTerms | None]:
     """Return the series less its deterministic terms and with its variance weights, and those terms."""
+    panel = None if shared.setting("levels") == "none" else short_panel_levels(series)
+    if panel and panel.differ:
+        shared = shared.model_copy(update={"levels": "each"})
     posteriors, fixed_effects, residuals = find_terms(probes, shared, inputs)
     if not posteriors and not fixed_effects:
         return replace(series, weights=probes.weights), None
@@ -90,6 +94,11 @@ def _detrend_and_weight(
     deterministic = fit_terms(series, posteriors, fixed_effects, is_input)
     if not fixed_effects and not deterministic.terms:
         return series, None
+    if panel and fixed_effects == "level":
+        without_levels = replace(deterministic, levels=np.zeros((1, series.n_vars)))
+        if deterministic.terms:
+            panel = short_panel_levels(subtract_terms(series, without_levels))
+        deterministic = replace(deterministic, levels=panel.levels) if panel else deterministic
     return subtract_terms(series, deterministic), deterministic
 
 

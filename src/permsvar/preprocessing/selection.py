@@ -81,16 +81,19 @@ class Selection:
         bounds = {term: self.weigh(contrast, n_candidates).log_odds for term, contrast in contrasts.items()}
         for size in sorted({term.size for term in alternatives}):
             term = max((term for term in alternatives if term.size == size), key=bounds.__getitem__)
-            # A larger alternative nearly contains a smaller one, and what it adds is weighed as a term of its own.
-            increment = contrasts[term]
-            if slot in best.choices:
-                increment = best.fit.adding(best.regressors(term))._replace(size=size - best.choices[slot].term.size)
-            if min(bounds[term], self.weigh(increment, n_candidates).log_odds) <= 0:
+            if bounds[term] <= 0:
                 continue
             trial = rest.with_term(slot, Choice(term, n_candidates))
             dispersion = trial._dispersion(term, n_candidates)
             weighed = self.weigh(contrasts[term], n_candidates, dispersion)
-            if min(weighed.log_odds, self.weigh(increment, n_candidates, dispersion).log_odds) > 0:
+            lead = weighed.log_odds
+            if slot in best.choices:
+                holder = best.choices[slot].term
+                lead -= self.weigh(contrasts[holder], n_candidates, dispersion).log_odds
+                if size <= 2 * holder.size:  # it nearly contains the holder, so what it adds is a term of its own
+                    increment = best.fit.adding(best.regressors(term))._replace(size=size - holder.size)
+                    lead = self.weigh(increment, n_candidates, dispersion).log_odds
+            if min(weighed.log_odds, lead) > 0:
                 best = replace(trial, choices=trial.choices | {slot: Choice(term, n_candidates, weighed)})
         return best
 

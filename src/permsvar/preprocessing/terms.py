@@ -24,6 +24,7 @@ from permsvar.preprocessing.inputs import (
     rows_after_switches,
 )
 from permsvar.preprocessing.options import NuisanceOptions
+from permsvar.preprocessing.panels import SHORT
 from permsvar.preprocessing.periodogram import periodogram_peaks
 from permsvar.preprocessing.probes import probes_of
 from permsvar.preprocessing.removal import FixedEffects, fit_terms, recording_of, regressors_of, subtract_terms
@@ -57,7 +58,7 @@ def find_terms(probes: Series, options: NuisanceOptions, inputs: Sequence[Input]
     if set(wanted.values()) == {"none"} or probes.n_rows < MIN_ROWS:
         return FoundTerms({}, None, probes)
 
-    allows_levels = wanted["levels"] != "none" and 1 < len(probes.recordings) <= probes.n_rows / ROWS_PER_REGRESSOR
+    allows_levels = wanted["levels"] != "none" and 1 < len(probes.recordings) <= probes.n_rows / SHORT.start
     has_levels = allows_levels and (wanted["levels"] == "each" or _recordings_differ(probes)[0])
     search = _TermSearch(_less(probes, "level") if has_levels else probes, options, list(inputs))
     search.run()
