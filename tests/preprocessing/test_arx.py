@@ -17,6 +17,15 @@ def least_squares(column, terms):
     return OLS(column[3:], np.column_stack([np.ones(397), *past, design(terms, TICKS)]), missing="drop").fit()
 
 
+def test_terms_that_repeat_each_other_leave_the_fit_accurate():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(400, 1)).cumsum(axis=0)
+    fit = empty = ARXSample(values, np.zeros(400, int)).fit()
+    for place in range(40):
+        fit = fit.added(place, np.exp(-TICKS[:, None] / rng.uniform(20, 400, 5)))
+    np.testing.assert_allclose(fit.dropped(*range(40)).gram, empty.gram, rtol=1e-6)
+
+
 @pytest.mark.parametrize(("tested", "other"), [TERMS, TERMS[::-1]])
 def test_gains_are_those_of_refitting_however_the_fit_was_reached(tested, other):
     values = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(400, 2)), axis=0)

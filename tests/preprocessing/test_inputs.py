@@ -25,10 +25,10 @@ def test_a_response_is_the_delayed_input_through_its_filters():
     values = np.repeat([0.0, 2, 1, 5], [30, 7, 90, 40])
     delayed = (np.append(np.zeros(9), values[:-9]) - values.mean()) / values.std()
     columns = Response(Input.of(values), 9).columns(np.arange(len(values)))
-    np.testing.assert_allclose(columns[:, 0], delayed)
+    np.testing.assert_allclose(columns[:, 0], delayed, atol=1e-6)
     for column, time_constant in zip(columns[:, 2:].T, TIME_CONSTANTS, strict=True):
         expected = lfilter([1], [1, -np.exp(-1 / time_constant)], np.diff(delayed, prepend=delayed[0]))
-        np.testing.assert_allclose(column, expected, atol=1e-12)
+        np.testing.assert_allclose(column, expected, atol=1e-6)
 
 
 def test_step_tests_give_their_gain_at_any_dead_time(fit):

@@ -162,8 +162,8 @@ class ARXFit:
     names: tuple[Hashable, ...]
     #: Z, as (row, regressor), weighted.
     regressors: np.ndarray
-    #: (Z'Z)⁻¹, as (column, regressor, regressor), or with one entry for all columns.
-    inverse_gram: np.ndarray
+    #: S, with S·S' = (Z'Z)⁻¹, for each column or once for all. Unlike the inverse, it stays accurate if Z is collinear.
+    root: np.ndarray
     #: (column, regressor, lag): the coefficients of the response and of each lag on Z.
     coefficients: np.ndarray
     #: (column, lag, lag): the Gram matrix of what Z leaves of them.
@@ -171,29 +171,31 @@ class ARXFit:
 
     def adding(self, regressors: np.ndarray) -> Contrast:
         """Return the contrast of a term that is not in the fit, given as (row, regressor)."""
-        _, inverse, cross = self._partial_out(regressors * self.sample.root_weights)
-        return Contrast(self.gram, cross.mT @ inverse @ cross, regressors.shape[1], self._counts)
+        _, _, scores = self._partial_out(regressors * self.sample.root_weights)
+        return Contrast(self.gram, scores.mT @ scores, regressors.shape[1], self._counts)
 
     def dropping(self, name: Hashable) -> Contrast:
         """Return the contrast of a term that is in the fit."""
         block = self.block(name)
-        coefficients = self.coefficients[:, block]
-        explained = coefficients.mT @ np.linalg.inv(self.inverse_gram[:, block[:, None], block]) @ coefficients
+        _, scores = self._orthogonalised(block)
+        explained = scores.mT @ scores
         return Contrast(self.gram + explained, explained, len(block), self._counts + len(block))
 
     def added(self, name: Hashable, regressors: np.ndarray) -> "ARXFit":
         """Return the fit with one more term."""
         regressors = regressors * self.sample.root_weights
-        on_others, inverse, cross = self._partial_out(regressors)
-        coefficients = inverse @ cross
-        corner = -on_others @ inverse
+        projections, root, scores = self._partial_out(regressors)
+        on_others = self.root @ projections
+        coefficients = root @ scores
+        known = np.broadcast_to(self.root, (len(root), *self.root.shape[1:]))
+        zeros = np.zeros((len(root), regressors.shape[1], known.shape[2]))
         return ARXFit(
             self.sample,
             self.names + (name,) * regressors.shape[1],
             np.hstack([self.regressors, regressors]),
-            np.block([[self.inverse_gram - corner @ on_others.mT, corner], [corner.mT, inverse]]),
+            np.block([[known, -on_others @ root], [zeros, root]]),
             np.concatenate([self.coefficients - on_others @ coefficients, coefficients], axis=1),
-            self.gram - cross.mT @ coefficients,
+            self.gram - scores.mT @ scores,
         )
 
     def dropped(self, *names: Hashable) -> "ARXFit":
@@ -203,16 +205,16 @@ class ARXFit:
             return self
         block = np.flatnonzero(is_dropped)
         kept = np.flatnonzero(~is_dropped)
-        inverse = np.linalg.inv(self.inverse_gram[:, block[:, None], block])
-        corner = self.inverse_gram[:, kept[:, None], block]
-        coefficients = self.coefficients[:, block]
+        directions, scores = self._orthogonalised(block)
+        root = self.root[:, kept]
+        along = root @ directions
         return ARXFit(
             self.sample,
             tuple(self.names[place] for place in kept),
             self.regressors[:, kept],
-            self.inverse_gram[:, kept[:, None], kept] - corner @ inverse @ corner.mT,
-            self.coefficients[:, kept] - corner @ inverse @ coefficients,
-            self.gram + coefficients.mT @ inverse @ coefficients,
+            root - along @ directions.mT,
+            self.coefficients[:, kept] - along @ scores,
+            self.gram + scores.mT @ scores,
         )
 
     def block(self, name: Hashable) -> np.ndarray:
@@ -241,16 +243,21 @@ class ARXFit:
     def _counts(self) -> np.ndarray:
         return np.maximum(self.sample.counts - len(self.names), 1)
 
+    def _orthogonalised(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return an orthonormal basis of these rows of S, and the block's coefficients in units of their errors."""
+        directions, triangle = np.linalg.qr(self.root[:, block].mT)
+        return directions, np.linalg.inv(triangle.mT) @ self.coefficients[:, block]
+
     def _partial_out(self, new: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Regress new regressors on Z. Return the coefficients, and the residuals' inverse Gram matrix and products
-        with the windows."""
+        """Return S'Z'·new, the matrix that makes orthonormal what Z leaves of `new`, and that times the windows."""
         sample = self.sample
         n_rows, n_columns, n_lags = sample.windows.shape
         with_others = sample.products(self.regressors, new)
-        on_others = self.inverse_gram @ with_others
-        gram = sample.products(new, new) - with_others.mT @ on_others + RIDGE * n_rows * np.eye(new.shape[1])
+        projections = self.root.mT @ with_others
+        ridge = RIDGE * n_rows * np.eye(new.shape[1])
+        root = _inverse_root(sample.products(new, new) - projections.mT @ projections + ridge, RIDGE * n_rows)
         cross = (new.T @ sample.windows.reshape(n_rows, -1)).reshape(-1, n_columns, n_lags).swapaxes(0, 1)
-        return on_others, np.linalg.inv(gram), cross - with_others.mT @ self.coefficients
+        return projections, root, root.mT @ (cross - with_others.mT @ self.coefficients)
 
 
 def system_fit(values: np.ndarray, recording: np.ndarray, weights: np.ndarray | None) -> ARXFit:
@@ -263,6 +270,15 @@ def system_fit(values: np.ndarray, recording: np.ndarray, weights: np.ndarray | 
     sample = ARXSample(components, recording, weights)
     past = [components[sample.rows - lag] for lag in range(1, sample.order + 1)]
     return sample.fit().added("past", np.hstack(past))
+
+
+def _inverse_root(gram: np.ndarray, floor: float) -> np.ndarray:
+    """Return S with S·S' = gram⁻¹. No eigenvalue is under the `floor`, but for rounding."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(gram)).mT
+    except np.linalg.LinAlgError:
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        return eigenvectors / np.sqrt(np.maximum(eigenvalues, floor))[:, None]
 
 
 def _weighted_means(windows: np.ndarray, root_weights: np.ndarray) -> np.ndarray:

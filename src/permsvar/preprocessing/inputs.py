@@ -7,6 +7,7 @@ competes with them, is fitted beside them, and stays in the data. This is interv
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -34,15 +35,17 @@ class Input:
 
     rows: np.ndarray
     levels: np.ndarray
+    n_rows: int
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Input":
         """Standardise the values. A gap holds the last one."""
         measured = np.flatnonzero(~np.isnan(values))
+        n_rows = len(values)
         values = values[measured]
         starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
         levels = (values[starts] - values.mean()) / (values.std() or 1.0)
-        return cls(np.append(0, measured[starts[1:]]), levels)
+        return cls(np.append(0, measured[starts[1:]]), levels, n_rows)
 
     @property
     def switches(self) -> np.ndarray:
@@ -51,6 +54,17 @@ class Input:
     @property
     def is_rare(self) -> bool:
         return len(self.switches) <= FEW_SWITCHES
+
+    @cached_property
+    def filtered(self) -> np.ndarray:
+        """(row, filter): the values, their running sum, and how far each first-order lag of them is behind."""
+        from scipy.signal import lfilter
+
+        values = self.levels.repeat(np.diff(self.rows, append=self.n_rows))
+        jumps = np.diff(values, prepend=values[0])
+        behind = [lfilter([1], [1, -np.exp(-1 / time_constant)], jumps) for time_constant in TIME_CONSTANTS]
+        # Rounded, as numbers that decay to nearly nothing are slow to multiply.
+        return np.column_stack([values, values.cumsum() / MAX_ROWS, *np.round(behind, 9)]).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -63,20 +77,7 @@ class Response:
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return (row, regressor). Unlike a deterministic term's, these are by row and not by tick."""
-        starts = self.input.rows
-        levels = self.input.levels
-        spell = np.searchsorted(self.input.switches, rows - self.dead_time, side="right")
-        elapsed = rows - self.dead_time - starts[spell]
-        lengths = np.diff(starts)
-        totals = np.append(0.0, np.cumsum(levels[:-1] * lengths))
-        columns = [levels[spell], (totals[spell] + levels[spell] * elapsed) / MAX_ROWS]
-        for time_constant in TIME_CONSTANTS:
-            # How far the lagged value is behind at the start of each spell. That decays until the next.
-            behind = [0.0]
-            for decay, jump in zip(np.exp(-lengths / time_constant).tolist(), np.diff(levels).tolist(), strict=True):
-                behind.append(behind[-1] * decay + jump)
-            columns.append(np.array(behind)[spell] * np.exp(-elapsed.clip(0) / time_constant))
-        return np.column_stack(columns)
+        return self.input.filtered.take((rows - self.dead_time).clip(0), axis=0).astype(float)
 
 
 def input_mask(series: Series) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from permsvar.preprocessing.arx import MAX_ROWS, ARXSample, seasonal_lag, system_fit
-from permsvar.preprocessing.criterion import PRIOR_ODDS, Posterior, column_weights, posterior
+from permsvar.preprocessing.criterion import EFFECT_SIZES, PRIOR_ODDS, Posterior, column_weights, posterior
 from permsvar.preprocessing.cycles import CALENDAR, ROWS_PER_REGRESSOR, harmonic_blocks, modulations, refine_period
 from permsvar.preprocessing.inputs import (
     Input,
@@ -154,7 +154,9 @@ class _TermSearch:
         for _ in range(rounds):
             before = selection.terms
             for gain, response in best_responses(selection.fit, inputs, n_rows):
-                if gain > 2 * np.log(n_candidates) and response not in before:
+                # In a long series the least flaw of a response is significant, and is not worth another.
+                is_material = response.input.is_rare or gain > EFFECT_SIZES[0] * len(selection.fit.sample.rows)
+                if is_material and gain > 2 * np.log(n_candidates) and response not in before:
                     selection = selection.choose(response, [response], n_candidates)
             if selection.terms == before:
                 break
