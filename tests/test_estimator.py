@@ -20,7 +20,7 @@ VALUES = simulate_svar(n_vars=5, n_rows=400, density=0.2).series.values
 
 def test_the_docstring_example():
     result = doctest.testmod(estimator)
-    assert (result.failed, result.attempted) == (0, 4)
+    assert (result.failed, result.attempted) == (0, 5)
 
 
 def test_scikit_learn_conventions():

@@ -16,6 +16,7 @@ from permsvar.inference.build import build_graph
 from permsvar.inference.refit import refit
 from permsvar.links.prior import link_prior
 from permsvar.methods import retired
+from permsvar.methods.dense import fit_dense
 from permsvar.methods.plugins import fit_plugin
 from permsvar.methods.refined import Search
 from permsvar.methods.settings import FitSettings, ModelOptions
@@ -40,13 +41,23 @@ def fit_graph(
 ) -> CausalGraph:
     """Fit the graph of a series with the method that the settings name. A `datamodule` feeds its training."""
     options = settings.model
-    nuisance = options if options.method in REMOVE_NUISANCE else None
-    with plain_blas(nuisance is not None and series.n_vars**2 * series.n_rows < SMALL):
-        problem = preprocess(series, settings, runtime or Runtime(), options.non_negative, nuisance)
+    with plain_blas(options.method in REMOVE_NUISANCE and series.n_vars**2 * series.n_rows < SMALL):
+        problem = problem_of(series, settings, runtime or Runtime())
+        if settings.knowledge.dense:
+            return build_graph(problem, fit_dense(problem, settings.knowledge), "dense")
         estimate = _estimate(problem, options, datamodule)
         if options.size_prior:
             estimate = retired.favour_large_effects(estimate, columns_of(series, settings, problem.runtime)[0])
         return build_graph(problem, estimate, options.method)
+
+
+def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
+    """Preprocess a series as its method needs. A dense fit removes only the nuisance terms that the user names."""
+    options = settings.model
+    nuisance = options if options.method in REMOVE_NUISANCE else None
+    if settings.knowledge.dense:
+        nuisance = options.model_copy(update={"shared": False})
+    return preprocess(series, settings, runtime, options.non_negative, nuisance)
 
 
 def columns_of(series: Series, settings: FitSettings, runtime: Runtime) -> tuple[Series, Coding]:

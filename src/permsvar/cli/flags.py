@@ -60,7 +60,7 @@ def add_flag(group: Any, key: str, *names: str, default: str | None = None, hidd
         parts.append(" | ".join(choices_of(key)))
     parts.append("" if default in ("null", "[]", "{}") else f"default: {default}")
     switch = {"nargs": "?", "const": "true"} if _is_switch(field.annotation) else {}
-    is_list = key != "data.path" and _depth(field.annotation) > 0
+    is_list = key not in ("data.path", "data.where") and _depth(field.annotation) > 0
     group.add_argument(
         *names,
         dest=key,
@@ -100,7 +100,7 @@ def _value(key: str, texts: list[str]) -> Any:
     if is_argument(key):
         return parse_value(key, texts[-1])
     depth = _depth(KEYS[key].annotation)
-    if key == "data.path" and len(texts) > 1:
+    if key == "data.where" or (key == "data.path" and len(texts) > 1):
         return texts
     if key == "trainer.callbacks":  # the flag may be repeated
         parts = (parse_value(key, text) for text in texts)

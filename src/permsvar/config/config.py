@@ -44,7 +44,8 @@ class Config(Options):
 
     def fit_settings(self) -> FitSettings:
         """Return the part that the fit sees. It does not name the truth."""
-        return FitSettings(**dict(self.data.problem_settings(self.seed_everything, self.knowledge)), model=self.model)
+        problem = self.data.problem_settings(self.seed_everything, self.knowledge)
+        return validate(FitSettings, dict(problem) | {"model": self.model})
 
 
 KEYS = fields_of(Config)

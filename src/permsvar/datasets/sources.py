@@ -83,6 +83,8 @@ def load_dataset(options: SourceOptions, seed: int = 0, observer: Observer = _QU
     """Load a data set, downloading it first if need be. `seed` seeds a simulation that has none of its own."""
     if options.path and options.name not in ("table", "swat"):
         raise InputError(f"data.path is not read when data.name is {options.name}. For your own file, use table.")
+    if options.where and options.name not in ("table", "labelled"):
+        raise InputError(f"data.where selects rows of a table, and cannot be used with data.name {options.name}.")
     if options.name in _BENCHMARKS:
         return _BENCHMARKS[options.name][1](options, observer)
     if options.name == "synthetic":

@@ -58,6 +58,8 @@ def portable(config: Config) -> Config:
         return path and str(Path(path).expanduser().absolute())
 
     values = flatten(config.model_dump(mode="json"))
+    if isinstance(config.knowledge.edges, str):
+        values["knowledge.edges"] = absolute(config.knowledge.edges)
     if config.data.name not in ("synthetic", "table"):
         values["data.root"] = str(data_root(config.data.root).resolve())
     return make_config(

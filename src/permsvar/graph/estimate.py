@@ -45,3 +45,5 @@ class Estimate:
     findings: tuple[Finding, ...] = ()
     #: The chance that a pair of measured variables is linked in either direction. It is symmetric.
     either_way: np.ndarray | None = None
+    #: The innovations' standard deviations. None has `build_graph` take those of the residuals.
+    noise: np.ndarray | None = None

@@ -108,7 +108,7 @@ def _model(problem: Problem, estimate: Estimate, residuals: Residuals, method: s
         scores=scores,
         order=order,
         intercept=residuals.intercept,
-        noise=residuals.noise,
+        noise=residuals.noise if estimate.noise is None else estimate.noise,
         spread=residuals.sample.scale,
         slope=np.ones(d),
         history=np.empty((0, d)),

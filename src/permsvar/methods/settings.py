@@ -1,11 +1,12 @@
 """Everything that decides what a fit computes."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from permsvar.baselines import BASELINES
 from permsvar.core.classes import ClassOptions, find_class
+from permsvar.core.errors import InputError
 from permsvar.core.options import retired
 from permsvar.methods import plugins
 from permsvar.methods.options import RefinedOptions
@@ -64,3 +65,9 @@ class FitSettings(ProblemSettings):
     """The settings of `fit_graph`."""
 
     model: ModelOptions = ModelOptions()
+
+    @model_validator(mode="after")
+    def _dense_has_no_method(self) -> Self:
+        if self.knowledge.dense and self.model.method != "refined":
+            raise InputError(f"A dense fit is by least squares, so it cannot use method {self.model.method}: drop one.")
+        return self

@@ -6,13 +6,15 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.jit import expect_variables
-from permsvar.core.limits import check_memory, check_windows
+from permsvar.core.limits import MIN_WINDOWS, check_memory, check_windows
 from permsvar.core.runtime import Runtime
 from permsvar.core.words import listing
+from permsvar.preprocessing.cointegration import cointegration_notes
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.problem import Problem
+from permsvar.reading.truth import read_truth
 from permsvar.series.coding import Coding
-from permsvar.series.indicators import as_numbers, with_indicators
+from permsvar.series.indicators import as_numbers, with_indicators, without_columns
 from permsvar.series.series import Series
 from permsvar.series.transform import rescale
 
@@ -39,6 +41,7 @@ def preprocess(
     scaled, scale, original = runtime.cached(
         ("scale", columns, settings.scale), lambda: rescale(columns, settings.scale, coding)
     )
+    settings, edge_notes = _with_edges_read(settings, coding)
     least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
     _check_size(scaled, least_lag, least_lag)
     lags = np.arange(least_lag + 1)
@@ -56,6 +59,9 @@ def preprocess(
         cleaned, deterministic, imputations, notes = runtime.cached(
             key, lambda: remove_nuisance(scaled, settings, nuisance, runtime)
         )
+    notes += edge_notes
+    if original is not None:
+        notes += cointegration_notes(original, scale)
     n_factors = cleaned.n_vars - scaled.n_vars
     is_searching = nuisance is not None and nuisance.shared
     observed_mask = {}
@@ -95,10 +101,48 @@ def code_variables(
     series: Series, settings: ProblemSettings, runtime: Runtime, non_negative: bool, by_indicators: bool
 ) -> tuple[Series, Coding]:
     """Return the columns that a method fits, and how they stand for the user's variables."""
+    series = runtime.cached(("selected", series), lambda: _varying_in_selection(series))
     if not by_indicators:
         return runtime.cached(("numbers", series), lambda: as_numbers(series))
     ordered = frozenset(series.names) if non_negative else settings.knowledge.signed_names
     return runtime.cached(("indicators", series, ordered), lambda: with_indicators(series, ordered))
+
+
+def _varying_in_selection(series: Series) -> Series:
+    """Say how many rows are selected, and drop the variables that stand still in them, as the mode itself does."""
+    if series.selection is None:
+        return series
+    n_selected = np.count_nonzero(series.selection)
+    if n_selected < MIN_WINDOWS:
+        raise InputError(
+            f"where selects {n_selected} of {series.n_rows:,} rows, and a fit needs {MIN_WINDOWS}: widen it"
+        )
+    if n_selected < series.n_rows:
+        note = f"Explained only {n_selected:,} of {series.n_rows:,} rows (where). Their lags reach into the others."
+        series = replace(series, notes=(*series.notes, note))
+    low = np.full(series.n_vars, np.inf)
+    high = -low
+    for start, rows in series.chunks():
+        rows = series.selected(start, rows)
+        low = np.fmin(low, np.fmin.reduce(rows, initial=np.inf))
+        high = np.fmax(high, np.fmax.reduce(rows, initial=-np.inf))
+    still = [series.names[v] for v in np.flatnonzero(high <= low)]
+    if not still:
+        return series
+    note = f"Dropped columns that are constant in the selected rows: {listing(still)}."
+    if series.n_vars - len(still) < 2:
+        raise InputError(f"{note} That leaves fewer than two variables: widen where.")
+    return without_columns(series, still, note)
+
+
+def _with_edges_read(settings: ProblemSettings, coding: Coding) -> tuple[ProblemSettings, tuple[str, ...]]:
+    """Replace a file of edges by the pairs in it, and return what the reader says of it."""
+    path = settings.knowledge.edges
+    if not isinstance(path, str):
+        return settings, ()
+    listed = read_truth(path, coding.names, subject="graph")
+    knowledge = settings.knowledge.model_copy(update={"edges": tuple(sorted(listed.pairs))})
+    return settings.model_copy(update={"knowledge": knowledge}), listed.notes
 
 
 def _check_size(series: Series, max_lag: int, n_lags: int) -> None:

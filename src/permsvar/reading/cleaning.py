@@ -166,6 +166,7 @@ def clean(grid: Grid, options: ReadOptions, notes: list[str], streamed: bool, ob
         tuple(notes),
         grid.step_seconds,
         times=grid.times,
+        selection=grid.selection,
         fresh=fresh,
         filled=dict(zip(names, filled / n_rows, strict=True)),
         kinds=kinds,

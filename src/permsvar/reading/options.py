@@ -56,6 +56,12 @@ class ReadOptions(Options):
         repr=False,
         description=f"A column and its kind, where its values mislead: {', '.join(KINDS)}.",
     )
+    where: Names = Field(
+        default=(),
+        repr=False,
+        description="Explain only the rows that meet a condition, such as month=12,1,2, mode=heating or 'temp<5'. "
+        "Their lags still reach into the other rows.",
+    )
     sheet: Name | None = Field(
         default=None,
         description="The workbook's sheet, or the array or group in a file of several. "

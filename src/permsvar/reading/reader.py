@@ -23,6 +23,7 @@ from permsvar.reading.layouts.long import find_keys, widen
 from permsvar.reading.layouts.orientation import orient
 from permsvar.reading.options import ReadOptions, keep_hint
 from permsvar.reading.rows import Stacked, chunks, pick_columns
+from permsvar.reading.selection import Selector, TableRows, by_conditions, carrying, unloaded
 from permsvar.reading.tables.table import UNNAMED, Table, find_name, tidy_name
 from permsvar.reading.time.finding import take_axis
 from permsvar.reading.time.timeline import Grid, place_rows
@@ -94,13 +95,20 @@ def _give_roles(table: Table, options: ReadOptions, seen: set[str]) -> Timed:
     return timed
 
 
-def _to_grid(timed: Timed, options: ReadOptions, seen: set[str]) -> Grid:
+def _to_grid(timed: Timed, options: ReadOptions, seen: set[str], selection: np.ndarray | None = None) -> Grid:
     present = {*timed.table.names, *timed.table.others}
     excluded = [name for name in options.exclude if tidy_name(name) in present or tidy_name(name) not in seen]
     # The time and the recordings' ids may be listed among the columns to use.
     columns = [name for name in options.columns if name in present or name not in seen]
     _choose_variables(timed.table, columns, excluded)
-    return place_rows(timed.table, timed.axis, timed.recordings, options)
+    if selection is None:
+        return place_rows(timed.table, timed.axis, timed.recordings, options)
+    return unloaded(place_rows(carrying(timed.table, selection), timed.axis, timed.recordings, options))
+
+
+def _select(rows: TableRows, selectors: Sequence[Selector]) -> np.ndarray | None:
+    """Return the number that one selector gives each row, and 0 where any leaves it out."""
+    return np.prod([select(rows) for select in selectors], axis=0) if selectors else None
 
 
 def _gather_notes(parts: list[Timed], labels: list[str]) -> list[str]:
@@ -138,9 +146,10 @@ def _stack(grids: list[Grid], labels: list[str], notes: list[str]) -> Grid:
     notes.append(f"Joined {counted(len(grids), 'recording')}; no window crosses from one to the next.")
     dated = [grid.times for grid in grids if grid.times is not None]
     times = np.concatenate(dated) if len(dated) == len(grids) else None
-    return Grid(
-        Stacked(parts), names, breaks[1:], next(iter(steps.values()), None), times, grids[0].step, starts=starts
-    )
+    selections = [grid.selection for grid in grids if grid.selection is not None]
+    selection = np.concatenate(selections) if selections else None
+    seconds = next(iter(steps.values()), None)
+    return Grid(Stacked(parts), names, breaks[1:], seconds, times, grids[0].step, starts=starts, selection=selection)
 
 
 def _without_traits(grid: Grid, options: ReadOptions, notes: list[str]) -> Grid:
@@ -175,21 +184,36 @@ def _is_table(item: Any) -> bool:
     return framelike or isinstance(item, str | os.PathLike | dict) or len(getattr(item, "shape", ())) > 1
 
 
+def sources_of(source: Any) -> list[Any]:
+    """Return the tables that a source holds: those in a list of them, or else itself."""
+    return list(source) if isinstance(source, list | tuple) and all(map(_is_table, source)) else [source]
+
+
 def examine(
-    source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET, categories: bool = True
+    source: Any,
+    options: ReadOptions = _DEFAULTS,
+    observer: Observer = _QUIET,
+    categories: bool = True,
+    selectors: Sequence[Selector] = (),
 ) -> Reading:
     """Do what `read_series` does, and say how. Without `categories`, every column of words is dropped."""
-    sources = list(source) if isinstance(source, list | tuple) and all(map(_is_table, source)) else [source]
+    selectors = [*selectors, by_conditions(options.where)] if options.where else selectors
+    sources = sources_of(source)
     if not sources:
         raise InputError("The list of recordings is empty.")
     paths = [os.fspath(each) if isinstance(each, str | os.PathLike) else None for each in sources]
     parts, labels, seen, streamed = list[Timed](), list[str](), set[str](), False
-    for each, path in zip(sources, paths, strict=True):
+    as_opened: dict[Timed, TableRows] = {}
+    for number, (each, path) in enumerate(zip(sources, paths, strict=True)):
         # `clean` refuses values that overflow.
         with blaming(path or (f"Recording {len(parts) + 1}" if sources[1:] else None)), np.errstate(over="ignore"):
             table = open_table(each, options, observer)
-            for piece in table.unstack():
-                parts.append(_give_roles(piece, options, seen))
+            for place, piece in enumerate(table.unstack()):
+                opened = replace(piece, others={**piece.others}, stacked=table.stacked)
+                parts.append(timed := _give_roles(piece, options, seen))
+                as_opened[timed] = TableRows(
+                    timed, opened if timed.table is piece else None, number, place * piece.n_rows
+                )
                 labels.append(path if path and table.stacked == 1 else f"Recording {len(parts)}")
         streamed |= table.streamed
     with blaming(None if sources[1:] else paths[0]), np.errstate(over="ignore"):
@@ -205,7 +229,8 @@ def examine(
         grids = []
         for part, label in zip(parts, labels, strict=False):
             with blaming(label if parts[1:] else None):
-                grids.append(_to_grid(part, options, seen))
+                selection = _select(as_opened.get(part, TableRows(part, None)), selectors)
+                grids.append(_to_grid(part, options, seen, selection))
         notes = _gather_notes(parts, labels[: len(parts)])
         grid = _stack(grids, labels, notes) if parts[1:] else grids[0]
         if parts[1:] and grid.times is not None and len(grid.starts) == len(parts) and overlap(parts[0], parts[1]):
@@ -221,12 +246,15 @@ def examine(
     return Reading(series, timed_by, grid.step if timed_by else None, len(grid.starts))
 
 
-def read_series(source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET) -> Series:
+def read_series(
+    source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET, selectors: Sequence[Selector] = ()
+) -> Series:
     """Read a path, a DataFrame or an array of rows × variables, or a list of them: recordings, or variables to join.
 
     The source is never modified. Whatever was dropped, filled or guessed is in the result's `notes`.
+    `selectors` and `options.where` decide its `selection`.
 
     >>> read_series(pd.DataFrame({"a": [1, 3, 2, 5], "b": [2, None, 4, 1]})).notes[0]
     'Filled 1 missing value by interpolation: b (1).'
     """
-    return examine(source, options, observer).series
+    return examine(source, options, observer, selectors=selectors).series

@@ -153,3 +153,15 @@ class Filled(LazyRows):
         row = offset + first + place
         filled = np.bincount(column[(row >= start) & (row < stop)], minlength=self.shape[1])
         return rows[start - offset : stop - offset], filled
+
+
+class Beside(LazyRows):
+    """A table with further columns on its right."""
+
+    def __init__(self, left: Rows, right: np.ndarray) -> None:
+        self.left = left
+        self.right = right
+        self.shape = (len(right), left.shape[1] + right.shape[1])
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return np.hstack([self.left[start:stop], self.right[start:stop]])

@@ -93,7 +93,8 @@ def _shared_rows(grid: Grid, rows: np.ndarray, notes: list[str]) -> Grid | None:
     notes.append(f"Every column takes a value only every {period} rows; kept those rows.")
     breaks = sorted(set(np.searchsorted(kept, grid.breaks).tolist()) - {0, len(kept)})
     times, step = None if grid.times is None else grid.times[kept], grid.step_seconds and grid.step_seconds * period
-    return Grid(pick_rows(grid.values, kept), grid.names, breaks, step, times)
+    selection = None if grid.selection is None else grid.selection[kept]
+    return Grid(pick_rows(grid.values, kept), grid.names, breaks, step, times, selection=selection)
 
 
 def hold_slower(

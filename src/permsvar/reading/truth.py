@@ -128,8 +128,13 @@ def _pairs(rows: Rows, names: _Names) -> tuple[Rows, bool]:
     return [[*row, ""][:2] for row in rows], False
 
 
-def read_truth(path: str | os.PathLike[str], names: Sequence[str], encoding: str | None = None) -> Truth:
-    """Read the edges among `names`. Self-loops, and edges that name anything else, are left out with a note."""
+def read_truth(
+    path: str | os.PathLike[str], names: Sequence[str], encoding: str | None = None, subject: str = "truth"
+) -> Truth:
+    """Read the edges among `names`. Self-loops, and edges that name anything else, are left out with a note.
+
+    Messages call the file's content `subject`.
+    """
     known, notes = _Names(names), list[str]()
 
     def matches(reading: tuple[Rows, bool]) -> tuple[int, bool]:
@@ -140,19 +145,21 @@ def read_truth(path: str | os.PathLike[str], names: Sequence[str], encoding: str
             (_pairs(rows, known) for rows in _readings(Path(path).expanduser(), encoding, notes)), key=matches
         )
         if not lines:
-            raise InputError("The truth file holds no edges. Give one 'cause,effect' pair a line.")
+            raise InputError(f"The {subject} file holds no edges. Give one 'cause,effect' pair a line.")
         found = [(known.get(cause), known.get(effect)) for cause, effect in lines]
         pairs = {(cause, effect) for cause, effect in found if cause and effect}
         if not pairs:
             raise InputError(
-                f"No line of the truth file names two variables; the first reads {quoted(' '.join(lines[0]))}. "
+                f"No line of the {subject} file names two variables; the first reads {quoted(' '.join(lines[0]))}. "
                 f"Give one 'cause,effect' pair a line, from {listing(names, 8)}."
             )
     if stray := [line for line, pair in zip(lines, found, strict=True) if not all(pair)]:
         unknown = dict.fromkeys(cell or "(blank)" for line in stray for cell in line if not known.get(cell))
-        notes.append(f"Left out {counted(len(stray), 'line')} of the truth naming no variable: {listing(unknown, 40)}.")
+        notes.append(
+            f"Left out {counted(len(stray), 'line')} of the {subject} naming no variable: {listing(unknown, 40)}."
+        )
     if loops := {pair for pair in pairs if pair[0] == pair[1]}:
         notes.append(
-            f"Left out {counted(len(loops), 'self-loop')} of the truth, as a variable's own past is not scored."
+            f"Left out {counted(len(loops), 'self-loop')} of the {subject}, as a variable's own past is no link."
         )
     return Truth(frozenset(pairs - loops), tuple(notes))

@@ -109,6 +109,8 @@ def read_record(source: Any, options: ReadOptions, role: str, like: Record | Non
 
     `role` names the source in messages, unless it is a path.
     """
+    if options.where:
+        raise InputError("This question needs every row, so it takes no where. Leave that out.")
     label = os.fspath(source) if isinstance(source, str | os.PathLike) else role
     with blaming(label), np.errstate(over="ignore"):
         table = open_table(source, options, Observer())

@@ -23,6 +23,8 @@ def content_id(series: Series) -> str:
     Values go through CRC-32 at gigabytes a second: this tells data sets apart, and is no defence against forgery.
     """
     digest = hashlib.sha256(json.dumps([series.names, [int(row) for row in series.breaks], series.n_rows]).encode())
+    if series.selection is not None:
+        digest.update(series.selection.tobytes())
     for _, rows in series.chunks():
         canonical = np.add(rows, 0.0, order="C")  # a copy, in which -0.0 is 0.0
         canonical[np.isnan(canonical)] = np.nan  # NaN has many bit patterns

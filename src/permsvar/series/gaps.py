@@ -9,7 +9,7 @@ from permsvar.series.derived import derive
 from permsvar.series.kinds import STEPWISE, is_of_kind
 from permsvar.series.moments import column_statistics
 from permsvar.series.series import Origin, Series
-from permsvar.series.windows import stretches, true_runs
+from permsvar.series.windows import selected_runs, stretches, true_runs
 
 #: The share of the windows that a typical column could have, which all columns together must keep.
 KEPT_SHARE = 0.8
@@ -30,14 +30,18 @@ def plan_gaps(series: Series, max_lag: int) -> GapPlan:
     """Bridge the patchiest columns, as few as keep most windows for the rest."""
     gaps = _find_gaps(series)
     drawn = [v for v, name in enumerate(series.names) if np.any(series.origins.get(name) == Origin.DRAWN)]
+
+    def runs_within(usable: np.ndarray) -> list[tuple[int, int]]:
+        return selected_runs(series, stretches(series, max_lag, usable), max_lag)
+
     if not drawn and not any(map(len, gaps)):
-        return GapPlan(series, stretches(series, max_lag, np.ones(series.n_rows, bool)))
+        return GapPlan(series, runs_within(np.ones(series.n_rows, bool)))
     missing = np.zeros(series.n_rows, int)
     for start, stop in np.concatenate(gaps):
         missing[start:stop] += 1
 
     def windows(usable: np.ndarray) -> int:
-        return sum(stop - start - max_lag for start, stop in stretches(series, max_lag, usable))
+        return sum(stop - start - max_lag for start, stop in runs_within(usable))
 
     # Rows that most columns lack are an outage, and not worth bridging.
     outage = 2 * missing > series.n_vars
@@ -57,7 +61,7 @@ def plan_gaps(series: Series, max_lag: int) -> GapPlan:
     if unmeasured:
         notes.append(_bridged_note([series.names[column] for column in unmeasured]))
     filled = _bridge(series, {column: gaps[column] for column in bridged}) if bridged else series
-    return GapPlan(filled, stretches(series, max_lag, usable), unmeasured, tuple(notes))
+    return GapPlan(filled, runs_within(usable), unmeasured, tuple(notes))
 
 
 def _bridged_note(names: list[str]) -> str:

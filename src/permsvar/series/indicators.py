@@ -108,7 +108,8 @@ def as_variables(columns: Series, coding: Coding) -> Series:
 def _codes_by_frequency(series: Series, names: Collection[str]) -> dict[str, list[float]]:
     """Return the values that each of these columns holds, in the order of the series' columns."""
     counts = {v: Counter[float]() for v, name in enumerate(series.names) if name in names}
-    for _, rows in series.chunks() if counts else ():
+    for start, rows in series.chunks() if counts else ():
+        rows = series.selected(start, rows)
         for v, counter in counts.items():
             counter.update(rows[~np.isnan(rows[:, v]), v].tolist())
             if len(counter) > MAX_LEVELS:

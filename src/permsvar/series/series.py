@@ -82,6 +82,8 @@ class Series:
     smoothed: tuple[str, ...] = ()
     #: The `Origin` of each row's value, by name, for the columns in which many were not measured.
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)
+    #: For each row, 0 if it serves as a lag only. The rows that a fit explains have 1, or 2 in a second period.
+    selection: np.ndarray | None = None
 
     @property
     def n_rows(self) -> int:
@@ -110,6 +112,10 @@ class Series:
             if name in self.origins:
                 rows[self.origins[name][start:stop] == Origin.DRAWN, column] = np.nan
         return rows
+
+    def selected(self, start: int, rows: np.ndarray) -> np.ndarray:
+        """Keep those of the rows from `start` on that a fit explains."""
+        return rows if self.selection is None else rows[self.selection[start : start + len(rows)] > 0]
 
     def chunks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (first row, float64 rows) in pieces of bounded size."""

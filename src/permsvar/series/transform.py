@@ -200,6 +200,9 @@ def _resample(series: Series, factor: int) -> Series:
                 result[done : done + size, column] = _most_frequent(grouped[..., column])
         return result
 
+    selection = series.selection
+    if selection is not None:
+        selection = _most_frequent(selection[firsts[:, None] + np.arange(factor)]).astype(np.int8)
     left = series.n_rows - factor * len(firsts)
     note = f"Averaged every {factor} rows into one step" + (f"; {left} trailing rows were left over." if left else ".")
     return replace(
@@ -209,6 +212,7 @@ def _resample(series: Series, factor: int) -> Series:
         step_seconds=series.step_seconds and series.step_seconds * factor,
         notes=(*series.notes, note),
         times=None if series.times is None else series.times[firsts],
+        selection=selection,
         fresh={},
         origins={},
     )

@@ -33,6 +33,17 @@ def stretches(series: Series, max_lag: int, usable: np.ndarray | None = None) ->
     ]
 
 
+def selected_runs(series: Series, runs: list[tuple[int, int]], max_lag: int) -> list[tuple[int, int]]:
+    """Keep the windows that end in a selected row. Their lags reach outside, so the runs that result may overlap."""
+    if series.selection is None:
+        return runs
+    return [
+        (int(start + first), int(start + last + max_lag))
+        for start, stop in runs
+        for first, last in true_runs(series.selection[start + max_lag : stop] > 0)
+    ]
+
+
 def window_starts(runs: list[tuple[int, int]], max_lag: int) -> np.ndarray:
     """Return each window's first row, which is also its index in `lagged_view` of the whole series."""
     return np.concatenate([np.empty(0, np.int64), *(np.arange(start, stop - max_lag) for start, stop in runs)])

@@ -9,12 +9,11 @@ import pandas as pd
 from permsvar.core.words import listing
 from permsvar.reading.layouts.joining import Timed
 from permsvar.reading.options import ReadOptions
-from permsvar.reading.rows import pick_columns
+from permsvar.reading.rows import Beside, pick_columns
 from permsvar.reading.tables.dates import MONTHS
 from permsvar.reading.tables.naming import is_key_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
 from permsvar.reading.time.calendar import fields_of
-from permsvar.series.series import LazyRows, Rows
 
 #: A category has at most this many words, which on average come at least this often.
 MOST_LEVELS, FEWEST_REPEATS = 12, 5
@@ -23,16 +22,6 @@ _ABOUT_ROWS = re.compile(
     r"\b(labels?|class|target|anomaly|attack|flags?|qc|quality|cd|comments?|remarks?|notes?|description|message|source)$"
 )
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
-
-
-class _Beside(LazyRows):
-    def __init__(self, left: Rows, right: np.ndarray) -> None:
-        self.left = left
-        self.right = right
-        self.shape = (len(right), left.shape[1] + right.shape[1])
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return np.hstack([self.left[start:stop], self.right[start:stop]])
 
 
 def _repeats_the_time(rows: pd.DataFrame) -> bool:
@@ -77,7 +66,7 @@ def _add_codes(table: Table, labels: dict[str, tuple[str, ...]]) -> None:
     """Move the columns among the variables, each to its place in the file."""
     columns = [table.others.pop(name).cat.set_categories(words).cat.codes for name, words in labels.items()]
     codes = np.column_stack(columns)
-    values = _Beside(table.values, np.where(codes < 0, np.nan, codes))
+    values = Beside(table.values, np.where(codes < 0, np.nan, codes))
     names = [*table.names, *labels]
     places = {name: place for place, name in enumerate(table.order)}
     order = np.argsort([places.get(name, len(places)) for name in names], kind="stable")

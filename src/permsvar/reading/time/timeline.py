@@ -43,6 +43,8 @@ class Grid:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     #: The first row of each recording.
     starts: list[int] = field(default_factory=lambda: [0])
+    #: As in `Series`.
+    selection: np.ndarray | None = None
 
 
 class _Means(LazyRows):
