@@ -85,6 +85,8 @@ def check_memory(n_vars: int, max_lag: int) -> None:
 def check_windows(n_windows: int, n_rows: int, max_lag: int) -> None:
     """Refuse a lag that leaves too few windows to fit anything."""
     needed = max(MIN_WINDOWS, max_lag + 2)
+    if n_rows < MIN_WINDOWS:  # and no lag would help
+        raise InputError(f"too few rows: there are {n_rows} times, and any fit needs {MIN_WINDOWS} or more")
     if n_windows < needed:
         raise InputError(
             f"too few rows for max_lag {max_lag}: {n_rows:,} rows give {n_windows} windows that cross no gap or break, "

@@ -142,12 +142,12 @@ def read_delimited(path: Path, options: ReadOptions, advance: Callable[[int], ob
     if separator in " \t" and options.header_row is None and is_report(lines):
         require_memory(40 * size, "Reading the file")
         with open_text(path, encoding) as file:
-            table = from_frame(read_reports(file), options)
-        table.notes += [
+            reports = from_frame(read_reports(file), options)
+        reports.notes += [
             *notes,
             "Read each report as one row, and skipped the lines that fit no heading, such as averages.",
         ]
-        return table
+        return reports
     head = list(split_lines(lines, separator))
     header = find_header(head, options.header_row)
     if separator != "," and options.decimal is None:

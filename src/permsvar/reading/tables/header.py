@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise, takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
+import pandas as pd
 
 from permsvar.core.errors import InputError
 from permsvar.core.words import counted, hint, quoted
@@ -190,7 +191,8 @@ def _levels(rows: Sequence[Row], last: int, grouped: bool) -> list[int]:
 
 def _joined(rows: Sequence[Row], levels: list[int]) -> list[str]:
     """Join the levels. A group's name reaches over the blank cells after it."""
-    groups = [accumulate(map(str.strip, rows[index]), lambda group, cell: cell or group) for index in levels[:-1]]
+    cells = pd.DataFrame([[cell.strip() or None for cell in rows[index]] for index in levels[:-1]], dtype=object)
+    groups = cells.ffill(axis=1).fillna("").to_numpy().tolist()
     names = [re.sub(r"^'(.*)'$", r"\1", cell.strip()) for cell in rows[levels[-1]]]
     return ["_".join(filter(None, parts)) for parts in zip(*groups, names, strict=True)]
 

@@ -95,7 +95,7 @@ def _parts_of(name: str, place: int | None, values: np.ndarray, chosen: str | No
 
 def _candidates(table: Table, chosen: str | None) -> list[_Part]:
     head, width = np.asarray(table.values[:PROBE_ROWS], np.float64), len(table.names)
-    places = []
+    places: list[int] = []
     for place, name in enumerate(table.names):
         free = (place < 10 or place >= width - 6) and not is_key_name(name) and not is_occasion_name(name)
         if len(places) < 24 and (
