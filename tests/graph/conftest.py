@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -28,6 +30,7 @@ def fitted():
 
     def build(values, selected, names=None, undecided=None, **scale):
         problem = _pose(values, len(selected) - 1, names, **scale)
+        problem = replace(problem, constraints=replace(problem.constraints, allowed=selected))
         windows = lagged_view(problem.series.read()[problem.runs[0][0] :], problem.max_lag)
         weights, covariances = np.zeros(selected.shape), []
         for effect in range(values.shape[1]):

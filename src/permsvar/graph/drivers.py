@@ -56,15 +56,13 @@ def _recall(rows: np.ndarray, d: int, length: int, used: np.ndarray) -> tuple[np
     return recall, (wanted.mean(axis=0) - slopes @ center).reshape(length, -1)
 
 
-def with_drivers(model: Model, past: np.ndarray) -> tuple[Model, np.ndarray]:
-    """Return the model and the rows that a forecast starts from, with the drivers as further variables."""
+def with_drivers(model: Model) -> Model:
+    """Return the model with its drivers as further columns. Only what the equations need is extended."""
     if (drivers := model.drivers) is None:
-        return model, past
-    d, (length, count) = model.n_vars, drivers.recall_offset.shape
-    hidden = np.zeros((len(past), count))
-    if len(past) >= length:
-        hidden[-length:] = np.tensordot(drivers.recall, past[-length:], 2) + drivers.recall_offset
-    whole = replace(
+        return model
+    d = model.n_vars
+    count = len(drivers.noise)
+    return replace(
         model,
         names=(*model.names, *[""] * count),
         edges=Edges(*map(np.concatenate, zip(model.edges, drivers.edges, strict=True))),
@@ -72,4 +70,22 @@ def with_drivers(model: Model, past: np.ndarray) -> tuple[Model, np.ndarray]:
         intercept=np.append(model.intercept, drivers.intercept),
         noise=np.append(model.noise, drivers.noise),
     )
-    return whole, np.hstack([past, hidden])
+
+
+def recall_last(drivers: Drivers, past: np.ndarray) -> np.ndarray:
+    """Return the (row, driver) values that go with the (row, column) rows which a forecast starts from."""
+    length, count = drivers.recall_offset.shape
+    hidden = np.zeros((len(past), count))
+    if len(past) >= length:
+        hidden[-length:] = np.tensordot(drivers.recall, past[-length:], 2) + drivers.recall_offset
+    return hidden
+
+
+def recall_course(drivers: Drivers, rows: np.ndarray) -> np.ndarray:
+    """Return the drivers in each of a recording's rows, from the rows up to it. An unknown value counts as the mean."""
+    length = len(drivers.recall)
+    known = np.isfinite(rows)
+    mean = np.nansum(rows, axis=0) / np.maximum(known.sum(axis=0), 1)
+    padded = np.vstack([np.tile(mean, (length - 1, 1)), np.where(known, rows, mean)])
+    terms = (padded[place : place + len(rows)] @ drivers.recall[-1, :, place].T for place in range(length))
+    return sum(terms, drivers.recall_offset[-1])

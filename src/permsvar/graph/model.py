@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from permsvar.graph.selection import Selection
 from permsvar.graph.view import View
 from permsvar.series.coding import Coding
 from permsvar.series.deterministic import DeterministicTerms
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 #: Half the width of a 95% normal interval, in standard errors.
 Z95 = 1.959963984540054
+#: How far back to look for a value that the last rows of a history lack.
+LOOK_BACK = 500
 
 
 class Edges(NamedTuple):
@@ -104,6 +107,12 @@ class Model:
     either_way: np.ndarray | None = None
     #: None if each column is a variable of unknown kind. Read it through `variables`.
     coding: Coding | None = None
+    #: The columns' means. A file of format 1 or 2 has none.
+    center: np.ndarray | None = None
+    #: None if the edges were all given, or if the method gives no covariances.
+    selection: Selection | None = None
+    #: The reading options that the user gave, with which any later table is read too.
+    read_options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def n_vars(self) -> int:

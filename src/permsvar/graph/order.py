@@ -38,3 +38,12 @@ def causal_order(edges: "Edges", names: Sequence[str], ties: np.ndarray | None =
             unplaced_parents[child] -= 1
             heapq.heappush(queue, (unplaced_parents[child], ties[child], names[child], child))
     return np.array(order)
+
+
+def generations(edges: "Edges", order: np.ndarray) -> list[np.ndarray]:
+    """Group the variables so that each one's same-step causes are in earlier groups."""
+    same_step = edges.take(edges.lag == 0)
+    depth = np.zeros(len(order), int)
+    for variable in order:
+        depth[variable] = depth[same_step.cause[same_step.effect == variable]].max(initial=-1) + 1
+    return [np.flatnonzero(depth == level) for level in np.unique(depth)]

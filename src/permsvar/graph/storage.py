@@ -5,7 +5,7 @@ of a category's level. Before format 3 there is no `coding`, and each column is 
 
 header                    JSON as bytes: kind, format, written_by, names, method, max_lag, n_windows, step_seconds,
                           scale, coordinates, notes, diagnostics, background, coding (the variables' names, kinds,
-                          levels and wholes)
+                          levels and wholes), read_options
 effect, lag, cause        (m) the edges, in this order of sorting. Columns are positions in `names`.
 weight, undecided         (m)
 stability ?               (m)
@@ -14,11 +14,13 @@ scores, probabilities ?   (effect, cause)
 either_way ?              (effect, cause)
 order                     (d) causes first
 intercept, noise, spread  (d) the constant, and the standard deviations of residual and variable, on the model's scale
+center ?                  (d) the means, on the model's scale
 slope                     (d) data units per unit of the transformed variable, at its median
 history                   (rows, d) the last steps, in the data's units
 knots ?                   (quantiles, d) for ranks
 background.* ?            the weights of cycles, trends and levels
 drivers.* ?               the unmeasured drivers
+selection.* ?             the unselected candidate edges and the doubts about the selected: see `graph.selection`
 overview.*                each variable's range, missing share and coarse course
 mechanism.* ?             for `method: nonlinear`
 """
@@ -39,6 +41,7 @@ from permsvar import __version__
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
+from permsvar.graph.selection import Selection
 from permsvar.series.clock import Clock
 from permsvar.series.coding import Coding
 from permsvar.series.deterministic import Cycle, DeterministicTerms, ModulatedSeasonality, Shift, Term, Transient, Trend
@@ -48,9 +51,9 @@ from permsvar.series.scale import Scale, Transform
 KIND, FORMAT = "permsvar graph", 3
 _PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
 _REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
-_OPTIONAL = ("stability", "covariances", "probabilities", "either_way")
+_OPTIONAL = ("stability", "covariances", "probabilities", "either_way", "center")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
-_MECHANISM, _DRIVERS, _OVERVIEW = "mechanism.", "drivers.", "overview."
+_MECHANISM, _DRIVERS, _OVERVIEW, _SELECTION = "mechanism.", "drivers.", "overview.", "selection."
 _TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift, Transient)}
 #: What the format calls a `ModulatedSeasonality`.
 _MODULATED = "Swell"
@@ -66,6 +69,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "written_by": __version__,
         "scale": {key: np.asarray(getattr(scale, key)).tolist() for key in ("transform", "difference", "resample")},
         "coordinates": dict(model.coordinates),
+        "read_options": dict(model.read_options),
         "coding": asdict(model.variables),
         **{key: getattr(model, key) for key in (*_PLAIN, "names", "notes", "diagnostics")},
     }
@@ -76,6 +80,8 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         parts |= {f"background.{key}": getattr(background, key) for key in ("weights", "levels", "slopes")}
     if model.overview:
         parts |= {_OVERVIEW + key: value for key, value in vars(model.overview).items()}
+    if model.selection:
+        parts |= {_SELECTION + key: value for key, value in vars(model.selection).items()}
     if model.drivers:
         members = vars(model.drivers) | model.drivers.edges._asdict()
         parts |= {_DRIVERS + key: value for key, value in members.items() if key != "edges"}
@@ -107,8 +113,10 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         **{key: arrays.get(key) for key in _OPTIONAL},
     }
     coding = _coding(header)
+    selection = _members(arrays, _SELECTION)
     model = Model(
         coding=coding,
+        read_options=header.get("read_options", {}),
         names=tuple(header["names"]),
         notes=tuple(header["notes"]),
         diagnostics=tuple(Diagnostic(*row) for row in header["diagnostics"]),
@@ -119,6 +127,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         background=_background(header.get("background"), arrays),
         drivers=_drivers(arrays),
         overview=Overview(**overview) if overview else None,
+        selection=Selection(**selection) if selection else None,
         **fields,
     )
     if not _is_consistent(model):
@@ -178,6 +187,8 @@ def _is_consistent(model: Model) -> bool:
         and all(
             table is None or table.shape == (d, d) for table in (model.scores, model.probabilities, model.either_way)
         )
+        and (model.center is None or model.center.shape == (d,))
+        and (model.selection is None or model.selection.fits(d, len(edges.lag), model.max_lag))
         and model.variables.column_names == model.names
         and len(model.variables.group) == d
         and len(model.variables.kinds) in (0, len(model.variables.names))

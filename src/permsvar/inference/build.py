@@ -12,6 +12,7 @@ from permsvar.graph.order import causal_order
 from permsvar.graph.system import has_same_step_cycle
 from permsvar.inference.diagnostics import diagnose
 from permsvar.inference.original_units import forecast_history, inverse_transform_slopes
+from permsvar.inference.selection import open_selection
 from permsvar.problem import Problem
 from permsvar.regression.checks import check_residuals
 from permsvar.regression.residuals import Residuals, residuals_of
@@ -27,7 +28,7 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
     """Complete an estimate with intercepts, noise scales, diagnostics, the rows to forecast from, and notes."""
     residuals = residuals_of(problem, estimate.selected, estimate.weights, estimate.mechanism)
     sample = residuals.sample
-    model = _model(problem, estimate, residuals, method)
+    model = whole = _model(problem, estimate, residuals, method)
 
     # The latent factors have equations too, so the system is checked before they are split off.
     findings = estimate.findings or check_residuals(problem, residuals)
@@ -37,6 +38,7 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
     model = replace(
         model,
         coding=problem.variables,
+        read_options=(problem.original or problem.series).read_options,
         probabilities=_given_required(estimate.probabilities, problem),
         either_way=_given_required(estimate.either_way, problem, either_way=True),
     )
@@ -55,6 +57,8 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
     model = replace(
         model,
         history=history,
+        center=sample.center[: model.n_vars],
+        selection=open_selection(problem, whole, model),
         slope=inverse_transform_slopes(problem, sample),
         background=problem.deterministic,
         overview=overview(as_variables(problem.original or problem.series, problem.variables), points_per_variable),

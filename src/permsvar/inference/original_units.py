@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from permsvar.core.words import listing
-from permsvar.graph.history import LOOK_BACK
-from permsvar.graph.model import history_length
+from permsvar.graph.model import LOOK_BACK, history_length
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 

@@ -41,6 +41,9 @@ class Reading:
     axis: str | None
     step: float | None
     recordings: int
+    #: The rows before they were cleaned, and the number of rows of data in the first table.
+    grid: Grid
+    n_read: int
 
 
 @contextmanager
@@ -238,12 +241,15 @@ def examine(
         check_columns(len(grid.names), "The table", f"Keep fewer with {hint('columns', 'A,B')}.")
         grid = _without_traits(grid, options, notes)
         words = {name: words for part in parts for name, words in part.table.labels.items() if name in grid.names}
-        series = clean(replace(grid, labels=words), options, notes, streamed, observer)
+        grid = replace(grid, labels=words)
+        series = clean(grid, options, notes, streamed, observer)
     axis = parts[0].axis
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":
         series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
-    return Reading(series, timed_by, grid.step if timed_by else None, len(grid.starts))
+    given = options.model_dump(mode="json", include=set(ReadOptions.model_fields), exclude_defaults=True)
+    series = replace(series, read_options=given)
+    return Reading(series, timed_by, grid.step if timed_by else None, len(grid.starts), grid, parts[0].table.n_rows)
 
 
 def read_series(

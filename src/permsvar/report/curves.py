@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from permsvar.answers.delta import Downstream, covariance_root
 from permsvar.core.errors import InputError
-from permsvar.graph.effects import Downstream, covariance_root
 from permsvar.graph.frames import describe_levels
 from permsvar.graph.model import Z95, Model, open_mechanism
 from permsvar.report.pairs import Edge, Pair, columns_of

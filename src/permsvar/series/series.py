@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -84,6 +84,8 @@ class Series:
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)
     #: For each row, 0 if it serves as a lag only. The rows that a fit explains have 1, or 2 in a second period.
     selection: np.ndarray | None = None
+    #: The reading options that differ from the defaults. A graph reads later tables with them.
+    read_options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:

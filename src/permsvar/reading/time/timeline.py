@@ -45,6 +45,8 @@ class Grid:
     starts: list[int] = field(default_factory=lambda: [0])
     #: As in `Series`.
     selection: np.ndarray | None = None
+    #: Each row's position in the table, or −1 if it was inserted. None if the grid is of several tables.
+    sources: np.ndarray | None = None
 
 
 class _Means(LazyRows):
@@ -168,7 +170,8 @@ def _as_they_come(table: Table, axis: Axis | None, groups: np.ndarray) -> Grid:
     if axis is not None and axis.in_seconds and len(positive := (steps := np.diff(axis.times[order]))[steps > 0]):
         step = usual_step(positive)
     breaks = (np.flatnonzero(np.diff(groups[order])) + 1).tolist()
-    return Grid(pick_rows(table.values, order), table.names, breaks, step, _dates(axis, order), starts=[0, *breaks])
+    values = pick_rows(table.values, order)
+    return Grid(values, table.names, breaks, step, _dates(axis, order), starts=[0, *breaks], sources=order)
 
 
 def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, options: ReadOptions) -> Grid:
@@ -214,8 +217,8 @@ def place_rows(table: Table, axis: Axis | None, recordings: np.ndarray | None, o
             f"Time jumps {counted(jumps.sum(), 'time')}, by up to {int(steps[jumps].max()):,} steps; "
             "no window spans a jump."
         )
-    breaks, dates = places[1:][jumps | starts].tolist(), _dates(axis, np.where(index >= 0, order[index], -1))
+    sources = np.where(index >= 0, order[index], -1)
+    breaks, dates = places[1:][jumps | starts].tolist(), _dates(axis, sources)
     seconds = step if axis.in_seconds else None
-    return Grid(
-        pick_rows(values, index), table.names, breaks, seconds, dates, step, starts=[0, *places[1:][starts].tolist()]
-    )
+    firsts = [0, *places[1:][starts].tolist()]
+    return Grid(pick_rows(values, index), table.names, breaks, seconds, dates, step, starts=firsts, sources=sources)

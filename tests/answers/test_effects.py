@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from statsmodels.tsa.api import VAR
 
+from permsvar.answers import delta
 from permsvar.core.errors import InputError
-from permsvar.graph import effects
 from permsvar.stats.svar import run_svar
 
 LAGGED = np.stack([np.zeros((3, 3), bool), *np.ones((2, 3, 3), bool)])
@@ -75,7 +75,7 @@ def test_random_directions_approximate_the_exact_errors(fitted, monkeypatch):
     selected[0] = False
     graph = fitted(np.random.default_rng(0).standard_normal((500, 12)), selected)
     exact = graph.total_effects("a")["std_error"].to_numpy()
-    monkeypatch.setattr(effects, "MOST_DIRECTIONS", 500)
+    monkeypatch.setattr(delta, "MOST_DIRECTIONS", 500)
     rough = graph.total_effects("a")["std_error"].to_numpy()
     assert rough == pytest.approx(exact, rel=0.1)
     assert rough != pytest.approx(exact, rel=1e-6)
