@@ -247,7 +247,7 @@ def examine(
     timed_by = None if axis is None or axis.counts_rows else axis.name
     if timed_by is None and (options.time_column or "").lower() != "none":
         series = replace(series, notes=(*series.notes, "Found no time axis; took the rows as oldest first."))
-    given = options.model_dump(mode="json", include=set(ReadOptions.model_fields), exclude_defaults=True)
+    given = options.model_dump(mode="json", include=set(ReadOptions.model_fields) - {"where"}, exclude_defaults=True)
     series = replace(series, read_options=given)
     return Reading(series, timed_by, grid.step if timed_by else None, len(grid.starts), grid, parts[0].table.n_rows)
 
