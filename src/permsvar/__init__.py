@@ -12,10 +12,23 @@ if TYPE_CHECKING:
     from permsvar.incidents.api import explain
     from permsvar.incidents.explanation import Explanation
     from permsvar.incidents.model import NormalModel
+    from permsvar.inquiries import backtest, check_graph, compare
     from permsvar.result import CausalGraph
 
 __version__ = "0.3.0"
-__all__ = ["CausalGraph", "Explanation", "InputError", "NormalModel", "PermSVAR", "explain", "tracking_uri", "train"]
+__all__ = [
+    "CausalGraph",
+    "Explanation",
+    "InputError",
+    "NormalModel",
+    "PermSVAR",
+    "backtest",
+    "check_graph",
+    "compare",
+    "explain",
+    "tracking_uri",
+    "train",
+]
 
 _HOMES = {
     "CausalGraph": "result",
@@ -23,6 +36,9 @@ _HOMES = {
     "InputError": "core.errors",
     "NormalModel": "incidents.model",
     "PermSVAR": "estimator",
+    "backtest": "inquiries",
+    "check_graph": "inquiries",
+    "compare": "inquiries",
     "explain": "incidents.api",
     "tracking_uri": "experiments.api",
     "train": "experiments.api",

@@ -19,7 +19,7 @@ from permsvar.methods import retired
 from permsvar.methods.dense import fit_dense
 from permsvar.methods.plugins import fit_plugin
 from permsvar.methods.refined import Search
-from permsvar.methods.settings import FitSettings, ModelOptions
+from permsvar.methods.settings import FitSettings
 from permsvar.preprocessing.pipeline import code_variables, preprocess
 from permsvar.problem import Problem
 from permsvar.result import CausalGraph
@@ -43,12 +43,10 @@ def fit_graph(
     options = settings.model
     with plain_blas(options.method in REMOVE_NUISANCE and series.n_vars**2 * series.n_rows < SMALL):
         problem = problem_of(series, settings, runtime or Runtime())
-        if settings.knowledge.dense:
-            return build_graph(problem, fit_dense(problem, settings.knowledge), "dense")
-        estimate = _estimate(problem, options, datamodule)
+        estimate = estimate_of(problem, settings, datamodule)
         if options.size_prior:
             estimate = retired.favour_large_effects(estimate, columns_of(series, settings, problem.runtime)[0])
-        return build_graph(problem, estimate, options.method)
+        return build_graph(problem, estimate, "dense" if settings.knowledge.dense else options.method)
 
 
 def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
@@ -72,8 +70,11 @@ def _estimate_with_prior(problem: Problem, method: "Search | Training") -> Estim
     return refit(problem, prior, structure, method.options.resamples)
 
 
-def _estimate(problem: Problem, options: ModelOptions, datamodule: "ProblemDataModule | None") -> Estimate:
+def estimate_of(problem: Problem, settings: FitSettings, datamodule: "ProblemDataModule | None" = None) -> Estimate:
     """Run a method. Those that train are imported on use, as torch takes seconds to load."""
+    options = settings.model
+    if settings.knowledge.dense:
+        return fit_dense(problem, settings.knowledge)
     if options.method == "refined":
         return _estimate_with_prior(problem, Search(problem, options))
     if options.method == "smooth":

@@ -23,6 +23,9 @@ from permsvar.experiments.signals import Terminated, raising_on_sigterm
 COMMANDS = {
     "discover": "find the graph of your own files",
     "inspect": "show how your files are read, without fitting",
+    "check": "ask the data about a graph of your own",
+    "compare": "find the links that differ between two periods or modes",
+    "backtest": "score forecasts on rows that their fit has not seen",
     "explain": "find where an incident began",
     "train": "run a config: a benchmark, a simulation or your own files",
     "ui": "browse and compare runs in MLflow",

@@ -44,6 +44,8 @@ class Knowledge(Options):
     def _from_table_or_path(cls, edges: Any) -> Any:
         if isinstance(edges, os.PathLike):
             return os.fspath(edges)
+        if hasattr(edges, "is_directed") and edges.is_directed():  # a graph of NetworkX
+            return list(edges.edges())
         if {"cause", "effect"} <= set(getattr(edges, "columns", ())):
             return edges[[name for name in ("cause", "effect", "lag") if name in edges]].to_numpy(object).tolist()
         if isinstance(edges, list) and len(edges) == 1 and isinstance(edges[0], list) and len(edges[0]) == 1:

@@ -36,6 +36,8 @@ class Truth:
 
     pairs: frozenset[tuple[str, str]]
     notes: tuple[str, ...] = ()
+    #: The lines of which only one end is a variable.
+    half_known: tuple[tuple[str, str], ...] = ()
 
 
 def _fold(name: str) -> str:
@@ -162,4 +164,9 @@ def read_truth(
         notes.append(
             f"Left out {counted(len(loops), 'self-loop')} of the {subject}, as a variable's own past is no link."
         )
-    return Truth(frozenset(pairs - loops), tuple(notes))
+    half_known = [
+        (known.get(cause) or cause, known.get(effect) or effect)
+        for cause, effect in stray
+        if cause and effect and (known.get(cause) or known.get(effect))
+    ]
+    return Truth(frozenset(pairs - loops), tuple(notes), tuple(half_known))

@@ -93,7 +93,7 @@ def rescale(series: Series, options: ScaleOptions, coding: Coding | None = None)
     """
     series = with_kinds(series)
     coding = coding or Coding(series.names)
-    factor = _factor(series, options.resample)
+    factor = rows_per_step(options.resample, series.step_seconds)
     if factor > 1:
         series = _resample(series, factor)
     transforms = _transforms(options, coding)
@@ -163,15 +163,16 @@ def knots(series: Series) -> np.ndarray:
     return np.take_along_axis(ordered, positions, axis=1).T
 
 
-def _factor(series: Series, resample: int | str) -> int:
+def rows_per_step(resample: int | str, step_seconds: float | None) -> int:
+    """Return the number of rows that `resample` averages over."""
     if isinstance(resample, int):
         return resample
-    if series.step_seconds is None:
+    if step_seconds is None:
         raise InputError(f"resample={resample} needs a time column with dates: give a number of rows instead")
-    factor = pd.Timedelta(resample).total_seconds() / series.step_seconds
+    factor = pd.Timedelta(resample).total_seconds() / step_seconds
     if factor < 1 or abs(factor - round(factor)) > 1e-6:
         raise InputError(
-            f"resample={resample} is no whole number of the series' {series.step_seconds:g} s steps: give a multiple"
+            f"resample={resample} is no whole number of the series' {step_seconds:g} s steps: give a multiple"
         )
     return round(factor)
 
