@@ -32,9 +32,15 @@ def test_responses_match_statsmodels(macro):
     orthogonal = theirs.irf(10).orth_irfs
     unit_pushes = orthogonal / orthogonal[0].diagonal()
     np.testing.assert_allclose(by_step(graph.impulse_response(horizon=10), "response"), unit_pushes, atol=1e-6)
-    noise = graph._model.noise[[graph.names.index(name) for name in ORDER]]
-    np.testing.assert_allclose(noise, orthogonal[0].diagonal(), rtol=1e-6)
+    shocks = graph.impulse_response(horizon=10, shock="sd")
+    np.testing.assert_allclose(by_step(shocks, "response"), orthogonal, atol=1e-8)
     assert (graph.method, graph.order) == ("dense", ORDER)
+
+
+def test_variance_shares_match_statsmodels(macro):
+    graph, theirs, _ = macro
+    shares = by_step(graph.variance_decomposition(horizon=10), "share")
+    np.testing.assert_allclose(shares, theirs.fevd(11).decomp.transpose(1, 0, 2), atol=1e-6)
 
 
 def test_forecasts_of_levels_match_statsmodels(macro):
