@@ -30,7 +30,8 @@ IT_SETS = PAPER_SETS[:-1]
 SIMULATED = ("dream3_ecoli1", "finance_20_1a", "lorenz96_f10", "netsim_sim3", "tennessee_eastman", "ctown")
 REAL_SETS = [name for name in ALL_SETS if name not in SIMULATED]
 METHODS = ("refined", "smooth")
-CALIBRATION_SEEDS = range(10**8, 10**8 + 1000)
+#: The simulated systems of the shipped calibration.
+CALIBRATION_SEEDS = range(10**7 + 4000, 10**7 + 4500)
 
 
 def left_out_scorers(folder):

@@ -1,5 +1,5 @@
-# Trains the pair scorer that permsvar ships, on simulated systems. The same command resumes it.
-# It is then calibrated on the labelled sets that PERMSVAR_DATA holds.
+# Trains a pair scorer on simulated systems. The same command resumes it.
+# It is then calibrated on fresh ones, and on the labelled sets that PERMSVAR_DATA holds.
 version: 1
 seed_everything: 0
 scorer:

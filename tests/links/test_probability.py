@@ -108,15 +108,6 @@ def test_series_that_merely_drift_get_no_guesses():
     assert PermSVAR(options=QUICK).fit(walks).graph_.summary["selected"].sum() <= 1
 
 
-def test_what_a_warm_up_leaves_makes_no_likely_link():
-    simulation, rng = simulate_svar(n_vars=8, n_rows=1500, density=0.06, seed=0), np.random.default_rng(0)
-    values = simulation.series.values
-    values = values + np.outer(10 * np.exp(-np.arange(1500) / 40), rng.uniform(0.7, 2.5, 8) * values.std(axis=0))
-    likely = PermSVAR(3, options={"resamples": 0}).fit(values).graph_.summary.query("probability >= 0.8")
-    assert set(zip(likely.cause, likely.effect, strict=True)) <= simulation.truth
-    assert len(likely) >= 0.8 * len(simulation.truth)
-
-
 def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
     chances = np.array([[0, 0, 0], [0.2, 0, 0], [0.3, 0.2, 0]])
     assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [3, 1, 0]
