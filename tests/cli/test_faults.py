@@ -67,7 +67,7 @@ def test_two_ranks_give_one_ranks_graph_one_run_and_one_folder(method, cli, star
     command = f"train --config table --data.path plant.csv --data.truth truth.csv --model.method {method}"
     code, out, err = start(f"{command} --trainer.devices 2").finish()
     assert code == 0, err
-    assert out.count("The strongest edges") == 1
+    assert out.count("The strongest links") == 1
     (folder,), (run,) = Path("outputs").iterdir(), runs()
     assert run.info.status == "FINISHED"
     cli(f"{command} --output one")

@@ -69,4 +69,4 @@ def test_the_report_plots_the_learned_response(curved):
     page = curved.to_html()
     (curve,) = json.loads(re.search(r'application/json">(.*?)</script>', page)[1])["curves"]
     assert (curve["x"], curve["y"]) == ([-2, -1, 0, 1, 2], [2, -1, -2, -1, 2])
-    assert "hold only for linear models" in page
+    assert "by this link alone" in curve["caption"]

@@ -112,7 +112,7 @@ def test_a_long_series_is_passed_over_once_and_otherwise_sampled(chain, values):
     assert problem.runs
     rows.read = 0
     graph = build_graph(problem, replace(estimate_of(chain), weights=chain), "test")
-    assert rows.read < rows.shape[0] + 25_000
+    assert rows.read < rows.shape[0] + 75_000  # the sample, and the last rows for the report
     assert graph.forecast(60)["value"].to_numpy()[-3:] == pytest.approx(values.mean(axis=0), abs=0.1)
 
 

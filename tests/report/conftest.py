@@ -1,8 +1,11 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from permsvar import PermSVAR
 from permsvar.graph.estimate import Estimate
 from permsvar.inference.build import build_graph
 from permsvar.problem import Problem
@@ -35,6 +38,30 @@ def plant(planted):
     coordinates = {name: (50 + 0.1 * i, 10 + 0.2 * (i % 3)) for i, name in enumerate(names)}
     notes = ("Dropped the constant column spare.",)
     return planted(weights, names, undecided=weights == 0.3, step_seconds=900, coordinates=coordinates, notes=notes)
+
+
+@pytest.fixture(scope="session")
+def believed(plant):
+    """`plant`'s model with probabilities. One rounds up to 80%, and heat and fans are surely linked, either way."""
+    chances = np.zeros((7, 7))
+    chances[[1, 2, 3, 5, 4, 6], [0, 1, 2, 4, 5, 0]] = 0.95, 0.797, 0.2, 0.5, 0.49, 0.4
+    return replace(plant._model, probabilities=chances, either_way=chances + chances.T)
+
+
+@pytest.fixture(scope="session")
+def hourly():
+    """Rain raises flow an hour later, and so does an open gate. One value of flow is a gross outlier."""
+    rng = np.random.default_rng(0)
+    rain = 20 + 3 * rng.standard_normal(900)
+    gate = np.array(["shut", "shut", "half", "open"])[rng.integers(4, size=900)]
+    flow = 100 + 0.7 * np.roll(rain, 1) + 4 * np.roll(gate == "open", 1) + rng.standard_normal(900)
+    flow[500] = 900
+    return pd.DataFrame({"rain": rain, "gate": gate, "flow": flow}, pd.date_range("2024-03-01", periods=900, freq="h"))
+
+
+@pytest.fixture(scope="session")
+def fitted(hourly):
+    return PermSVAR(max_lag=2).fit(hourly).graph_
 
 
 @pytest.fixture(scope="session")
@@ -88,9 +115,14 @@ def show(browser, tmp_path):
     page, faults, path = browser.new_page(viewport={"width": 1240, "height": 900}), [], tmp_path / "report.html"
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: faults.append(message.text))
-    page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+    page.on(
+        "request",
+        lambda request: request.url.startswith((path.as_uri(), "blob:", "data:")) or faults.append(request.url),
+    )
 
-    def load(text):
+    def load(text, width=1240):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto("about:blank")
         path.write_text(text, encoding="utf-8")
         page.goto(path.as_uri())
         return page

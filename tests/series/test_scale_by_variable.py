@@ -47,7 +47,7 @@ def test_a_saved_graph_keeps_each_scale(graphs, tmp_path):
     graphs[0].save(tmp_path / "graph.npz")
     loaded = CausalGraph.load(tmp_path / "graph.npz")
     pd.testing.assert_frame_equal(loaded.what_if({"rate": -1}), graphs[0].what_if({"rate": -1}))
-    assert "in the logarithm a step" in loaded.to_html()
+    assert "in the step-to-step change of gdp near the medians" in loaded.to_html()
 
 
 @pytest.mark.parametrize(

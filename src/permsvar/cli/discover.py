@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="a table; several are recordings of one system, or its variables"
     )
+    parser.add_argument("--target", metavar="VARIABLE", help="say what drives this variable, and open the report on it")
     add_flag(parser, "data.max_lag", "--max-lag", default="auto")
     add_flag(parser, "model.method", "--method")
     add_flag(parser, "data.truth", "--truth")
@@ -46,4 +47,4 @@ def run(args: argparse.Namespace) -> int:
 
     from permsvar.cli.console import run_and_show
 
-    return run_and_show(config, evaluate=False)
+    return run_and_show(config, evaluate=False, target=args.target)

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ import numpy as np
 
 from permsvar.config.config import Config
 from permsvar.config.yamlfile import dump_yaml
+from permsvar.core.errors import InputError
 from permsvar.core.files import write_text
 from permsvar.core.runtime import Evaluation, Observer, Runtime
+from permsvar.core.words import listing
 from permsvar.datasets.dataset import Dataset, pair_matrix
 from permsvar.datasets.sources import load_dataset
 from permsvar.experiments import identity
@@ -84,12 +87,14 @@ def run(
     report: bool = True,
     reuse: bool = False,
     evaluate: bool = True,
+    target: str | None = None,
 ) -> Result:
     """Do the run, or resume it if the output folder holds an unfinished one with the same data and settings.
 
     `runtime` gives the observer, the team and the cache; of a team, rank 0 alone tracks and writes. `report=False`
     leaves out report.html and graph.png. `reuse=True` returns a finished result that is there already.
-    `evaluate=False` leaves out the Trainer's test, and logs neither a model nor a checkpoint.
+    `evaluate=False` leaves out the Trainer's test, and logs neither a model nor a checkpoint. The report opens on the
+    variable `target`.
     """
     config = identity.portable(config)
     runtime = runtime or Runtime()
@@ -101,6 +106,7 @@ def run(
         return _assist(config, runtime, load, datamodule, evaluate)
     with claim(path) as folder, folder.staging() as staging:
         dataset = _dataset(config, runtime, load, datamodule)
+        _check_target(target, dataset)
         with runtime.observer.stage("fingerprint"):
             content = content_id(dataset.series)
         key = identity.run_key(config, content, dataset.truth)
@@ -125,11 +131,21 @@ def run(
             graph, metrics = _fit_and_score(config, dataset, fitting, tracker, datamodule)
             result = Result(graph, metrics, dataset, path)
             with runtime.observer.stage("write"), folder.publishing(key):
-                _write(folder, config, result, name if report else None)
+                _write(folder, config, result, report, target)
             tracker.log_files(folder.files())
             if evaluate and tracker.run_id:
                 _log_model(tracker, config, result, staging)
     return replace(result, run_id=tracker.run_id)
+
+
+def _check_target(target: str | None, dataset: Dataset) -> None:
+    """Refuse a name that is no variable before the fit, which may take long."""
+    names = dataset.series.names
+    if target is None or target in names:
+        return
+    close = get_close_matches(target, names, n=3)
+    choice = f"Did you mean {listing(close)}?" if close else f"The variables are {listing(names)}."
+    raise InputError(f"The target {target!r} is not among the variables that `permsvar inspect` shows. {choice}")
 
 
 def _for_fit(runtime: Runtime, config: Config, tracker: Tracker, checkpoints: Path, staging: Path | None) -> Runtime:
@@ -198,18 +214,19 @@ def _log_model(tracker: Tracker, config: Config, result: Result, staging: Path) 
         tracker.log_files([staging / FINAL_CHECKPOINT], FINAL_CHECKPOINT.parent.name)
 
 
-def _write(folder: OutputFolder, config: Config, result: Result, title: str | None) -> None:
+def _write(folder: OutputFolder, config: Config, result: Result, report: bool, target: str | None) -> None:
     """Write the graph first, as the costliest to lose, and metrics.json last, as the sign that all is there."""
     graph, path, truth = result.graph, folder.path, result.dataset.truth
     graph.save(path / "graph.npz")
     write_tables(graph._model, path)
     write_text(path / "config.yaml", dump_yaml(config.model_dump(mode="json", exclude={"output"})))
-    if title is not None:
+    if report:
         from permsvar.report.figure import save_picture
         from permsvar.report.page import render_report
 
-        write_text(path / "report.html", render_report(graph._model, truth, result.metrics, title))
-        save_picture(graph._model, path / "graph.png", truth)
+        title = result.dataset.label
+        write_text(path / "report.html", render_report(graph._model, truth, result.metrics, title, target))
+        save_picture(graph._model, path / "graph.png", truth, title)
     write_text(
         path / "metrics.json", json.dumps({"version": VERSION, **result.metrics}, indent=2, allow_nan=False) + "\n"
     )

@@ -1,5 +1,6 @@
 """What a method finds, as arrays. `build_graph` turns it into the graph that users see."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ class Finding(NamedTuple):
     message: str
     #: For each variable, from 0 at the check's limit to 1 at twice that: how far significance may mislead.
     doubt: np.ndarray
+    #: Where the check failed, as in `Model.violations`.
+    violations: Mapping[str, Sequence[tuple[float, int, int, int]]] = {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,6 +113,9 @@ class Model:
     selection: Selection | None = None
     #: The reading options that the user gave, with which any later table is read too.
     read_options: Mapping[str, Any] = field(default_factory=dict)
+    #: Where the checks failed, by kind: rows of (size, column, other column, lag), the largest first. For the kind
+    #: "change" the last is the row of the change. Empty before graph format 3.
+    violations: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def n_vars(self) -> int:

@@ -21,7 +21,8 @@ knots ?                   (quantiles, d) for ranks
 background.* ?            the weights of cycles, trends and levels
 drivers.* ?               the unmeasured drivers
 selection.* ?             the unselected candidate edges and the doubts about the selected: see `graph.selection`
-overview.*                each variable's range, missing share and coarse course
+overview.*                each variable's range, missing share, coarse course and last rows (see `Overview`)
+violations.* ?            where the checks failed
 mechanism.* ?             for `method: nonlinear`
 """
 
@@ -55,6 +56,7 @@ _OPTIONAL = ("stability", "covariances", "probabilities", "either_way", "center"
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
 _MECHANISM, _DRIVERS, _OVERVIEW, _SELECTION = "mechanism.", "drivers.", "overview.", "selection."
 _TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift, Transient)}
+_VIOLATIONS = "violations."
 #: What the format calls a `ModulatedSeasonality`.
 _MODULATED = "Swell"
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -91,6 +93,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         "knots": scale.knots,
         **model.edges._asdict(),
         **{key: getattr(model, key) for key in (*_REQUIRED, *_OPTIONAL)},
+        **{_VIOLATIONS + key: value for key, value in model.violations.items()},
         **{_MECHANISM + key: value for key, value in (model.mechanism or {}).items()},
     }
     return {key: np.asarray(value) for key, value in arrays.items() if value is not None}
@@ -128,6 +131,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         drivers=_drivers(arrays),
         overview=Overview(**overview) if overview else None,
         selection=Selection(**selection) if selection else None,
+        violations=_members(arrays, _VIOLATIONS),
         **fields,
     )
     if not _is_consistent(model):

@@ -11,17 +11,13 @@ from permsvar.graph.model import Model
 from permsvar.graph.order import causal_order
 from permsvar.graph.system import has_same_step_cycle
 from permsvar.inference.diagnostics import diagnose
+from permsvar.inference.for_report import data_to_draw, violations_by_kind
 from permsvar.inference.original_units import forecast_history, inverse_transform_slopes
 from permsvar.inference.selection import open_selection
 from permsvar.problem import Problem
 from permsvar.regression.checks import check_residuals
 from permsvar.regression.residuals import Residuals, residuals_of
 from permsvar.result import CausalGraph
-from permsvar.series.indicators import as_variables
-from permsvar.series.overview import overview
-
-#: The points that the report's plots of the series have in all.
-PLOTTED_POINTS = 20_000
 
 
 def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGraph:
@@ -53,7 +49,6 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         *history_notes,
         *_caveats(model),
     )
-    points_per_variable = int(np.clip(PLOTTED_POINTS // model.n_vars, 30, 300))
     model = replace(
         model,
         history=history,
@@ -61,7 +56,8 @@ def build_graph(problem: Problem, estimate: Estimate, method: str) -> CausalGrap
         selection=open_selection(problem, whole, model),
         slope=inverse_transform_slopes(problem, sample),
         background=problem.deterministic,
-        overview=overview(as_variables(problem.original or problem.series, problem.variables), points_per_variable),
+        overview=data_to_draw(problem),
+        violations=violations_by_kind(problem, findings),
         notes=tuple(dict.fromkeys(notes)),  # each once, in order
         diagnostics=diagnostics,
     )

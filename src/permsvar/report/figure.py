@@ -4,42 +4,50 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import patheffects, style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.transforms import Bbox
 
 from permsvar.core.errors import InputError
-from permsvar.core.words import counted
+from permsvar.core.words import counted, duration
 from permsvar.graph.model import Model
 from permsvar.graph.storage import writing
+from permsvar.report.findings import Finding, describe
 from permsvar.report.layout import Layout, arrange
-from permsvar.report.pairs import Comparison, Pair, Truth, compare, selected_pairs, strongest_pairs
+from permsvar.report.pairs import Comparison, Pair, Truth, compare, links, standing_name, strongest_pairs
+from permsvar.report.wording import short_labels
 
 INK, MUTED = "#1c2430", "#5d6878"
 #: Each kind of arrow's colour, as in page.css, and its entry in the legend.
 KINDS = {
     "raises": ("#2166c4", "raises"),
-    "lowers": ("#d9590b", "lowers"),
-    "drives": ("#2166c4", "drives"),
-    "hit": ("#0b8a6b", "true edge, found"),
+    "lowers": ("#c44e08", "lowers"),
+    "drives": ("#3f4b5e", "drives"),
+    "hit": ("#0b8a6b", "true link, found"),
     "reversed": ("#8656c9", "found reversed"),
     "false": ("#e0761f", "not in the truth"),
-    "missed": ("#98a2b0", "true edge, missed"),
+    "missed": ("#5d6878", "true link, missed"),
 }
 MOST_ARROWS, MOST_LABELS = 1000, 120
+#: Up to this many links have their probability and delay written on them.
+FEW_LINKS = 12
+#: A missed link is as thick and dark as one of this probability.
+MISSED_AS_PERCENT = 30
+#: How far an arrow bends, so that the two links of a feedback lie apart.
+BEND = 0.12
 #: Where a label is tried, in radians from its best direction. The last is for one that fits nowhere.
 TURNS = (0, 0.8, -0.8, 1.6, -1.6, 2.4, -2.4, np.pi, 0)
 SOLID, DASHED, DOTTED = "-", (0, (3, 1.5)), (0, (1, 1.2))
 
 
-def save_picture(model: Model, path: str | os.PathLike[str], truth: Truth | None = None) -> None:
+def save_picture(model: Model, path: str | os.PathLike[str], truth: Truth | None = None, title: str = "") -> None:
     """Draw the graph, with hits and misses if there is a truth. The suffix picks the format, by default PNG."""
     kind = Path(path).suffix[1:].lower() or "png"
     if kind not in ("png", "svg", "pdf"):
@@ -47,12 +55,13 @@ def save_picture(model: Model, path: str | os.PathLike[str], truth: Truth | None
     # The user's own Matplotlib settings, such as text.usetex, must not read names as markup.
     with style.context("default"), warnings.catch_warnings(), writing(path) as scratch:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw(model, truth).savefig(scratch, format=kind)
+        draw(model, truth, title).savefig(scratch, format=kind)
 
 
-def draw(model: Model, truth: Truth | None) -> Figure:
+def draw(model: Model, truth: Truth | None, title: str = "") -> Figure:
     comparison = compare(model, truth)
-    pairs = strongest_pairs(model, comparison)[:MOST_ARROWS]
+    pairs = strongest_pairs(model, comparison, MOST_ARROWS)
+    findings = [describe(model, pair) for pair in pairs]
     layout = arrange(model, pairs, comparison)
     extent = layout.points.max(axis=0)
     height = float(np.clip(8 * extent[1] / max(extent[0], 0.1), 2.5, 5 if model.view.n_vars <= 15 else 7.5)) + 1.5
@@ -65,51 +74,77 @@ def draw(model: Model, truth: Truth | None) -> Figure:
     axes.margins(0)
     axes.set_aspect("equal", adjustable="datalim")
     radius = float(np.clip(24 / np.sqrt(model.view.n_vars), 1.3, 7))
-    kinds = _arrows(axes, model, layout, pairs, comparison, radius)
+    missed = comparison.missed[:MOST_ARROWS] if comparison else []
+    for ends in missed:
+        _arrow(axes, layout.points[list(ends)], "missed", MISSED_AS_PERCENT, True, radius)
+    for finding in reversed(findings):  # the likeliest on top
+        places = layout.points[[finding.pair.cause, finding.pair.effect]]
+        _arrow(axes, places, _kind(finding), finding.percent, finding.pair.directed, radius)
+        if len(findings) <= FEW_LINKS and model.view.n_vars <= 2 * FEW_LINKS:
+            _write_on_link(axes, places, finding)
     x, y = layout.points.T
     axes.scatter(x, y, s=(2 * radius) ** 2, c=INK, edgecolors="white", linewidths=radius / 5, zorder=3)
     if layout.kilometres:
         _scale_bar(axes, layout.kilometres)
     _labels(axes, model, layout, pairs, radius)
-    _caption(figure, model, len(pairs), comparison)
-    handles = [
-        Line2D([], [], color=KINDS[k][0], lw=2, ls=":" if k == "missed" else "-", label=KINDS[k][1]) for k in kinds
-    ]
-    if any(pair.undecided for pair in pairs):
-        handles.append(Line2D([], [], color=MUTED, lw=2, ls=DASHED, label="direction undecided"))
-    if handles:
-        figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, labelcolor=INK)
+    _caption(figure, model, title, len(pairs), comparison)
+    _legend(figure, model, findings, bool(missed))
     return figure
 
 
-def _arrows(
-    axes: Axes, model: Model, layout: Layout, pairs: list[Pair], comparison: Comparison | None, radius: float
-) -> list[str]:
-    """Draw the misses, then the pairs from weak to strong. Return the kinds that were drawn."""
-    missed = comparison.missed[:MOST_ARROWS] if comparison else []
-    arrows: list[tuple[int, int, str, float, Any, bool]] = [(*pair, "missed", 0.0, DOTTED, True) for pair in missed]
-    for pair in reversed(pairs):
-        sign = "raises" if pair.edges[0].weight > 0 else "lowers"
-        if model.mechanism is not None or pair.has_levels:
-            sign = "drives"
-        dashes = DASHED if pair.undecided else SOLID
-        arrows.append((pair.cause, pair.effect, pair.verdict or sign, pair.size, dashes, pair.directed))
-    for cause, effect, kind, size, dashes, directed in arrows:
-        width, head = min(radius / 3.5, 1.3) * (0.9 + 1.3 * size**0.5), (2 + 2 * radius) * (0.85 + 0.45 * size**0.5)
-        arrow = partial(
-            FancyArrowPatch,
-            *layout.points[[cause, effect]],
-            connectionstyle="arc3,rad=0.12",
-            color=KINDS[kind][0],
-            shrinkA=radius,
-        )
-        # The head is drawn apart, with no outline, or it would be dashed too.
-        axes.add_artist(
-            arrow(arrowstyle="-", lw=width, ls=dashes, capstyle="butt", shrinkB=radius + head * directed / 3)
-        )
-        if directed:
-            axes.add_artist(arrow(arrowstyle="-|>", lw=0, mutation_scale=1.25 * head, shrinkB=radius))
-    return [kind for kind in KINDS if any(kind == arrow[2] for arrow in arrows)]
+def _width(percent: int) -> float:
+    """Return a link's width in points. The page's network.js has the same rule, and that of `_opacity`."""
+    return 0.8 + 2.6 * (percent / 100) ** 2
+
+
+def _opacity(percent: int) -> float:
+    return 0.3 + 0.7 * percent / 100
+
+
+def _kind(finding: Finding) -> str:
+    return finding.pair.verdict or finding.sign
+
+
+def _arrow(axes: Axes, ends: np.ndarray, kind: str, percent: int, directed: bool, radius: float) -> None:
+    width = min(radius / 5, 1.0) * _width(percent)
+    head = (2 + 2 * radius) * (0.8 + 0.5 * percent / 100)
+    dashes = DOTTED if kind == "missed" else SOLID if directed else DASHED
+    # A tint, and not transparency, so that the head and the shaft do not show through each other.
+    colour = 1 - _opacity(percent) * (1 - np.array(to_rgb(KINDS[kind][0])))
+    arrow = partial(FancyArrowPatch, *ends, connectionstyle=f"arc3,rad={BEND}", color=colour, shrinkA=radius)
+    axes.add_artist(arrow(arrowstyle="-", lw=width, ls=dashes, capstyle="butt", shrinkB=radius + head * directed / 3))
+    if directed:  # the head is drawn apart, with no outline, or it would be dotted too
+        axes.add_artist(arrow(arrowstyle="-|>", lw=0, mutation_scale=1.25 * head, shrinkB=radius))
+
+
+def _write_on_link(axes: Axes, ends: np.ndarray, finding: Finding) -> None:
+    """Write a link's probability and delay on its arrow, short of the middle, where arrows tend to cross."""
+    along = 0.4
+    across, up = ends[1] - ends[0]
+    x, y = ends[0] + along * np.array([across, up]) + 2 * along * (1 - along) * BEND * np.array([up, -across])
+    text = f"{finding.percent}%\n{finding.delay}" if finding.band else finding.delay
+    paper = {
+        "facecolor": "white",
+        "edgecolor": "none",
+        "pad": 1,
+    }
+    axes.text(x, y, text, ha="center", va="center", fontsize=7.5, color=MUTED, bbox=paper, zorder=2)
+
+
+def _legend(figure: Figure, model: Model, findings: list[Finding], has_missed: bool) -> None:
+    drawn = {_kind(finding) for finding in findings} | ({"missed"} if has_missed else set())
+    handles = [
+        Line2D([], [], color=colour, lw=2, ls=":" if kind == "missed" else "-", label=label)
+        for kind, (colour, label) in KINDS.items()
+        if kind in drawn
+    ]
+    if not all(finding.pair.directed for finding in findings):
+        handles.append(Line2D([], [], color=MUTED, lw=2, ls=DASHED, label="direction open"))
+    for percent, label in ((90, f"{standing_name(model)} 90%"), (20, "20%")) if findings else ():
+        handles.append(Line2D([], [], color=MUTED, lw=_width(percent), alpha=_opacity(percent), label=label))
+    if handles:
+        spacing = {"columnspacing": 1.2, "handletextpad": 0.5, "fontsize": 9}
+        figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, labelcolor=INK, **spacing)
 
 
 def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius: float) -> None:
@@ -120,12 +155,12 @@ def _labels(axes: Axes, model: Model, layout: Layout, pairs: list[Pair], radius:
     few = model.view.n_vars <= MOST_LABELS
     dots = axes.transData.transform(layout.points)
     taken: list[Bbox] = []
+    labels = short_labels(model.view.names)
     for variable in np.argsort(-degree, kind="stable")[: MOST_LABELS if few else 25]:
-        name = model.view.names[variable]
         for attempt, turn in enumerate(TURNS, 1):
             x, y = np.cos(layout.label_angles[variable] + turn), np.sin(layout.label_angles[variable] + turn)
             label = axes.annotate(
-                name if len(name) <= 32 else f"{name[:15]}…{name[-16:]}",
+                labels[variable],
                 layout.points[variable],
                 (x * (radius + 2.5), y * (radius + 2.5)),
                 textcoords="offset points",
@@ -154,14 +189,16 @@ def _scale_bar(axes: Axes, kilometres: float) -> None:
     axes.text(length / kilometres + 0.012, -0.04, f"{length:g} km", va="center", color=MUTED, fontsize=8)
 
 
-def _caption(figure: Figure, model: Model, drawn: int, comparison: Comparison | None) -> None:
-    found, height = int(selected_pairs(model).sum()), figure.get_figheight()
-    parts = [f"method {model.method}", f"lags up to {model.max_lag}"]
+def _caption(figure: Figure, model: Model, title: str, drawn: int, comparison: Comparison | None) -> None:
+    found = int(links(model).sum())
+    height = figure.get_figheight()
+    parts = [f"method {model.method}", f"delays up to {duration(model.max_lag, model.step_seconds)}"]
     if drawn < found:
         parts.append(f"the strongest {drawn:,} are drawn")
     if comparison:
-        parts.append(f"{comparison.hits:,} of {counted(len(comparison.true), 'true edge')} found")
+        parts.append(f"{comparison.hits:,} of {counted(len(comparison.true), 'true link')} found")
         parts.append(f"F1 {comparison.f1:.3f} (predicting all edges: {comparison.f1_all_edges:.3f})")
-    title = f"{counted(found, 'link')} among {counted(model.view.n_vars, 'variable')}"
-    figure.text(0.025, 1 - 0.36 / height, title, fontsize=14, fontweight="bold", color=INK)
+    size = f"{counted(found, 'link')} among {counted(model.view.n_vars, 'variable')}"
+    heading = f"{short_labels([title])[0]}: {size}" if title else size
+    figure.text(0.025, 1 - 0.36 / height, heading, fontsize=14, fontweight="bold", color=INK, parse_math=False)
     figure.text(0.025, 1 - 0.62 / height, "  ·  ".join(parts), fontsize=10, color=MUTED)

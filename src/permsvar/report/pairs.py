@@ -1,14 +1,12 @@
-"""The pairs that the page and the picture draw, and how they compare with a truth."""
+"""The links that the page, the picture and the terminal show, and how they compare with a truth."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from permsvar.graph.frames import edge_frame
-from permsvar.graph.model import Model
+from permsvar.graph.model import Z95, Model, open_mechanism
 
 #: More arrows than this cannot be told apart, and slow a browser down.
 MOST_DRAWN = 2500
@@ -22,38 +20,36 @@ class Edge:
 
     lag: int
     weight: float
-    strength: float
     low: float | None
     high: float | None
     stability: float | None
     undecided: bool
-    #: The levels that it joins, if the cause or the effect is a category.
-    cause_level: str | None = None
-    effect_level: str | None = None
+    #: The model's columns that it joins, and their levels if the cause or the effect is a category.
+    cause_column: int
+    effect_column: int
+    cause_level: str | None
+    effect_level: str | None
+    #: For a nonlinear model: the greatest less the least value of its learned response.
+    swing: float | None
+
+    @property
+    def includes_zero(self) -> bool:
+        return self.low is not None and self.high is not None and self.low < 0 < self.high
 
 
 @dataclass(frozen=True)
 class Pair:
-    """A cause and an effect, by index, with their edges, the leading one first."""
+    """A link: a cause and an effect, by index, with their edges by lag."""
 
     cause: int
     effect: int
     edges: list[Edge]
-    #: The score relative to the best.
-    size: float
-    #: None for a method that gives none.
-    probability: float | None
-    #: What the page filters by: the probability, or else the best stability over the lags, or else the score's rank.
-    standing: float
-    #: Whether some edge's direction is open, and whether any edge's is not.
-    undecided: bool
+    #: Whether any edge has a direction. If none has, the two ends could as well be swapped.
     directed: bool
+    #: The probability, of a link either way if the direction is open. A method that has none gives the best stability
+    #: over the lags, or else the rank of the score.
+    standing: float
     verdict: Verdict | None
-
-    @property
-    def has_levels(self) -> bool:
-        """Whether an end is a category, so that the link as a whole neither raises nor lowers."""
-        return self.edges[0].cause_level is not None or self.edges[0].effect_level is not None
 
 
 @dataclass(frozen=True)
@@ -69,95 +65,115 @@ class Comparison:
     f1_all_edges: float
 
 
-def selected_pairs(model: Model) -> np.ndarray:
-    """Return a matrix that is True at each selected (cause, effect)."""
-    return model.view.selected.T
-
-
 def compare(model: Model, truth: Truth | None) -> Comparison | None:
     """Score the pairs of different variables. True pairs that name other variables do not count."""
     if truth is None:
         return None
-    index, selected = {name: i for i, name in enumerate(model.view.names)}, selected_pairs(model)
+    index = {name: i for i, name in enumerate(model.view.names)}
+    selected = model.view.selected.T
     named = ((index.get(str(cause)), index.get(str(effect))) for cause, effect in truth)
     true = frozenset((c, e) for c, e in named if c is not None and e is not None and c != e)
     missed = sorted(pair for pair in true if not selected[pair])
-    found, hits = int(selected.sum()), len(true) - len(missed)
+    found = int(selected.sum())
+    hits = len(true) - len(missed)
     backwards = sum(bool(selected[e, c]) and (e, c) not in true for c, e in true)
-    f1, f1_all = 2 * hits / max(found + len(true), 1), 2 * len(true) / max(selected.size - len(index) + len(true), 1)
-    return Comparison(true, missed, hits, backwards, found - hits - backwards, f1, f1_all)
+    f1 = 2 * hits / max(found + len(true), 1)
+    f1_all_edges = 2 * len(true) / max(selected.size - len(index) + len(true), 1)
+    return Comparison(true, missed, hits, backwards, found - hits - backwards, f1, f1_all_edges)
 
 
-def strongest_pairs(model: Model, comparison: Comparison | None) -> list[Pair]:
-    """Return up to MOST_DRAWN selected pairs, by the method's score.
+def standing_name(model: Model) -> str:
+    """Name what `Pair.standing` holds."""
+    if model.view.probabilities is not None:
+        return "probability"
+    return "score rank" if model.stability is None else "stability"
+
+
+def links(model: Model) -> np.ndarray:
+    """Return an (effect, cause) mask of the selected pairs, with one of open direction only once."""
+    view = model.view
+    is_undecided = model.undecided[view.rows]
+    undecided, directed = np.zeros((2, view.n_vars, view.n_vars), bool)
+    undecided[view.edges.effect[is_undecided], view.edges.cause[is_undecided]] = True
+    directed[view.edges.effect[~is_undecided], view.edges.cause[~is_undecided]] = True
+    scores = np.nan_to_num(view.scores)
+    wins_a_tie = (scores == scores.T) & ~np.tri(view.n_vars, dtype=bool)
+    reverse_is_better = directed.T | (scores < scores.T) | wins_a_tie
+    return view.selected & ~(~directed & undecided.T & reverse_is_better)
+
+
+def strongest_pairs(
+    model: Model, comparison: Comparison | None = None, limit: int = MOST_DRAWN, around: int | None = None
+) -> list[Pair]:
+    """Return up to `limit` links, or those `around` one variable: the likeliest first, or else by the method's score.
 
     Weights would be a poor ranking: neighbouring lags of a smooth series get large ones that cancel.
     """
-    causes, effects = np.nonzero(selected_pairs(model))
-    scores = np.nan_to_num(model.view.scores[effects, causes])
-    best = np.argsort(-scores, kind="stable")[:MOST_DRAWN]
-    keys, scores = (causes * model.view.n_vars + effects)[best], scores[best]
-    sizes = scores / (scores.max(initial=0) or 1.0)
-    ranks = np.searchsorted(scores[::-1], scores, side="right") / max(len(scores), 1)
-    edges = _edges_by_pair(model, keys)
-    return [
-        Pair(
-            cause=key // model.view.n_vars,
-            effect=key % model.view.n_vars,
-            edges=edges[key],
-            size=round(size, 3),
-            probability=(chance := _probability(model, key)),
-            standing=chance or (rank if model.stability is None else max(edge.stability or 0.0 for edge in edges[key])),
-            undecided=any(edge.undecided for edge in edges[key]),
-            directed=not all(edge.undecided for edge in edges[key]),
-            verdict=_verdict(divmod(key, model.view.n_vars), comparison),
-        )
-        for key, size, rank in zip(keys.tolist(), sizes.tolist(), ranks.tolist(), strict=True)
-    ]
+    view = model.view
+    is_link = links(model)
+    is_merged = (view.selected & ~is_link).T
+    causes, effects = np.nonzero(is_link.T)
+    scores = np.nan_to_num(view.scores[effects, causes])
+    ranks = np.searchsorted(np.sort(scores), scores, side="right") / max(len(scores), 1)
+    best = np.argsort(-scores, kind="stable")
+    if around is not None:
+        best = best[(causes[best] == around) | (effects[best] == around)]
+    best = best[:MOST_DRAWN]
 
-
-def _probability(model: Model, key: int) -> float | None:
-    return None if model.view.probabilities is None else round(float(model.view.probabilities.T.flat[key]), 3)
+    pairs = []
+    edges_by_pair = _edges_by_pair(model, causes[best] * view.n_vars + effects[best])
+    for cause, effect, rank in zip(causes[best].tolist(), effects[best].tolist(), ranks[best].tolist(), strict=True):
+        edges = edges_by_pair[cause * view.n_vars + effect]
+        directed = not all(edge.undecided for edge in edges)
+        if view.probabilities is None:
+            standing = rank if model.stability is None else max(edge.stability or 0.0 for edge in edges)
+        elif directed or view.either_way is None:
+            standing = float(view.probabilities[effect, cause])
+        else:
+            standing = float(view.either_way[effect, cause])
+        verdict = _verdict(cause, effect, is_merged[effect, cause] and not directed, comparison)
+        pairs.append(Pair(cause, effect, edges, directed, standing, verdict))
+    if view.probabilities is not None:
+        pairs.sort(key=lambda pair: -pair.standing)
+    return pairs[:limit]
 
 
 def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
-    """Return the edges of each key, cause * d + effect, with the leading edge first."""
-    frame, names = edge_frame(model), pd.Index(model.view.names)
-    frame = frame.assign(key=names.get_indexer(frame["cause"]) * model.view.n_vars + names.get_indexer(frame["effect"]))
-    frame = frame[frame["key"].isin(keys)]
-    fields = ["lag", "weight", "strength", "ci_low", "ci_high", "stability", "undecided", "cause_level", "effect_level"]
-    frame = frame[["key", *fields]]
+    """Return the edges of each key, cause * d + effect."""
+    view = model.view
+    edge_keys = view.edges.cause * view.n_vars + view.edges.effect
+    is_wanted = np.isin(edge_keys, keys)
+    rows = view.rows[is_wanted]
+    edges = model.edges.take(rows)
+
+    absent: np.ndarray = np.full(len(rows), None)
+    low = high = swing = absent
+    if (blocks := model.covariance_blocks()) is not None:
+        variances = np.concatenate([np.diag(block) for block in blocks])
+        reach = Z95 * np.sqrt(variances[rows].clip(0))
+        low = np.where(np.isfinite(reach), edges.weight - reach, absent)
+        high = np.where(np.isfinite(reach), edges.weight + reach, absent)
+    if model.mechanism is not None and len(rows):
+        _, responses = open_mechanism(model.mechanism).responses(edges.cause, edges.effect, edges.lag)
+        swing = np.ptp(responses, axis=1)
+    stability = absent if model.stability is None else model.stability[rows]
+    levels = model.variables.column_levels
+    fields = (
+        *(edges.lag, edges.weight, low, high, stability, model.undecided[rows]),
+        *(edges.cause, edges.effect, levels[edges.cause], levels[edges.effect], swing),
+    )
+
     grouped: dict[int, list[Edge]] = {}
-    for key, *row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist():
-        grouped.setdefault(key, []).append(Edge(*row))
-    return {key: _leading_first(edges) for key, edges in grouped.items()}
+    for key, *values in zip(edge_keys[is_wanted].tolist(), *(field.tolist() for field in fields), strict=True):
+        grouped.setdefault(key, []).append(Edge(*values))
+    return grouped
 
 
-def _leading_first(edges: list[Edge]) -> list[Edge]:
-    """Lead with the main delay: the largest edge with the sign of the sum, of those that are clear of zero.
-
-    Weights that cancel answer to a change of the cause, and then the earliest large one leads.
-    """
-    largest, total = max(abs(edge.weight) for edge in edges), sum(edge.weight for edge in edges)
-
-    def rank(edge: Edge) -> tuple[bool, bool, float]:
-        unclear = (edge.low or 0.0) < 0 < (edge.high or 0.0)
-        if abs(total) > 0.1 * largest:
-            return unclear, edge.weight * total < 0, -abs(edge.weight)
-        return unclear, abs(edge.weight) < 0.3 * largest, edge.lag
-
-    return sorted(edges, key=rank)
-
-
-def columns_of(model: Model, pair: Pair, edge: Edge) -> tuple[int, int]:
-    """Return the model's columns that an edge of the pair joins: its cause and its effect."""
-    coding = model.variables
-    cause = (coding.owner == pair.cause) & (coding.column_levels == edge.cause_level)
-    effect = (coding.owner == pair.effect) & (coding.column_levels == edge.effect_level)
-    return int(cause.argmax()), int(effect.argmax())
-
-
-def _verdict(pair: tuple[int, int], comparison: Comparison | None) -> Verdict | None:
+def _verdict(cause: int, effect: int, stands_for_both: bool, comparison: Comparison | None) -> Verdict | None:
     if comparison is None:
         return None
-    return "hit" if pair in comparison.true else "reversed" if pair[::-1] in comparison.true else "false"
+    if (cause, effect) in comparison.true:
+        return "hit"
+    if (effect, cause) in comparison.true:
+        return "hit" if stands_for_both else "reversed"
+    return "false"

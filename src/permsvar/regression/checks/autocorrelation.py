@@ -38,7 +38,7 @@ def check_autocorrelation(inputs: CheckInputs, lag_order: int) -> Finding:
         f"{names[worst.variable]} has correlation {min(worst.size, 1):.2f} with {source} "
         f"{counted(worst.lag, 'step')} earlier. The lag may be too short: raise max_lag, or use coarser steps."
     )
-    return Finding("autocorrelation", False, message, doubt)
+    return Finding("autocorrelation", False, message, doubt, {"autocorrelation": violations})
 
 
 def _lagged_correlations(inputs: CheckInputs, lag_order: int) -> list[Violation]:

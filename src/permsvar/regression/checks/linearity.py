@@ -38,7 +38,7 @@ def check_linearity(inputs: CheckInputs) -> Finding:
         f"captures, most of all {names[worst.variable]} on {source} at lag {worst.lag} (correlation "
         f"{min(worst.size, 1):.2f}). Edges may be missing: try method: nonlinear, or a log or rank transform."
     )
-    return Finding("linearity", False, message, doubt)
+    return Finding("linearity", False, message, doubt, {"curvature": violations})
 
 
 def _even(x: np.ndarray) -> np.ndarray:

@@ -1,72 +1,74 @@
-// One link's evidence, the heat map of all pairs, and the small plots of the series.
-function trace(course, kind) {
-  const path = course.map((y, i) => (y === null ? "" : `${i && course[i - 1] !== null ? "L" : "M"}${i},${99 - y}`)).join("");
-  const frame = { class: `trace ${kind}`, viewBox: `0 -4 ${Math.max(course.length - 1, 1)} 107`, preserveAspectRatio: "none" };
-  return svg("svg", frame, svg("path", { d: path }));
+// One link's evidence: its words, both series, its response and its weights.
+// A response over time spans no more steps than the series do, so that one zoom serves both.
+function withinZoom(curve) {
+  const cut = (values) => values?.slice(0, state.to - state.from + 1);
+  return curve.by_step ? { ...curve, x: cut(curve.x), y: cut(curve.y), reach: cut(curve.reach) } : curve;
 }
 
-const timeAxis = () => html("p", { class: "ends" }, ...data.ends.map((end) => html("span", {}, end)));
+const curvesOf = (link) => data.curves.filter((curve) => curve.link === link.index).map(withinZoom);
+const bandOf = (curve) => [-1, 1].map((side) => curve.y.map((value, i) => value + side * (curve.reach?.[i] ?? 0)));
 
-function seriesFigure(pair) {
-  const line = (variable, role) => {
-    const { low, high, course } = data.variables[variable];
-    const range = html("small", {}, ` ${role}, ${number(low)} to ${number(high)}`);
-    return [html("figcaption", {}, names[variable], range), trace(course, role)];
-  };
-  return html("figure", {}, ...line(pair.cause, "cause"), ...line(pair.effect, "effect"), timeAxis());
+function drawResponse(drawing, curve, sign) {
+  const width = isPrinting ? PRINTED_WIDTH / 2 : Math.min(widthFor(drawing), 560);
+  const [lower, upper] = bandOf(curve);
+  const [low, high] = extremes([0, ...lower, ...upper]);
+  const [first, last] = extremes(curve.x);
+  const ticks = roundTicks(low, high, 5);
+  const box = { left: roomFor(ticks), right: width - PLOT_MARGIN.right, bottom: 180, width };
+  const x = linearScale(first, last, box.left, box.right);
+  const y = linearScale(low, high, box.bottom - 4, 30);
+  const points = (values) => values.map((value, i) => `${x(curve.x[i])},${y(value)}`);
+  const dot = (value, i) =>
+    svg("circle", { class: "step", cx: x(curve.x[i]), cy: y(value), r: 2 }, svg("title", {}, `${number(curve.x[i])}: ${number(value)}`));
+  drawing.style.maxWidth = `${width}px`;
+  drawing.setAttribute("class", sign);
+  paint(drawing, width, box.bottom + 42, [
+    fittedText(curve.y_label, { class: "panel-title", x: 8, y: 16 }, width),
+    ...verticalAxis(ticks, y, box.left, box.right),
+    svg("polygon", { class: "band", points: [...points(lower), ...points(upper).reverse()].join(" ") }),
+    svg("polyline", { class: "curve", points: points(curve.y).join(" ") }),
+    ...(curve.x.length <= 60 ? curve.y.map(dot) : []),
+    ...horizontalAxis(roundTicks(first, last, width / 60), x, box, curve.x_label),
+  ]);
+}
+
+// A linear link has one response, and a nonlinear one has a curve for each of its edges.
+function drawResponses(link) {
+  const curves = curvesOf(link);
+  const figures = curves.map((curve, i) => {
+    const drawing = svg("svg", { id: `response-${i}`, role: "img", "aria-label": curve.caption });
+    return html("figure", {}, drawing, html("figcaption", { class: "hint" }, curve.caption), saveButtons(`response-${i}`));
+  });
+  const absent = html("p", { class: "hint" }, "This page holds no response for this link. graph.impulse_response gives it.");
+  byId("responses").replaceChildren(...(figures.length ? figures : [absent]));
+  curves.forEach((curve, i) => drawResponse(byId(`response-${i}`), curve, link.sign));
+}
+
+function drawWeights(link) {
+  const interval = (edge) => `${number(edge.low)} to ${number(edge.high)}`;
+  const columns = [
+    ["Delay", (edge) => edge.delay + (edge.undecided ? ", direction open" : "")],
+    ["Level", (edge) => edge.levels],
+    ["Weight", (edge) => number(edge.weight)],
+    ["95% interval", (edge) => (edge.low === null ? "" : interval(edge))],
+    ["Stability", (edge) => (edge.stability === null ? "" : `${Math.round(100 * edge.stability)}%`)],
+  ].filter(([, cell]) => link.edges.some(cell));
+  const rows = link.edges.map((edge, i) =>
+    html("tr", { class: i === link.main ? "main" : "" }, ...columns.map(([, cell]) => html("td", {}, cell(edge)))),
+  );
+  fillTable("weights", columns.map(([heading]) => heading), rows);
 }
 
 function drawEvidence() {
-  const pair = data.pairs[state.link];
-  if (!pair) return;
-  const band = Object.keys(data.bands).sort((a, b) => data.bands[b] - data.bands[a]).find((name) => pair.probability >= data.bands[name]);
-  const belief = pair.probability === null ? [] : [html("span", { class: `tag ${band}` }, `${band}, ${chance(pair.probability)}`), " "];
-  const caption = (curve) => (curve.lag === null ? `${names[pair.effect]}, by steps after a push of 1${curve.levels && ` (${curve.levels})`}` : undefined);
-  const responses = data.curves.filter((curve) => curve.pair === pair.index).slice(0, 1);
-  byId("link").value = state.link;
-  byId("evidence-words").replaceChildren(...belief, `${pair.edges.map(describeEdge).join(". ").replace(/(^|\. )lag/g, "$1Lag")}.`);
-  byId("evidence-charts").replaceChildren(...(data.variables.length ? [seriesFigure(pair)] : []), ...responses.map((curve) => chart(curve, caption(curve))));
-}
-
-function drawHeatMap() {
-  const { variables, cells } = data.heat;
-  const size = clamp(Math.floor(860 / variables.length), 14, 34);
-  const margin = Math.max(...variables.map((i) => labelWidths[i] * (11 / fontSize))) + 16;
-  const place = new Map(variables.map((variable, i) => [variable, margin + i * size]));
-  const linkOf = new Map(data.pairs.map((pair) => [`${pair.cause} ${pair.effect}`, pair.index]));
-  const marks = cells.map(([cause, effect, shade, selected]) => {
-    const [x, y, link] = [place.get(effect), place.get(cause), linkOf.get(`${cause} ${effect}`)];
-    return svg(
-      "g",
-      link === undefined ? { class: "cell" } : { class: "cell", "data-pair": link },
-      svg("title", {}, `${names[cause]} → ${names[effect]}: ${data.standing === "Probability" ? chance(shade) : shade}`),
-      svg("rect", { x, y, width: size - 1, height: size - 1, "fill-opacity": shade }),
-      ...(selected ? [svg("circle", { cx: x + size / 2 - 0.5, cy: y + size / 2 - 0.5, r: 2.2, fill: shade > 0.55 ? "#fff" : "#1c2430" })] : []),
-    );
-  });
-  const side = margin + variables.length * size;
-  const frame = variables.flatMap((i) => [
-    svg("path", { class: "rule", d: `M${margin},${place.get(i) + size - 0.5}H${side}M${place.get(i) + size - 0.5},${margin}V${side}` }),
-    svg("text", { class: "tick", x: margin - 6, y: place.get(i) + size / 2 + 3, "text-anchor": "end" }, labels[i]),
-    svg("text", { class: "tick", transform: `translate(${place.get(i) + size / 2 + 3},${margin - 6}) rotate(-90)` }, labels[i]),
-  ]);
-  fill(byId("heat-map"), { width: side + 12, height: side + 12 }, [...frame, ...marks]);
-}
-
-function drawVariables() {
-  if (!data.variables.length) return;
-  const cell = (...children) => html("td", {}, ...children);
-  const rows = data.variables.slice(0, state.read).map(({ low, high, missing, course }, i) => {
-    const share = missing > 0 && missing < 0.01 ? "<1%" : percent(missing);
-    return html("tr", {}, html("th", { scope: "row" }, names[i]), cell(trace(course, "small")), cell(number(low)), cell(number(high)), cell(share));
-  });
-  const head = html("tr", {}, ...["Variable", "Course", "Least", "Greatest", "Missing"].map((text) => html("th", { scope: "col" }, text)));
-  byId("read").replaceChildren(html("thead", {}, head), html("tbody", {}, ...rows));
-  offerMore("more-read", state.read, data.variables.length);
-}
-
-function drawDrivers() {
-  const figure = (driver, i) =>
-    html("figure", {}, html("figcaption", {}, `Unmeasured driver ${i + 1}`, html("small", {}, ` moves ${driver.moved}`)), trace(driver.course, "cause"), timeAxis());
-  byId("driver-charts")?.append(...data.drivers.map(figure));
+  const link = currentLink();
+  byId("evidence").hidden = !link;
+  if (!link) return;
+  byId("link").replaceChildren(...shownLinks().map((each) => html("option", { value: each.index }, linkName(each))));
+  byId("link").value = link.index;
+  byId("evidence-claim").replaceChildren(...claim(link, nameOf));
+  byId("evidence-size").textContent = `${link.size} ${link.remarks}`;
+  byId("evidence-warnings").replaceChildren(...cautionItems((each) => each.link === link.index, false));
+  if (data.series) drawSeries(link);
+  drawResponses(link);
+  drawWeights(link);
 }

@@ -1,0 +1,123 @@
+"""Notes, warnings and the empty graph. Advice is followed as a user would: pasted after the command."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from permsvar import PermSVAR
+from permsvar.cli.flags import split_list
+from permsvar.cli.main import main
+from permsvar.graph.model import Diagnostic
+from permsvar.report.cautions import cautions
+from permsvar.report.notes import sort_notes
+from permsvar.report.pairs import strongest_pairs
+from permsvar.report.terminal import doubt_lines
+from permsvar.report.wording import flag
+
+
+@pytest.fixture
+def discover(tmp_path, monkeypatch, capsys):
+    """Run `permsvar discover` on the columns, and return what it printed. It draws no picture, to save time."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("permsvar.report.figure.save_picture", lambda *_: None)
+
+    def run(columns, flags="", code=0):
+        pd.DataFrame(columns).to_csv("dam.csv", index=False)
+        assert main(["discover", "dam.csv", "--no-tracking", "--output", "out", *shlex.split(flags)]) == code
+        printed = capsys.readouterr()
+        return printed.err if code else printed.out
+
+    return run
+
+
+def cure(printed, start):
+    return re.search(rf"{start}.*?(--.*)\.$", printed, re.MULTILINE)[1]
+
+
+def noise(count, rows=1000):
+    return np.random.default_rng(0).standard_normal((count, rows))
+
+
+def test_a_target_is_answered_and_the_report_opens_on_it(discover, tmp_path):
+    rain, flow = noise(2)
+    columns = {"rain": rain, "flow": flow + np.roll(rain, 1)}
+    assert "flow is driven by rain.\n  - rain raises flow after 1 step" in discover(columns, "--target flow")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert '"target":"flow"' in page
+    assert "<title>What drives what in dam</title>" in page
+    assert "Did you mean flow?" in discover(columns, "--target flwo", code=2)
+
+
+def test_a_delay_beyond_the_lags_is_cured_by_the_advice(discover):
+    rain, flow = noise(2)
+    columns = {"rain": rain, "flow": flow + np.roll(rain, 1) + 0.5 * np.roll(rain, 6)}
+    advice = cure(discover(columns, "--max-lag 2"), "A longer delay: rain → flow after 6 steps")
+    assert "Warnings" not in discover(columns, advice)
+
+
+def test_shared_bursts_are_a_warning_only_on_a_link_and_the_advice_removes_it(discover):
+    first, second, third, bursts = noise(4)
+    first, second = np.exp(bursts) * [first, second]
+    assert "Warnings" not in discover({"a": first, "b": second, "c": third + np.roll(third, 1)}, "--max-lag 1")
+    columns = {"it's, a": first, "[b]": second + first}
+    advice = cure(discover(columns, "--volatility none"), "Perhaps a common cause")
+    assert "found no link" in discover(columns, f"--volatility none {advice}")
+
+
+def test_an_empty_graph_says_what_was_searched_and_its_advice_finds_the_link(discover):
+    rain, flow = noise(2)
+    columns = {"rain": rain, "flow": flow + np.roll(rain, 5)}
+    printed = discover(columns, "--max-lag 1")
+    assert "straight-line effects with delays up to 1 step, among 2 variables over 999 usable rows" in printed
+    assert "The best pair was" in printed
+    assert "found 1 link" in discover(columns, cure(printed, "flow seems to follow rain after 5 steps"))
+    assert "found 1 link" in discover(columns, "--max-lag 1 " + cure(printed, "To see how large"))
+
+
+def test_an_empty_graph_points_to_a_curve(discover):
+    rain, flow = noise(2)
+    printed = discover({"rain": rain, "flow": flow + np.cos(2 * np.roll(rain, 1))}, "--max-lag 1")
+    assert cure(printed, "flow seems to follow rain along a curve") == "--method nonlinear"
+
+
+def test_a_failed_check_away_from_the_links_is_no_warning(plant):
+    def titles(**violations):
+        model = replace(plant._model, violations={kind: np.array([row]) for kind, row in violations.items()})
+        return [caution.title for caution in cautions(model, strongest_pairs(model))]
+
+    assert titles(curvature=[0.15, 6, 0, 1], correlation=[0.9, 0, 6, 0], autocorrelation=[0.9, 1, 1, 1]) == []
+    assert titles(curvature=[0.15, 1, 0, 1], correlation=[0.2, 0, 1, 0]) == [
+        "Perhaps a common cause",
+        "Not a straight line",
+    ]
+
+
+def test_a_target_gets_only_its_own_warnings(plant):
+    model = replace(plant._model, violations={"curvature": np.array([[0.15, 1, 0, 1]])})
+    assert "Warnings:" in doubt_lines(model, "river")
+    assert "Warnings:" not in doubt_lines(model, "power")
+
+
+def test_an_older_graph_keeps_its_warnings(plant):
+    model = replace(plant._model, violations={}, diagnostics=(Diagnostic("linearity", False, "It bends."),))
+    assert [caution.text for caution in cautions(model, [])] == ["It bends."]
+
+
+def test_notes_that_change_the_answer_come_first_and_none_is_lost(hourly):
+    graph = PermSVAR().fit(hourly.assign(twice=2 * hourly["rain"])[::-1]).graph_
+    bearing, routine = sort_notes(["A note of a new kind.", *graph.notes, "Left out 400 of 1,000 windows."])
+    starts = ["Dropped exact multiples", "Left out 1 gross outlier", "Left out 400", "A note of a new kind"]
+    assert [note[: len(start)] for note, start in zip(bearing, starts, strict=True)] == starts
+    assert {note.split()[0] for note in routine} >= {"Sorted", "Chose", "Left"}
+    assert len(bearing) + len(routine) == len(graph.notes) + 2
+
+
+@pytest.mark.parametrize("name", ["a,b", "it's", '"x"', "$(ls)", "[x]", "-x", " x", "a b"])
+def test_advice_spells_any_name_so_that_it_reads_back(name):
+    _, value = shlex.split(flag("forbid", name, "y"))
+    assert split_list(value) == [name, "y"]
+    assert not value.startswith("-")
