@@ -24,7 +24,7 @@ from permsvar.graph.selection import MOST_PRIOR, NO_CANDIDATE, T_UNIT, Selection
 #: The draws hold about this many weights together, within these limits on their number.
 WEIGHTS, FEWEST_DRAWS, MOST_DRAWS = 500_000, 200, 1000
 #: The slab's variance, in squared standard errors. An edge that was missed is a few standard errors large.
-SLAB = 6.0
+SLAB = 5.0
 #: The share of the draws in which no candidate enters. It keeps the graph's own answer within its interval.
 AS_SELECTED = 0.1
 SWEEPS = 3

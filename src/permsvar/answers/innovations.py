@@ -93,6 +93,7 @@ def historical_decomposition(model: Model, source: Any, variable: object) -> pd.
 
     parts = np.zeros_like(errors)
     for start, stop in table.recordings:
+        errors[start:stop][: len(model.history)] = 0.0  # these steps are the initial condition
         if stop > start:
             convolved = fftconvolve(errors[start:stop], responses[: stop - start], axes=0)[: stop - start]
             parts[start:stop] = convolved.cumsum(axis=0) if differenced(model)[column] else convolved

@@ -180,7 +180,7 @@ def _of_reading(
         cells = cells.join(raw[[name for name in names if name not in cells]])
     if not set(names) <= set(cells):
         return None
-    filled = raw[names].isna().to_numpy()[:, model.variables.owner]
+    filled = (raw[names] != cells[names]).to_numpy()[:, model.variables.owner]
     for name, words in grid.labels.items():
         if name in cells:
             cells[name] = cells[name].map(dict(enumerate(words)))

@@ -31,7 +31,7 @@ def step_response(model: Model, cause: object, effect: object) -> pd.DataFrame:
         effects = effects_of(model, source, cause, effect)
         dead_time, time_constant = _times(push, gains.value, effects)
         columns = gains.columns("gain", effects) | {"dead_time": dead_time, "time_constant": time_constant}
-        lengths = durations(model, dead_time_duration=dead_time, time_constant_duration=time_constant)
+        lengths = durations(model, dead_time_duration=dead_time, time_constant_duration=time_constant.round(2))
         frames.append(pair_frame(model, source, effects, columns).assign(**lengths))
     return labelled(pd.concat(frames, ignore_index=True), "step_response")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 #: The prior chance of a candidate edge is at most this, which is what it has in a small system.
-MOST_PRIOR = 0.5
+MOST_PRIOR = 0.35
 #: `Selection.all_t` counts in this unit, and has `NO_CANDIDATE` where an edge is selected or ruled out.
 T_UNIT, NO_CANDIDATE = 0.1, -128
 

@@ -16,7 +16,7 @@ from permsvar.stats.bic import ridged_inverse
 from permsvar.stats.parents import flatten, unflatten
 
 #: The prior expects this many of an equation's candidates to be edges, unless that is over `MOST_PRIOR` of them.
-MISSED_PARENTS = 8
+MISSED_PARENTS = 6
 #: The candidates that are kept for all equations together, and the limits for each.
 CANDIDATES, FEWEST, MOST = 2000, 12, 48
 #: A column of which the parents leave less than this share of the variance is no candidate.
