@@ -4,7 +4,7 @@ Usage: python benchmarks/answers.py [SEEDS]
 
 Half of each system's links are weak, with weights of 1 to 4 standard errors, so that many are not selected. Responses
 are those of the steps 1 to 8 between different variables, and from step 0 where there are same-step links. The dense
-VAR is given the true lag. It has no same-step links, so it is left out of the responses where the truth has them.
+VAR is given the true lag. It has no same-step links, so it is left out of the responses where the truth may have them.
 """
 
 import logging
@@ -55,7 +55,7 @@ def holds(truth, low, high):
     return (low - 1e-12 <= truth) & (truth <= high + 1e-12)
 
 
-def measure(weights, values, graph):
+def measure(weights, values, graph, same_step):
     """Yield names and arrays, whose means over all systems are the figures."""
     d = len(graph.names)
     past, future = values[:-HORIZON], values[-HORIZON:]
@@ -71,7 +71,7 @@ def measure(weights, values, graph):
     yield "not zero", covered[is_real]
     yield "unselected", covered[is_real & (value == 0)]
     yield "width", (high - low)[asked]
-    if not weights[0].any():
+    if not same_step:
         irf = dense.irf(HORIZON)
         theirs, reach = irf.irfs.T, Z95 * irf.stderr().T
         yield "dense: not zero", holds(truth, theirs - reach, theirs + reach)[is_real]
@@ -109,7 +109,7 @@ def run(setting, seeds):
     for seed in seeds:
         weights, values = simulate(np.random.default_rng(seed), *setting)
         graph = PermSVAR(MAX_LAG).fit(values[:-HORIZON]).graph_
-        for name, array in measure(weights, values, graph):
+        for name, array in measure(weights, values, graph, same_step=setting[-1]):
             found[name].extend(array)
     return {name: np.mean(array) for name, array in found.items()}
 
