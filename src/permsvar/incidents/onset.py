@@ -17,7 +17,7 @@ GAUSSIAN_SPREAD = 3**0.25
 EVEN = 8.0
 #: Effects may take this many rows to follow their root.
 DELAY = 5
-#: Right before a jump, a smaller z already belongs to the incident.
+#: Right before a jump, a z of this size, and of the jump's fourth root, already belongs to the incident.
 STIRRING = 2.5
 #: A given onset is moved back only to a row whose score is this high, and this many times that of any other event.
 CLEAR_SCORE = 1.0
@@ -91,7 +91,7 @@ def _sharpen(row: int, abrupt: np.ndarray, earliest: int) -> int:
     jumps = np.flatnonzero(near >= max(MOVED, np.sqrt(near.max())))
     onset = start + int(jumps[0]) if len(jumps) else row
     limit = max(onset - DELAY, earliest)
-    while onset > limit and abrupt[onset - 1] >= STIRRING:
+    while onset > limit and abrupt[onset - 1] >= max(STIRRING, near.max() ** 0.25):
         onset -= 1
     return onset
 
