@@ -11,6 +11,8 @@ DOCUMENTED = {
     "permsvar.graph.estimate": "Estimate",
     "permsvar.models.linear": "SVARModule",
     "permsvar.models.losses": "MomentFactor",
+    "permsvar.models.penalties": "L1",
+    "permsvar.models.svar": "LinearSVAR",
     "permsvar.problem": "Problem",
     "permsvar.series.simulate_nonlinear": "simulate_nonlinear",
 }

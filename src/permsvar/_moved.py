@@ -11,6 +11,8 @@ MOVED = {
     "permsvar.graph.graph": "permsvar.result",
     "permsvar.models.linear": "permsvar.models.paper.module",
     "permsvar.models.losses": "permsvar.models.paper.losses",
+    "permsvar.models.penalties": "permsvar.models.paper.penalties",
+    "permsvar.models.svar": "permsvar.models.paper.svar",
     "permsvar.series.background": "permsvar.series.deterministic",
     "permsvar.series.simulate_nonlinear": "permsvar.simulation.nonlinear",
 }
