@@ -199,7 +199,17 @@ class PermSVAR(BaseEstimator):
         self.verbose = verbose
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters, `transform` among them."""
+        """Return the parameters, `transform` among them.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Ignored, as no parameter is an estimator.
+
+        Returns
+        -------
+        dict
+        """
         names = sorted(inspect.signature(type(self)).parameters)
         return {name: vars(self)[name] if name == "transform" else getattr(self, name) for name in names}
 

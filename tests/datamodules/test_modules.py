@@ -5,6 +5,7 @@ import torch
 from lightning.pytorch import Trainer
 
 from permsvar.datamodules import SyntheticDataModule, TableDataModule, make_datamodule
+from permsvar.datamodules.options import DataOptions
 from permsvar.datasets.options import SourceOptions
 from permsvar.models.paper.module import SVARModule
 from permsvar.reading.formats import binary
@@ -14,6 +15,14 @@ from permsvar.reading.formats import binary
 def test_each_source_has_its_module(name):
     module = make_datamodule(SourceOptions(name=name, max_gap=7), "auto", seed=5)
     assert (module.source, module.options.max_gap, module.options.seed) == (name, 7, 5)
+
+
+def test_every_data_key_is_an_argument():
+    keys = {"path": "plant.csv", "kinds": {"mode": "category"}, "where": "temp<5", "transform": {"flow": "log"}}
+    module = make_datamodule(DataOptions(name="table", **keys))
+    again = TableDataModule(**module.recipe())  # as a checkpoint does, with every key
+    assert (again.options.kinds, again.options.where) == ((("mode", "category"),), ("temp<5",))
+    assert again.options.transform == (("flow", "log"),)
 
 
 def test_windows_are_views():

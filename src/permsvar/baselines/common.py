@@ -52,7 +52,26 @@ def standardised_runs(problem: Problem) -> list[np.ndarray]:
 
 
 def standardised_windows(problem: Problem) -> np.ndarray:
-    """Return every window, shape (windows, lag, variable). None crosses a break or a gap."""
+    """Return every window of the standardised series. None crosses a break or a gap.
+
+    Parameters
+    ----------
+    problem : Problem
+        The series and the lag.
+
+    Returns
+    -------
+    ndarray of shape (windows, max_lag + 1, variables)
+        The present is at lag 0.
+
+    Examples
+    --------
+    >>> from permsvar.problem import Problem
+    >>> from permsvar.simulation.svar import simulate_svar
+    >>> problem = Problem.of(simulate_svar(n_vars=4, n_rows=100).series, max_lag=2)
+    >>> standardised_windows(problem).shape
+    (98, 3, 4)
+    """
     # A regression holds about four arrays of this size.
     require_memory(4 * 8 * problem.n_windows * (problem.max_lag + 1) * problem.series.n_vars, *TOO_LARGE)
     return np.concatenate([lagged_view(rows, problem.max_lag) for rows in standardised_runs(problem)])

@@ -8,9 +8,28 @@ from permsvar.callbacks.schedule import planned_steps
 
 
 class AnnealTemperature(Callback):
-    """Moves the temperature of `module.order` linearly from `start` to `end`, and its `progress` from 0 to 1.
+    """Moves the temperature of `module.order` linearly over the Trainer's steps, and its `progress` from 0 to 1.
 
-    It spans the Trainer's steps, or `steps` if that has no limit.
+    Each module brings one of its own. One that you give to the Trainer takes its place.
+
+    Parameters
+    ----------
+    start, end : float
+        The temperatures at the first and at the last step.
+    steps : int, default=1000
+        The steps to span if the Trainer has no limit on them.
+
+    Examples
+    --------
+    >>> from lightning.pytorch import Trainer
+    >>> from permsvar.datamodules import SyntheticDataModule
+    >>> from permsvar.models import SVARModule
+    >>> data = SyntheticDataModule(n_vars=3, n_rows=300, max_lag=1)
+    >>> quiet = dict(logger=False, enable_checkpointing=False, enable_progress_bar=False, enable_model_summary=False)
+    >>> module = SVARModule()
+    >>> Trainer(max_steps=3, callbacks=[AnnealTemperature(2.0, 0.5)], **quiet).fit(module, datamodule=data)
+    >>> module.order.temperature
+    0.5
     """
 
     def __init__(self, start: float, end: float, steps: int = 1000):

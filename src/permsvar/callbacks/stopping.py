@@ -18,9 +18,32 @@ def _copy(sources: list[Tensor], targets: list[Tensor]) -> None:
 
 
 class StopAtBest(Callback):
-    """Stops after `patience` steps with no new lowest loss, and restores the state in which the best step ended.
+    """Stops when the loss no longer falls, and restores the state in which the best step ended.
 
-    The loss is the training step's, or `measure()` at the start and after every `every` steps.
+    Parameters
+    ----------
+    patience : int
+        The steps to wait for a new lowest loss.
+    measure : callable, optional
+        It returns the loss to follow, and is also called before the first step. By default the training step's loss
+        is followed.
+    every : int, default=1
+        The steps between two looks at the loss.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from lightning.pytorch import Trainer
+    >>> from permsvar.datamodules import SyntheticDataModule
+    >>> from permsvar.models import SVARModule
+    >>> data = SyntheticDataModule(n_vars=3, n_rows=300, max_lag=1)
+    >>> quiet = dict(logger=False, enable_checkpointing=False, enable_progress_bar=False, enable_model_summary=False)
+    >>> module = SVARModule()
+    >>> stopping = StopAtBest(patience=2, measure=lambda: torch.tensor(1.0))  # a loss that never falls
+    >>> trainer = Trainer(max_steps=100, callbacks=[stopping], **quiet)
+    >>> trainer.fit(module, datamodule=data)
+    >>> trainer.global_step
+    2
     """
 
     def __init__(self, patience: int, measure: Callable[[], Tensor] | None = None, every: int = 1):

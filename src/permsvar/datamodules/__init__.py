@@ -22,7 +22,31 @@ def make_datamodule(
     observer: "Observer | None" = None,
     **keywords: Any,
 ) -> "SeriesDataModule":
-    """Return the DataModule that `options` describes. `keywords` go to it."""
+    """Make the DataModule that a config's `data` section describes.
+
+    Parameters
+    ----------
+    options : SourceOptions
+        Which data set to load, and how to read it.
+    max_lag : int or "auto", default=3
+        The longest delay of an effect, in rows.
+    seed : int, default=0
+        The seed, unless `options` has one.
+    observer : Observer, optional
+        What shows the progress. By default nothing does.
+    **keywords : dict
+        Further arguments of the DataModule, such as `batch_size`.
+
+    Returns
+    -------
+    SeriesDataModule
+
+    Examples
+    --------
+    >>> from permsvar.datamodules.options import SourceOptions
+    >>> type(make_datamodule(SourceOptions(name="synthetic", n_vars=4))).__name__
+    'SyntheticDataModule'
+    """
     from permsvar.core.classes import construct
     from permsvar.datamodules.modules import CLASSES, datamodule_class
 

@@ -20,6 +20,7 @@ from permsvar.preprocessing.options import NuisanceOptions
 from permsvar.preprocessing.pipeline import preprocess
 from permsvar.problem import Problem
 from permsvar.problem.knowledge import Knowledge
+from permsvar.series.scale import Transform
 from permsvar.series.series import Series
 from permsvar.series.windows import lagged_view
 from permsvar.simulation.svar import Noise
@@ -29,11 +30,64 @@ Names = str | Sequence[str | float]
 
 
 class SeriesDataModule(ProblemDataModule):
-    """`prepare_data` downloads, and `setup` gives `dataset`, `series`, `truth` and `windows`.
+    """The base of every DataModule: it loads a series, and feeds its windows or their moments to a Trainer.
 
-    `knowledge` holds the `knowledge.*` keys of a config, and `non_negative` is its `model.non_negative`. Without a
-    `seed`, that of `seed_everything` holds. The other arguments are the `data.*` keys of docs/configuration.md.
+    `prepare_data` downloads what is missing, and `setup` loads it. Most parameters are the `data.*` keys of
+    docs/configuration.md. Each subclass describes those that choose its data.
 
+    Parameters
+    ----------
+    max_lag : int or "auto", default=3
+        The longest delay of an effect, in rows.
+    validation : float, default=0
+        The last share of the time, which is held out from training.
+    batches : {"auto", "moments", "windows", "draws"}, default="auto"
+        What a batch holds: the moments of all windows, each window once an epoch, or windows drawn afresh at each
+        step. "auto" is what the module prefers.
+    batch_size : int, optional
+        The windows in a batch: by default 256, or 2,048 for "draws".
+    seed : int, optional
+        The seed of the batches and of a simulation. By default it is that of `seed_everything`, or else 0.
+    knowledge : mapping, optional
+        The `knowledge.*` keys, as in ``{"forbid": [("flow", "rain")]}``.
+    non_negative : bool, default=False
+        Whether a variable can only raise another.
+    resample : int or str, default=1
+        Average over this many rows, or over a duration such as "3h".
+    transform : {"none", "log", "rank"} or mapping, default="none"
+        The transform of every variable, or of each named one.
+    difference : bool or list of str, default=False
+        Model the changes of all variables, or of the named ones.
+    path, truth, root, subset : str, optional
+        Where the data is. See `TableDataModule` and `CausalRiverDataModule`.
+    columns, exclude, missing, keep, where : str or list of str, optional
+        Which columns, values and rows to use. See `permsvar.reading.options.ReadOptions`, also for the next four.
+    time_column, recording_column, layout, name_column, value_column, step : str, optional
+        How the table is laid out.
+    sheet, encoding, separator, decimal, date_format : str, optional
+        How the file is written.
+    max_gap, header_row : int, optional
+        The longest gap to fill, and the line of the column names.
+    kinds : mapping, optional
+        The kind of each column whose values mislead.
+    system, n_vars, n_rows, true_lag, density, noise : str, int or float, optional
+        What to simulate. See `SyntheticDataModule`.
+    name : str, optional
+        The `data.name`, which a checkpoint passes on. Leave it out.
+    observer : Observer, optional
+        What shows the progress, which a run passes on. Leave it out.
+
+    Attributes
+    ----------
+    series : Series
+        The clean series, after `setup`.
+    truth : frozenset of (str, str) or None
+        The true (cause, effect) pairs, if they are known. They are for metrics alone.
+    windows : ndarray of shape (windows, max_lag + 1, variables)
+        The lagged rows, with the present first.
+
+    Examples
+    --------
     >>> data = SyntheticDataModule(max_lag=2, n_vars=5, n_rows=100)
     >>> data.setup()
     >>> data.windows.shape
@@ -59,8 +113,8 @@ class SeriesDataModule(ProblemDataModule):
         non_negative: bool = False,
         # The scale
         resample: int | str = 1,
-        transform: Literal["none", "log", "rank"] = "none",
-        difference: bool = False,
+        transform: Transform | Mapping[str, Transform] | Sequence[Sequence[str]] = "none",
+        difference: bool | Sequence[str] = False,
         # Reading
         columns: Names = (),
         exclude: Names = (),
@@ -73,6 +127,8 @@ class SeriesDataModule(ProblemDataModule):
         max_gap: int = 3,
         missing: Names = (),
         keep: Names = (),
+        kinds: Mapping[str, str] | Sequence[Sequence[str]] = (),
+        where: Names = (),
         sheet: str | None = None,
         header_row: int | None = None,
         encoding: str | None = None,
@@ -152,37 +208,164 @@ class SeriesDataModule(ProblemDataModule):
 
 
 class CausalRiverDataModule(SeriesDataModule):
-    """River discharge. `subset` is flood, bavaria or east_germany."""
+    """River discharge from CausalRivers (Stein et al. 2025), which is downloaded on first use.
+
+    Parameters
+    ----------
+    subset : {"flood", "bavaria", "east_germany"}, default="flood"
+        The network of gauges.
+    root : str or Path, optional
+        The data root. By default it is `PERMSVAR_DATA`, or else a per-user cache folder.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> data = CausalRiverDataModule(subset="flood", resample="1h")  # nothing is fetched until a Trainer asks
+    >>> data.options.name, data.options.subset
+    ('causalriver', 'flood')
+    """
 
     source = "causalriver"
 
 
 class ITMonitoringDataModule(SeriesDataModule):
-    """IT metrics. `subset` is mom1, mom2, storm, web1, web2, antivirus1 or antivirus2."""
+    """The IT Monitoring sets (Aït-Bachir, Assaad et al. 2023), which are downloaded on first use.
+
+    Parameters
+    ----------
+    subset : {"mom1", "mom2", "storm", "web1", "web2", "antivirus1", "antivirus2"}, default="mom1"
+        The system that was monitored.
+    root : str or Path, optional
+        The data root. By default it is `PERMSVAR_DATA`, or else a per-user cache folder.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> data = ITMonitoringDataModule(subset="web1", max_lag=5)  # nothing is fetched until a Trainer asks
+    >>> data.options.name, data.options.subset
+    ('it_monitoring', 'web1')
+    """
 
     source = "it_monitoring"
 
 
 class SWaTDataModule(SeriesDataModule):
-    """The SWaT water treatment plant, from the user's own copy."""
+    """The SWaT water treatment plant, from your own copy, as iTrust gives it out only on request.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        The file. By default it is looked for in the data root's folder `swat`.
+    root : str or Path, optional
+        The data root. By default it is `PERMSVAR_DATA`, or else a per-user cache folder.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> data = SWaTDataModule(path="SWaT_Dataset_Normal_v1.xlsx")  # nothing is read until a Trainer asks
+    >>> data.options.name
+    'swat'
+    """
 
     source = "swat"
 
 
 class TableDataModule(SeriesDataModule):
-    """A user's file or files in `path`, and optionally a `truth`."""
+    """A table of your own, in any format that `permsvar discover` reads.
+
+    Parameters
+    ----------
+    path : str, Path or list of them
+        The file. Several files are recordings of one system, or variables to join on time.
+    truth : str or Path, optional
+        A file of true (cause, effect) pairs. It scores the result, and never reaches the fit.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> from permsvar.examples import river_frame
+    >>> river_frame().to_csv("river.csv")
+    >>> data = TableDataModule(path="river.csv", exclude="level", max_lag=2)
+    >>> data.setup()
+    >>> data.series.names
+    ('rain', 'flow')
+    """
 
     source = "table"
 
 
 class LabelledDataModule(SeriesDataModule):
-    """`series.csv` and `edges.csv` in the data root's folder `extra/<subset>`."""
+    """A series with a known graph: `series.csv` and `edges.csv` in the data root's folder `extra/<subset>`.
+
+    Parameters
+    ----------
+    subset : str
+        The folder's name.
+    root : str or Path, optional
+        The data root. By default it is `PERMSVAR_DATA`, or else a per-user cache folder.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from permsvar.examples import river_frame
+    >>> folder = Path("data/extra/river")
+    >>> folder.mkdir(parents=True)
+    >>> river_frame().to_csv(folder / "series.csv")
+    >>> _ = (folder / "edges.csv").write_text("rain,flow")
+    >>> data = LabelledDataModule(subset="river", root="data")
+    >>> data.setup()
+    >>> data.truth
+    frozenset({('rain', 'flow')})
+    """
 
     source = "labelled"
 
 
 class SyntheticDataModule(SeriesDataModule):
-    """A seeded river network, SVAR or nonlinear system, by `system`."""
+    """A simulated system with a known graph. It needs no files.
+
+    Parameters
+    ----------
+    system : {"rivers", "svar", "nonlinear"}, default="rivers"
+        A river network, a random sparse SVAR, or a system with nonlinear effects.
+    n_vars : int, default=12
+        The number of variables.
+    n_rows : int, default=3000
+        The number of rows.
+    true_lag : int, default=3
+        The longest delay in the simulation.
+    density : float, default=0.02
+        For "svar": the share of pairs with an edge at each lag.
+    noise : {"gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"}, default="gaussian"
+        For "svar" and "nonlinear": the distribution of the noise.
+
+    See Also
+    --------
+    SeriesDataModule : The lag, the batches, the scale and the reading options, which every DataModule takes.
+
+    Examples
+    --------
+    >>> data = SyntheticDataModule(n_vars=4, n_rows=200, seed=0)
+    >>> data.setup()
+    >>> data.series.n_vars, len(data.truth)  # a tree of four gauges has three links
+    (4, 3)
+    """
 
     source = "synthetic"
 

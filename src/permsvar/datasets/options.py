@@ -17,7 +17,34 @@ PathText = Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinst
 
 
 class SourceOptions(ReadOptions):
-    """The `data.*` keys that choose and read a data set."""
+    """The `data.*` keys that choose a data set. It also takes those of `ReadOptions`.
+
+    Parameters
+    ----------
+    name : {"synthetic", "causalriver", "it_monitoring", "swat", "table", "labelled"}, default="synthetic"
+        The kind of data.
+    subset : str, optional
+        Which set of "causalriver", "it_monitoring" or "labelled".
+    path : str, Path or list of them, optional
+        The files of a table, or SWaT's file.
+    truth : str or Path, optional
+        A file of true (cause, effect) pairs, for scoring only.
+    root : str or Path, optional
+        The data root. By default it is `PERMSVAR_DATA`, or else a per-user cache folder.
+    system, noise : str, optional
+        What "synthetic" simulates, as in `SyntheticDataModule`.
+    n_vars, n_rows, true_lag : int, optional
+        The simulation's size and longest delay.
+    density : float, default=0.02
+        The share of pairs with an edge at each lag of a simulated SVAR.
+    seed : int, optional
+        The simulation's seed. By default it is the run's.
+
+    Examples
+    --------
+    >>> SourceOptions(name="table", path="plant.csv", exclude="id").exclude
+    ('id',)
+    """
 
     name: Literal["synthetic", "causalriver", "it_monitoring", "swat", "table", "labelled"] = Field(
         default="synthetic", description="The kind of data."

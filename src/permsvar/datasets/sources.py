@@ -80,7 +80,29 @@ def prepare_dataset(options: SourceOptions, observer: Observer = _QUIET) -> None
 
 
 def load_dataset(options: SourceOptions, seed: int = 0, observer: Observer = _QUIET) -> Dataset:
-    """Load a data set, downloading it first if need be. `seed` seeds a simulation that has none of its own."""
+    """Load a data set, and download it first if it is public and absent.
+
+    Parameters
+    ----------
+    options : SourceOptions
+        Which data set to load, and how to read it.
+    seed : int, default=0
+        The seed of a simulation, unless `options` has one.
+    observer : Observer, optional
+        What shows the progress. By default nothing does.
+
+    Returns
+    -------
+    Dataset
+        The `series`, its true (cause, effect) pairs as `truth` if they are known, and a short `label`.
+
+    Examples
+    --------
+    >>> from permsvar.datasets.options import SourceOptions
+    >>> dataset = load_dataset(SourceOptions(name="synthetic", n_vars=4, n_rows=200))
+    >>> dataset.label, len(dataset.truth)
+    ('simulated_rivers', 3)
+    """
     if options.path and options.name not in ("table", "swat"):
         raise InputError(f"data.path is not read when data.name is {options.name}. For your own file, use table.")
     if options.where and options.name not in ("table", "labelled"):

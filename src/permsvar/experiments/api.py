@@ -11,21 +11,34 @@ from permsvar.experiments.run import Result, run
 
 
 def train(config: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, *, report: bool = True) -> Result:
-    """Do what `permsvar train` does, in this process and in silence. The run nests under an active MLflow run.
+    """Do what `permsvar train` does, in this process, on one device and in silence.
+
+    Within ``with mlflow.start_run():``, in the same thread, the run nests under that one. It then goes to the same
+    store, and to the same experiment unless `tracking.experiment` names another.
 
     Parameters
     ----------
-    config : a YAML file, or the name of a bundled config.
-    overrides : values by dotted key, laid over the config.
-    report : whether to write report.html and graph.png.
+    config : str or Path
+        A YAML file, or the name of a bundled config.
+    overrides : mapping, optional
+        Values by dotted key, which win over the config.
+    report : bool, default=True
+        Whether to write report.html and graph.png.
 
     Returns
     -------
-    The run's `metrics`, as in metrics.json, its `graph`, its `output` folder, and its `run_id` if it was tracked.
+    Result
+        The run's `metrics`, as in metrics.json, its `graph`, the path of its `output` folder, and its MLflow
+        `run_id`, which is None if it was not tracked.
 
     Examples
     --------
-    >>> train("synthetic", {"model.sparsity": 2, "data.validation": 0.2}).metrics["val/loss"]  # doctest: +SKIP
+    >>> keys = {"model.method": "refined", "data.n_vars": 3, "data.n_rows": 300, "tracking.enabled": False}
+    >>> result = train("synthetic", keys, report=False)
+    >>> result.graph.names
+    ('gauge_1', 'gauge_2', 'gauge_3')
+    >>> result.metrics["max_lag"]
+    3
     """
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"config must be a file or the name of a bundled config, not a {type(config).__name__}.")
@@ -47,7 +60,18 @@ def _without_paths(value: Any) -> Any:
 def tracking_uri() -> str:
     """Return the address of the store that runs log to, for `mlflow.set_tracking_uri`.
 
-    A local store is created if there is none, and pointed at its files if its folder has moved.
+    MLflow's own default is another file, which `permsvar ui` does not show. A local store is created if there is
+    none, and pointed at its files if its folder has moved.
+
+    Returns
+    -------
+    str
+        `MLFLOW_TRACKING_URI`, or else the address of mlruns/mlflow.db under the working directory.
+
+    Examples
+    --------
+    >>> tracking_uri()
+    'sqlite:///.../mlruns/mlflow.db'
     """
     uri = store.tracking_uri()
     try:

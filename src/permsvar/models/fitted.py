@@ -213,8 +213,15 @@ class GraphModule(CausalModule):
     def graph(self, datamodule: ProblemDataModule | None = None) -> CausalGraph:
         """Return the graph, whose `order` is the trained one.
 
-        A checkpoint from the end of training holds it. For an earlier one the data is read again, from where it was
-        or from `datamodule`.
+        Parameters
+        ----------
+        datamodule : SeriesDataModule, optional
+            The training data. A checkpoint from the end of training holds the graph, and needs none. For an earlier
+            checkpoint the data is read again, by default from where it was.
+
+        Returns
+        -------
+        CausalGraph
         """
         if self._graph is None or datamodule is not None:
             data = datamodule or self._data or self._reload()

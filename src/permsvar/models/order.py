@@ -15,7 +15,31 @@ Rule = Literal["assignment", "argmax"]
 
 
 class SoftOrder(nn.Module):
-    """The logits Λ, indexed (position, variable), and the Gumbel–Sinkhorn relaxation of their permutation."""
+    """A causal order that gradients can move: the Gumbel–Sinkhorn relaxation of a permutation.
+
+    A call returns P = Sinkhorn((Λ + noise × Gumbel) / temperature). The logits Λ are indexed (position, variable).
+
+    Parameters
+    ----------
+    n_vars : int
+        The number of variables.
+    seed : int, default=0
+        The seed of the Gumbel noise.
+    temperature : float, default=1
+        The lower it is, the nearer P comes to a hard permutation.
+    noise : float, default=1
+        The scale of the Gumbel noise, which is added only in training.
+    iterations : int, default=20
+        The number of row and column normalisations.
+
+    Examples
+    --------
+    >>> import torch
+    >>> order = SoftOrder(n_vars=2)
+    >>> order.logits.data = torch.tensor([[0.0, 5.0], [5.0, 0.0]])  # variable 1 comes first
+    >>> order.nearest().tolist()
+    [1, 0]
+    """
 
     def __init__(self, n_vars: int, seed: int = 0, temperature: float = 1.0, noise: float = 1.0, iterations: int = 20):
         super().__init__()

@@ -37,7 +37,28 @@ class ChangePoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A series on the model's scale, a lag, and what is known. It never holds the truth."""
+    """What a method is given: a series on the model's scale, a lag, and what is known. It never holds the truth.
+
+    A run makes it. To call a method by hand, make one with `Problem.of`.
+
+    Attributes
+    ----------
+    series : Series
+        The rows after resampling, the transform and differencing.
+    max_lag : int
+        The longest delay of an effect, in rows.
+    constraints : Constraints
+        The arrays `allowed`, `required` and `sign`, indexed (lag, effect, cause).
+    seed : int
+        The seed of the method's random choices.
+
+    Examples
+    --------
+    >>> from permsvar.simulation.svar import simulate_svar
+    >>> problem = Problem.of(simulate_svar(n_vars=4, n_rows=100).series, max_lag=2)
+    >>> problem.constraints.allowed.shape
+    (3, 4, 4)
+    """
 
     series: Series
     max_lag: int

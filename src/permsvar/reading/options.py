@@ -24,7 +24,44 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(_as_many)]
 
 
 class ReadOptions(Options):
-    """The `data.*` keys that say how a table is read."""
+    """The `data.*` keys that say how a table is read. What is left out is found from the table.
+
+    Parameters
+    ----------
+    columns, exclude : str or list of str, optional
+        The only variables to use, and the columns to leave out.
+    time_column, recording_column : str, optional
+        The column of times and the column of recordings' ids, or "none".
+    layout : {"auto", "wide", "long", "transposed", "joined"}, default="auto"
+        A column for each variable; rows of time, name and value; a row for each variable; or files to join on time.
+    name_column, value_column : str, optional
+        The columns of names and of values in a long table.
+    step : str or float, optional
+        The step to average rows onto, such as "15min", or "rows" to take the rows as consecutive.
+    max_gap : int, default=3
+        The longest gap to interpolate, in rows.
+    missing : list of str or float, optional
+        Further values that mean "missing", such as -999.
+    keep : str or list of str, optional
+        The columns to take as they are, or "all".
+    kinds : mapping, optional
+        The kind of each column whose values mislead, as in ``{"mode": "category"}``.
+    where : str or list of str, optional
+        Conditions on the rows to explain, such as "temp<5".
+    sheet : str, optional
+        The sheet of a workbook, or the array or group in a file of several.
+    header_row : int, optional
+        The line of the column names, counted from 1, or 0 if there is none.
+    encoding, separator, decimal : str, optional
+        The text encoding, the character between fields, and the decimal mark.
+    date_format : str, optional
+        "day_first", "month_first", "year_first" or a strptime pattern.
+
+    Examples
+    --------
+    >>> ReadOptions(time_column="date", missing=-999).missing
+    ('-999',)
+    """
 
     columns: Names = Field(default=(), description="Use only these variables.")
     exclude: Names = Field(default=(), description="Leave out these columns.")

@@ -255,12 +255,29 @@ def examine(
 def read_series(
     source: Any, options: ReadOptions = _DEFAULTS, observer: Observer = _QUIET, selectors: Sequence[Selector] = ()
 ) -> Series:
-    """Read a path, a DataFrame or an array of rows × variables, or a list of them: recordings, or variables to join.
+    """Read a table into clean, evenly spaced rows. The source is never modified.
 
-    The source is never modified. Whatever was dropped, filled or guessed is in the result's `notes`.
-    `selectors` and `options.where` decide its `selection`.
+    Parameters
+    ----------
+    source : str, Path, DataFrame, ndarray of shape (rows, variables), or list of them
+        The table. A list holds recordings of one system, or variables to join on time.
+    options : ReadOptions, optional
+        How to read what the table leaves open.
+    observer : Observer, optional
+        What shows the progress. By default nothing does.
+    selectors : sequence of callables, optional
+        With `options.where`, they decide the result's `selection` of rows.
 
-    >>> read_series(pd.DataFrame({"a": [1, 3, 2, 5], "b": [2, None, 4, 1]})).notes[0]
+    Returns
+    -------
+    Series
+        Its `notes` list whatever was dropped, filled or guessed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> series = read_series(pd.DataFrame({"a": [1.0, 3.5, 2.2, 5.1], "b": [2.4, None, 4.7, 1.3]}))
+    >>> series.notes[0]
     'Filled 1 missing value by interpolation: b (1).'
     """
     return examine(source, options, observer, selectors=selectors).series

@@ -36,8 +36,30 @@ def simulate_nonlinear(
     """Simulate variables that depend on their own past and, on average, on one same-step and 1.5 lagged causes.
 
     Half of the effects are even about their cause's mean, and leave no linear trace if that cause is symmetric.
-    `weights` holds each
-    effect's amplitude, relative to the noise of its variable.
+    A weight of the result is the effect's amplitude, relative to the noise of its variable.
+
+    Parameters
+    ----------
+    n_vars : int, default=20
+        The number of variables.
+    n_rows : int, default=3000
+        The number of rows.
+    max_lag : int, default=3
+        The longest delay of an effect, in rows.
+    noise : {"gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"}, default="gaussian"
+        The distribution of the noise.
+    seed : int, default=0
+        The seed of the system and of its noise.
+
+    Returns
+    -------
+    Simulation
+        The `series`, the `weights` indexed (lag, effect, cause), and the true (cause, effect) pairs as `truth`.
+
+    Examples
+    --------
+    >>> simulate_nonlinear(n_vars=3, n_rows=100).series.values.shape
+    (100, 3)
     """
     rng = np.random.default_rng(seed)
     order = rng.permutation(n_vars).tolist()

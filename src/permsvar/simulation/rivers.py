@@ -83,9 +83,32 @@ def simulate_rivers(
     edges: Edges | None = None,
     gaps: float = 0.0,
 ) -> Simulation:
-    """Simulate flows on the acyclic (upstream, downstream) `edges`, by default those of a random tree.
+    """Simulate a river network of linear reservoirs, under bursty rain that neighbouring stations partly share.
 
-    Travel delays run from 0 to `max_delay` rows. The share `gaps` of the stations gets a long gap.
+    Parameters
+    ----------
+    n_stations : int, default=12
+        The number of gauges.
+    n_rows : int, default=3000
+        The number of rows.
+    max_delay : int, default=3
+        The longest travel time between neighbouring gauges, in rows. The shortest is 0.
+    seed : int, default=0
+        The seed of the network and of the rain.
+    edges : list of (int, int), optional
+        The (upstream, downstream) pairs, which must form no cycle. By default they are those of a random tree.
+    gaps : float, default=0
+        The share of the stations that get a long gap.
+
+    Returns
+    -------
+    Simulation
+        The `series`, the `weights` indexed (lag, effect, cause), and the true (cause, effect) pairs as `truth`.
+
+    Examples
+    --------
+    >>> sorted(simulate_rivers(n_stations=3, n_rows=100, edges=[(0, 2), (1, 2)]).truth)
+    [('gauge_1', 'gauge_3'), ('gauge_2', 'gauge_3')]
     """
     from scipy.signal import lfilter
 

@@ -81,7 +81,34 @@ def simulate_svar(
     noise: Noise = "gaussian",
     seed: int = 0,
 ) -> Simulation:
-    """Simulate a random sparse SVAR whose noise scales differ by up to a factor of four."""
+    """Simulate a random sparse SVAR whose noise scales differ by up to a factor of four.
+
+    Parameters
+    ----------
+    n_vars : int, default=30
+        The number of variables.
+    n_rows : int, default=2000
+        The number of rows.
+    max_lag : int, default=3
+        The longest delay of an effect, in rows.
+    density : float, default=0.02
+        The share of ordered pairs with an edge at each lag.
+    noise : {"gaussian", "laplace", "student_t", "uniform", "mixture", "skewed"}, default="gaussian"
+        The distribution of the noise.
+    seed : int, default=0
+        The seed of the system and of its noise.
+
+    Returns
+    -------
+    Simulation
+        The `series`, the `weights` indexed (lag, effect, cause), and the true (cause, effect) pairs as `truth`.
+
+    Examples
+    --------
+    >>> simulation = simulate_svar(n_vars=4, n_rows=100, max_lag=2, density=0.2)
+    >>> simulation.series.values.shape, simulation.weights.shape
+    ((100, 4), (3, 4, 4))
+    """
     rng = np.random.default_rng(seed)
     weights = random_weights(n_vars, max_lag, density, rng)
     shocks = draw_noise(noise, (n_rows + BURN_IN, n_vars), rng)

@@ -14,6 +14,16 @@ class MomentFactor:
 
     Near a unit root, tr(AGAᵀ) is a small difference of large terms, and float32 loses it. ‖AL‖² is a sum of squares
     and needs half the digits. So float64 is used once, here on the host, and never on the device.
+
+    Parameters
+    ----------
+    lower : Tensor of shape (D, D)
+        L, where D = (max_lag + 1) × variables. `MomentFactor.of` computes it from G.
+
+    Examples
+    --------
+    >>> MomentFactor.of([[4.0, 0.0], [0.0, 9.0]]).lower.diagonal()
+    tensor([2., 3.])
     """
 
     def __init__(self, lower: Tensor):
@@ -53,7 +63,20 @@ class _FactorSquares(torch.autograd.Function):
 
 
 class SquaredError(nn.Module):
-    """The squared residuals, averaged over windows, summed over variables and multiplied by `weight`."""
+    """The squared residuals, averaged over windows, summed over variables and multiplied by `weight`.
+
+    Parameters
+    ----------
+    weight : float
+        1 for the sum over the variables, or 1 / d for their mean.
+
+    Examples
+    --------
+    >>> import torch
+    >>> windows = torch.tensor([[[1.0, 2.0]]])  # one window of two variables, at lag 0 alone
+    >>> SquaredError(weight=1.0)(torch.eye(2), windows)
+    tensor(5.)
+    """
 
     def __init__(self, weight: float):
         super().__init__()
@@ -70,6 +93,22 @@ class StudentT(nn.Module):
 
     With many degrees of freedom it is the squared error, so λ keeps its meaning. A learned scale would shrink with the
     residuals, and the penalty would lose its hold.
+
+    Parameters
+    ----------
+    weight : float
+        1 for the sum over the variables, or 1 / d for their mean.
+    n_vars : int
+        The number of variables.
+    degrees_of_freedom : float
+        ν in (ν + 1) log(1 + e² / ν). Fewer means heavier tails.
+
+    Examples
+    --------
+    >>> import torch
+    >>> loss = StudentT(weight=1.0, n_vars=1, degrees_of_freedom=4)
+    >>> round(loss(torch.eye(1), torch.tensor([[[2.0]]])).item(), 3)  # 5 log 2
+    3.466
     """
 
     def __init__(self, weight: float, n_vars: int, degrees_of_freedom: float):

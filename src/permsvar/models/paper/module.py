@@ -45,11 +45,31 @@ def _loss(options: PaperOptions, n_vars: int) -> nn.Module:
 
 
 class SVARModule(GraphModule):
-    """Trains a `LinearSVAR` as the paper does. Override or replace `loss` or `penalty` to try your own.
+    """The LightningModule of `method: paper`. It trains a `LinearSVAR` as Zhao et al. do.
 
-    A batch is a tensor of windows, shape (n, max_lag + 1, n_vars) with `batch[:, lag]` = x_(t−lag), or their moments:
-    a DataModule's, a `MomentFactor`, or {"gram": G}, which is factorised at every step. The sizes may be left to the
-    DataModule.
+    Override or replace `loss` or `penalty` to try your own. A batch is a tensor of windows, of shape
+    (n, max_lag + 1, n_vars) with `batch[:, lag]` = x_(t−lag). It may also be their moments: a DataModule's, a
+    `MomentFactor`, or {"gram": G}, which is factorised at every step.
+
+    Parameters
+    ----------
+    n_vars, max_lag : int, optional
+        The number of variables and the longest delay. By default they come from the DataModule.
+    options : mapping or PaperOptions, optional
+        The `model.*` keys of docs/paper-method.md, such as `lambda_0` and `threshold`.
+    seed : int, optional
+        The seed of the starting weights and the Gumbel noise. By default it is that of `seed_everything`, or else 0.
+
+    Examples
+    --------
+    >>> from lightning.pytorch import Trainer
+    >>> from permsvar.datamodules import SyntheticDataModule
+    >>> data = SyntheticDataModule(n_vars=3, n_rows=300, max_lag=1)
+    >>> quiet = dict(logger=False, enable_checkpointing=False, enable_progress_bar=False, enable_model_summary=False)
+    >>> module = SVARModule(options={"lambda_0": 0.002})
+    >>> Trainer(max_steps=5, **quiet).fit(module, datamodule=data)  # a real fit takes thousands of steps
+    >>> module.graph().names
+    ('gauge_1', 'gauge_2', 'gauge_3')
     """
 
     method, batches, default_steps, options_class = "paper", "windows", 6000, PaperOptions
@@ -130,7 +150,19 @@ class SVARModule(GraphModule):
         return windows.flatten(1) @ weights.T.to(windows)
 
     def penalty(self, instant: Tensor, lagged: Tensor) -> Tensor:
-        """Return the penalty on B0, indexed (effect, cause), and on [B1 … Bk] side by side."""
+        """Return the penalty on the weights.
+
+        Parameters
+        ----------
+        instant : Tensor of shape (d, d)
+            B0, indexed (effect, cause).
+        lagged : Tensor of shape (d, max_lag * d)
+            [B1 … Bk] side by side.
+
+        Returns
+        -------
+        Tensor of shape ()
+        """
         # PyTorch files an nn.Module that is assigned to this name among the children, where the method would hide it.
         return (self._modules.get("penalty") or self._penalty)(instant, lagged)
 

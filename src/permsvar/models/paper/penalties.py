@@ -14,7 +14,22 @@ def _by_lag(lagged: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class L1:
-    """λ0 ‖B0‖₁ + λτ Σ ‖Bτ‖₁, the paper's penalty."""
+    """λ0 ‖B0‖₁ + λτ Σ ‖Bτ‖₁, the paper's penalty.
+
+    Parameters
+    ----------
+    lambda_0 : float
+        λ0, the penalty on same-step weights.
+    lambda_lag : float
+        λτ, the penalty on lagged weights.
+
+    Examples
+    --------
+    >>> import torch
+    >>> instant, lagged = torch.ones(1, 1), torch.ones(1, 2)
+    >>> L1(lambda_0=10, lambda_lag=1)(instant, lagged)
+    tensor(12.)
+    """
 
     lambda_0: float
     lambda_lag: float
@@ -25,7 +40,24 @@ class L1:
 
 @dataclass(frozen=True)
 class GrowingWithLag:
-    """λ0 ‖B0‖₁ + λτ Σ τ^growth ‖Bτ‖₁: of two lags that explain the same, the shorter wins."""
+    """λ0 ‖B0‖₁ + λτ Σ τ^growth ‖Bτ‖₁: of two lags that explain the same, the shorter wins.
+
+    Parameters
+    ----------
+    lambda_0 : float
+        λ0, the penalty on same-step weights.
+    lambda_lag : float
+        λτ, the penalty on lagged weights.
+    growth : float
+        The power of its lag that a weight pays.
+
+    Examples
+    --------
+    >>> import torch
+    >>> instant, lagged = torch.zeros(1, 1), torch.ones(1, 2)
+    >>> GrowingWithLag(lambda_0=1, lambda_lag=1, growth=2)(instant, lagged)  # 1² + 2²
+    tensor(5.)
+    """
 
     lambda_0: float
     lambda_lag: float
@@ -42,6 +74,20 @@ class GroupOverLags:
     """√(k + 1) Σ over pairs of ‖(λ0 B0, λτ B1, …, λτ Bk)‖₂: a pair's lags come and go together.
 
     The factor makes it equal to `L1` for a pair whose lags all weigh the same.
+
+    Parameters
+    ----------
+    lambda_0 : float
+        λ0, the penalty on same-step weights.
+    lambda_lag : float
+        λτ, the penalty on lagged weights.
+
+    Examples
+    --------
+    >>> import torch
+    >>> instant, lagged = torch.ones(1, 1), torch.ones(1, 3)
+    >>> GroupOverLags(lambda_0=1, lambda_lag=1)(instant, lagged)  # √4 × √4
+    tensor(4.)
     """
 
     lambda_0: float

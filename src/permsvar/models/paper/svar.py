@@ -16,7 +16,24 @@ def _side_by_side(by_lag: np.ndarray) -> Tensor:
 
 
 class LinearSVAR(nn.Module):
-    """x_t = B̃0 x_t + Σ Bτ x_(t−τ) + e_t, where B̃0 = Pᵀ tril(P B0 Pᵀ) P and `order` gives P."""
+    """The paper's model: x_t = B̃0 x_t + Σ Bτ x_(t−τ) + e_t, where B̃0 = Pᵀ tril(P B0 Pᵀ) P.
+
+    A call returns B̃0, and the filter A that takes a flat window z to its residuals A z. The weights start at zero.
+
+    Parameters
+    ----------
+    order : SoftOrder
+        It gives the permutation P, and the number of variables.
+    max_lag : int
+        The number of lagged matrices Bτ.
+
+    Examples
+    --------
+    >>> from permsvar.models.order import SoftOrder
+    >>> same_step, filter_ = LinearSVAR(SoftOrder(n_vars=3), max_lag=2)()
+    >>> same_step.shape, filter_.shape
+    (torch.Size([3, 3]), torch.Size([3, 9]))
+    """
 
     eye: Tensor
     limits: Tensor | None

@@ -47,25 +47,32 @@ SIGN_COST = 10.0
 
 
 class SmoothSVARModule(GraphModule):
-    """Learns B0, Bτ and the order's logits Λ, for several restarts at once. Each minimises, in nats for each window,
+    """The LightningModule of `method: smooth`. It learns B0, Bτ and the order's logits Λ, for several restarts at once.
+
+    Each restart minimises, in nats for each window,
 
         likelihood + penalty + prior + disorder
 
     The weights that survive in the best restart, under its hard order, are the graph's edges. Override any of the last
-    three parts to try your own.
+    three parts to try your own. The module takes its sizes and constraints from the DataModule.
 
     Parameters
     ----------
-    options : the `model.*` keys of `smooth`, such as `prior`, `sparsity`, `likelihood` and `restarts`.
-    seed : of the starting weights and the Gumbel noise. By default it is that of `seed_everything`.
+    options : mapping or SmoothOptions, optional
+        The `model.*` keys of `smooth`, such as `prior`, `sparsity`, `likelihood` and `restarts`.
+    seed : int, optional
+        The seed of the starting weights and the Gumbel noise. By default it is that of `seed_everything`, or else 0.
 
     Examples
     --------
     >>> from lightning.pytorch import Trainer
     >>> from permsvar.datamodules import SyntheticDataModule
-    >>> module = SmoothSVARModule()  # its sizes and constraints come from the DataModule
-    >>> Trainer(max_steps=200).fit(module, datamodule=SyntheticDataModule())  # doctest: +SKIP
-    >>> module.graph().edges  # doctest: +SKIP
+    >>> data = SyntheticDataModule(n_vars=3, n_rows=300, max_lag=1)
+    >>> quiet = dict(logger=False, enable_checkpointing=False, enable_progress_bar=False, enable_model_summary=False)
+    >>> module = SmoothSVARModule({"restarts": 2})
+    >>> Trainer(max_steps=20, **quiet).fit(module, datamodule=data)  # a real fit takes 200 steps
+    >>> module.graph().names
+    ('gauge_1', 'gauge_2', 'gauge_3')
     """
 
     method, default_steps, options_class = "smooth", 200, SmoothOptions
@@ -154,8 +161,17 @@ class SmoothSVARModule(GraphModule):
     def penalty(self, sizes: Tensor) -> Tensor:
         """Return each restart's Σ λ ε log(1 + |size| / ε), which moves from nearly L1 to nearly a count of the edges.
 
-        `sizes` are indexed (effect, restart, candidate). λ is the size that pays for an edge under the extended BIC,
-        or for a likely link's largest weight the size that is significant. ε falls from 10 λ to λ.
+        λ is the size that pays for an edge under the extended BIC, or for a likely link's largest weight the size
+        that is significant. ε falls from 10 λ to λ.
+
+        Parameters
+        ----------
+        sizes : Tensor of shape (effects, restarts, candidates)
+            Each weight relative to its effect's noise: about its t statistic over √n.
+
+        Returns
+        -------
+        Tensor of shape (restarts,)
         """
         model = self.model
         threshold = self._threshold_now() * torch.where(
