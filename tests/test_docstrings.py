@@ -50,7 +50,7 @@ HOOKS = {"SmoothSVARModule": ["graph", "penalty"], "SVARModule": ["graph", "pena
 
 
 def own_methods(kind):
-    return [name for name in vars(kind) if callable(getattr(kind, name)) and not name.startswith("_")]
+    return [name for name in vars(kind) if callable(getattr(kind, name, None)) and not name.startswith("_")]
 
 
 METHODS = {
