@@ -8,12 +8,15 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from permsvar import PermSVAR
+from permsvar.graph.model import Edges
+from permsvar.graph.system import System, spectral_radius
 from permsvar.simulation.svar import random_weights
 from permsvar.stats.svar import run_svar
 
@@ -32,6 +35,34 @@ def write_system(path, rows, variables, lag=3):
             shocks = np.vstack([shocks[-1000:], rng.standard_normal((min(35_000, rows - start), variables)) * scales])
             run_svar(weights, shocks)[1000:].tofile(file)
     return {(f"x{cause}", f"x{effect}") for effect, cause in np.argwhere(weights.any(axis=0)) if cause != effect}
+
+
+def write_wide_system(path, rows, variables, lag=2):
+    """Write a system like those of `write_system`, with no array of all pairs. Return its true pairs."""
+    rng = np.random.default_rng(0)
+    lags = np.repeat(np.arange(lag + 1), int(0.6 * variables))
+    keys = np.unique(
+        (rng.integers(variables, size=len(lags)) * (lag + 1) + lags) * variables
+        + rng.integers(variables, size=len(lags))
+    )
+    effects, lags, causes = np.unravel_index(keys, (variables, lag + 1, variables))
+    position = rng.permutation(variables)
+    is_backward = (lags == 0) & (position[effects] < position[causes])
+    effects, causes = np.where(is_backward, [causes, effects], [effects, causes])
+    weights = rng.choice([-1, 1], len(keys)) * rng.uniform(0.2, 0.5, len(keys)) * np.where(lags, 1, 1.6)
+    links = Edges(effects, lags, causes, weights).take(effects != causes)
+    own = np.arange(variables)
+    edges = Edges(*map(np.append, links, (own, np.ones_like(own), own, rng.uniform(0.2, 0.6, variables))))
+    while spectral_radius(edges, variables) > 0.97:
+        edges.weight[edges.lag > 0] *= 0.95
+
+    scales = rng.uniform(0.5, 2.0, variables)
+    shocks = (rng.standard_normal(variables) * scales for _ in range(200 + rows))
+    with open(path, "wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (rows, variables)})
+        for row in islice(System(edges, variables).run(shocks), 200, None):
+            row.tofile(file)
+    return {(f"x{cause}", f"x{effect}") for cause, effect in zip(links.cause, links.effect, strict=True)}
 
 
 def timed(work):

@@ -55,7 +55,9 @@ def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Probl
     nuisance = options if options.method in REMOVE_NUISANCE else None
     if settings.knowledge.dense:
         nuisance = options.model_copy(update={"shared": False})
-    return preprocess(series, settings, runtime, options.non_negative, nuisance)
+    # Any other fit reads the moments of all pairs.
+    may_screen = options.method == "refined" and not options.polish_steps and not settings.knowledge.dense
+    return preprocess(series, settings, runtime, options.non_negative, nuisance, may_screen)
 
 
 def columns_of(series: Series, settings: FitSettings, runtime: Runtime) -> tuple[Series, Coding]:

@@ -14,6 +14,8 @@ MOST_STEPS, MOST_RESAMPLES, MOST_RESTARTS = 1_000_000, 100_000, 10_000
 MOST_COLUMNS = 50_000
 #: Matrices the size of the moments that a fit holds at its peak.
 MOMENT_COPIES = 4
+#: Bytes for each possible edge that a screen holds at its peak.
+MASK_COPIES = 4
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -71,8 +73,12 @@ def check_columns(count: int, what: str, cure: str = "Save the columns that you 
         raise InputError(f"{what} has more than {MOST_COLUMNS:,} columns, which is the limit. {cure}")
 
 
-def check_memory(n_vars: int, max_lag: int) -> None:
-    """Refuse a model whose moment matrices would not fit."""
+def check_memory(n_vars: int, max_lag: int, is_screened: bool = False) -> None:
+    """Refuse a model whose moment matrices would not fit, or if it is screened, the masks of its possible edges."""
+    if is_screened:
+        needed = MASK_COPIES * (max_lag + 1) * n_vars**2
+        require_memory(needed, f"Screening {n_vars:,} variables at lag {max_lag}", "Reduce max_lag or the variables.")
+        return
     needed, free = MOMENT_COPIES * 8 * ((max_lag + 1) * n_vars) ** 2, available_bytes()
     if needed > free:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from permsvar.core.pairs import PairSet
 from permsvar.datasets.dataset import pair_matrix
 
 if TYPE_CHECKING:
@@ -14,17 +15,14 @@ if TYPE_CHECKING:
 Pairs = Iterable[tuple[str, str]]
 
 
-def _off_diagonal(matrix: np.ndarray) -> np.ndarray:
-    return matrix[~np.eye(len(matrix), dtype=bool)]
-
-
 def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Return F1, precision and recall of one mask against another.
 
     A ratio with nothing to divide by is 0, except that finding nothing where there is nothing scores 1.
     """
+    selected = np.asarray(selected)
     kinds = (selected & truth, selected & ~truth, truth & ~selected)
-    hits, extra, missed = (int(_off_diagonal(kind).sum()) for kind in kinds)
+    hits, extra, missed = (int(np.count_nonzero(kind) - np.count_nonzero(kind.diagonal())) for kind in kinds)
     if hits + extra + missed == 0:
         return {"f1": 1.0, "precision": 1.0, "recall": 1.0}
     return {
@@ -37,12 +35,17 @@ def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]
 def score_ranking(scores: np.ndarray, truth: np.ndarray) -> dict[str, float | None]:
     """Return AUROC and average precision, each None where the truth leaves it undefined."""
     # Counted here, as importing a library for it would take longer than most fits.
-    ranks, target = np.unique(-_off_diagonal(scores), return_inverse=True)[1], _off_diagonal(truth)
-    true, false = np.bincount(ranks, target), np.bincount(ranks, ~target)
+    is_listed = np.asarray(scores != 0) | truth
+    np.fill_diagonal(is_listed, False)
+    listed = np.nonzero(is_listed)
+    n_others = truth.size - len(truth) - len(listed[0])  # false pairs that score 0: in a wide system, nearly all
+    ranks = np.unique(-np.append(scores[listed], 0), return_inverse=True)[1]
+    true = np.bincount(ranks, np.append(truth[listed], 0))
+    false = np.bincount(ranks, np.append(~truth[listed], n_others))
     hits, extra = true.cumsum(), false.cumsum()
     return {
         "auroc": float(false @ (hits - true / 2) / (hits[-1] * extra[-1])) if hits[-1] and extra[-1] else None,
-        "average_precision": float(true @ (hits / (hits + extra)) / hits[-1]) if hits[-1] else None,
+        "average_precision": float(true @ (hits / (hits + extra).clip(1)) / hits[-1]) if hits[-1] else None,
     }
 
 
@@ -51,7 +54,7 @@ def score_matrices(scores: np.ndarray, selected: np.ndarray, truth: np.ndarray) 
 
     SHD counts the unordered pairs whose edges differ from the truth's, so a reversed edge counts once.
     """
-    wrong = selected != truth
+    wrong = np.asarray(selected) != truth
     return {
         **score_selection(selected, truth),
         **score_ranking(scores, truth),
@@ -62,8 +65,10 @@ def score_matrices(scores: np.ndarray, selected: np.ndarray, truth: np.ndarray) 
 
 def _table_matrix(table: pd.DataFrame, values: np.ndarray, names: Sequence[str]) -> np.ndarray:
     index = pd.Index(names)
-    matrix = np.zeros((len(names), len(names)), values.dtype)
-    matrix[index.get_indexer(table["effect"]), index.get_indexer(table["cause"])] = values
+    cells = (index.get_indexer(table["effect"]), index.get_indexer(table["cause"]))
+    pairs = PairSet(len(names), *cells)
+    matrix = pairs.array(np.zeros(len(pairs.keys), values.dtype))
+    matrix[cells] = values
     return matrix
 
 

@@ -12,6 +12,8 @@ stability ?               (m)
 covariances ?             each effect's covariance matrix of its weights, flattened and joined
 scores, probabilities ?   (effect, cause)
 either_way ?              (effect, cause)
+pairs ?                   (2, p) the effects and causes of a screened system's pairs. The three tables above are then
+                          (p), and zero for any other pair.
 order                     (d) causes first
 intercept, noise, spread  (d) the constant, and the standard deviations of residual and variable, on the model's scale
 center ?                  (d) the means, on the model's scale
@@ -41,6 +43,7 @@ import numpy as np
 from permsvar import __version__
 from permsvar.core.errors import InputError
 from permsvar.core.files import atomic_path
+from permsvar.core.pairs import PairArray, PairSet
 from permsvar.graph.model import Diagnostic, Drivers, Edges, Model, history_length
 from permsvar.graph.selection import Selection
 from permsvar.series.clock import Clock
@@ -53,6 +56,7 @@ KIND, FORMAT = "permsvar graph", 3
 _PER_VARIABLE = ("order", "intercept", "noise", "spread", "slope")
 _REQUIRED = (*_PER_VARIABLE, "undecided", "scores", "history")
 _OPTIONAL = ("stability", "covariances", "probabilities", "either_way", "center")
+_BY_PAIR = ("scores", "probabilities", "either_way")
 _PLAIN = ("method", "max_lag", "n_windows", "step_seconds")
 _MECHANISM, _DRIVERS, _OVERVIEW, _SELECTION = "mechanism.", "drivers.", "overview.", "selection."
 _TERMS = {kind.__name__: kind for kind in (Cycle, Trend, Shift, Transient)}
@@ -96,6 +100,9 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
         **{_VIOLATIONS + key: value for key, value in model.violations.items()},
         **{_MECHANISM + key: value for key, value in (model.mechanism or {}).items()},
     }
+    if isinstance(model.scores, PairArray):
+        pairs = arrays["pairs"] = np.array([model.scores.pairs.effects, model.scores.pairs.causes])
+        arrays |= {key: table[tuple(pairs)] for key in _BY_PAIR if (table := arrays[key]) is not None}
     return {key: np.asarray(value) for key, value in arrays.items() if value is not None}
 
 
@@ -115,6 +122,11 @@ def from_arrays(arrays: Mapping[str, np.ndarray], source: str) -> Model:
         **{key: arrays[key] for key in _REQUIRED},
         **{key: arrays.get(key) for key in _OPTIONAL},
     }
+    if "pairs" in arrays:
+        pairs = PairSet(len(header["names"]), *arrays["pairs"])
+        if not np.array_equal(arrays["pairs"], [pairs.effects, pairs.causes]) or pairs.starts[-1] != len(pairs.keys):
+            raise ValueError("its pairs are out of order")
+        fields |= {key: pairs.array(fields[key].reshape(len(pairs.keys))) for key in _BY_PAIR if key in arrays}
     coding = _coding(header)
     selection = _members(arrays, _SELECTION)
     model = Model(

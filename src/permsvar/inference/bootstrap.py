@@ -31,7 +31,7 @@ def stabilities(problem: Problem, bic: GaussianBICScore, equations: Equations, c
         return _times_selected(covariance_of(sums), sizes, role, sign, partner, bic.penalty, *links)
 
     selections = parallel_map(resample_equation, d, bic.runtime, "confidence/resamples", heavy=d > HEAVY_VARIABLES)
-    shares = np.zeros(equations.parents.shape)
+    shares = np.zeros_like(equations.parents, float)
     for effect, times_selected in enumerate(selections):
         columns = equations.columns[effect]
         shares[effect, columns] = np.where(equations.parents[effect, columns], times_selected / count, 0.0)

@@ -88,7 +88,7 @@ def _model(problem: Problem, estimate: Estimate, residuals: Residuals, method: s
     undecided = np.zeros(len(edges.lag), bool) if estimate.undecided is None else estimate.undecided[at_edges]
     bootstrap_shares = None if estimate.stability is None else estimate.stability[at_edges].astype(float)
     order = causal_order(edges, series.names) if estimate.order is None else np.asarray(estimate.order, int)
-    scores = np.where(np.eye(d, dtype=bool), 0.0, np.asarray(estimate.scores, float))
+    scores = np.where(np.eye(d, dtype=bool), 0.0, estimate.scores.astype(float))
     covariances = None
     if estimate.covariances is not None:
         covariances = np.concatenate([np.ravel(cov) for cov in estimate.covariances])

@@ -9,7 +9,7 @@ word. Each of the four is a logistic regression on terms of the `Testimony`. A f
 between a pair's two directions, as in the bivariate logistic model (Palmgren 1989).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit
@@ -59,7 +59,8 @@ UNCALIBRATED = Calibration(
 
 
 def _predictor(coefficients: np.ndarray, terms: Terms) -> np.ndarray:
-    return np.asarray(sum(coefficient * term for coefficient, term in zip(coefficients, terms.values(), strict=True)))
+    products = (coefficient * term for coefficient, term in zip(coefficients, terms.values(), strict=True))
+    return cast(np.ndarray, sum(products))
 
 
 def both_ways(forward: np.ndarray, backward: np.ndarray, odds_ratio: np.ndarray) -> np.ndarray:

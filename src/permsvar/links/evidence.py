@@ -72,11 +72,11 @@ def pair_evidence(problem: Problem, scorer: Scorer, restarts: int, always_score:
     significant = first_search(problem, bic, sample, restarts)
 
     scored_sample = sample if d <= WHOLE else Sample.of(problem, problem.moments, GROUP_WINDOWS)
-    odds = Odds(PairFeatures(problem, scored_sample, bic, significant.parents), scorer, d)
+    odds = Odds(PairFeatures(problem, scored_sample, bic, significant.parents, not problem.is_screened), scorer, d)
     with runtime.observer.stage("probability"):
         fit_is_right, any_link = odds.of_whole(runtime)
 
-    undecided = np.zeros((bic.n_vars, bic.n_vars), bool)
+    undecided = np.zeros_like(significant.parents[:, : bic.n_vars])
     may_hold = fit_is_right > WORTH_DEEPENING
     if may_hold:
         significant = prune_by_robust_test(bic, sample, deepen(bic, significant, restarts, problem.seed))
@@ -108,17 +108,18 @@ def near_misses(bic: GaussianBICScore, parents: np.ndarray) -> np.ndarray:
     That gain is −n log(1 − ρ²), where ρ is the edge's partial correlation given the effect's parents.
     """
     d = bic.n_vars
-    variances = bic.cov.diagonal()
-    result = np.zeros((d, d), np.float32)
+    result = np.zeros_like(parents[:, :d], np.float32)
     for effect, is_parent in enumerate(parents):
         columns = np.flatnonzero(is_parent)
         coefficients, residual_variance, precision = bic.regress(effect, columns)
-        with_parents = bic.cov[columns, d:]
-        covariances = bic.cov[effect, d:] - coefficients @ with_parents
-        remaining = variances[d:] - np.einsum("pc,pc->c", precision @ with_parents, with_parents)
+        held, cov = bic.neighbourhood(effect)
+        n_causes = int(held.searchsorted(d))
+        with_parents = cov[held.searchsorted(columns), n_causes:]
+        covariances = cov[held.searchsorted(effect), n_causes:] - coefficients @ with_parents
+        remaining = cov.diagonal()[n_causes:] - np.einsum("pc,pc->c", precision @ with_parents, with_parents)
         squares = covariances**2 / (remaining.clip(TINY) * residual_variance)
-        largest = squares.reshape(-1, d).max(axis=0, initial=0.0)
-        result[effect] = -bic.count * np.log1p(-largest.clip(max=0.99)) / bic.penalty
+        largest = squares.reshape(-1, n_causes).max(axis=0, initial=0.0)
+        result[effect, held[:n_causes]] = -bic.count * np.log1p(-largest.clip(max=0.99)) / bic.penalty
     return result * ~linked_pairs(parents)
 
 

@@ -54,7 +54,7 @@ class Odds:
         scores = parallel_map(lambda k: self._score(groups[k]), len(groups), runtime, "probability/groups")
 
         # The default has so little weight that it counts only for a pair in no group.
-        total_weight = np.full((d, d), 1e-9)
+        total_weight = np.full_like(self.affinity, 1e-9)
         weighted_sum = total_weight * _ungrouped_log_odds(d)
         for group, (links, _) in zip(groups, scores, strict=True):
             pairs = np.ix_(group, group)

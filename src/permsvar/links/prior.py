@@ -59,7 +59,7 @@ def _affordable(bic: GaussianBICScore, candidates: np.ndarray) -> np.ndarray:
     kept = candidates.copy()
     for v, row in enumerate(candidates):
         columns = np.setdiff1d(np.flatnonzero(row), [v])
-        most_gain = bic.count * np.log(bic.cov[v, v] / bic.regress(v, columns)[1])
+        most_gain = bic.count * np.log(bic.among(v, np.array([v])).item() / bic.regress(v, columns)[1])
         link_costs = bic.link_terms(v, columns)[1]
         kept[v, columns[link_costs > max(most_gain, 0)]] = False
     return kept

@@ -14,7 +14,7 @@ from permsvar.links.evidence import PairEvidence
 from permsvar.problem import Problem
 from permsvar.series.kinds import lone_events
 from permsvar.series.series import Series
-from permsvar.stats.parents import linked_pairs, unflatten
+from permsvar.stats.parents import flatten, linked_pairs, unflatten
 from permsvar.stats.stepwise import FORCED
 
 #: Nothing is certain, unless the user says so.
@@ -129,10 +129,11 @@ def _allow_for_measurement(outcomes: Outcomes, series: Series) -> Outcomes:
     d = len(outcomes.neither)
     is_smoothed = np.isin(series.names[:d], series.smoothed)
     is_lone_event = lone_events(series)[:d]
-    doubt = 1.0 * np.outer(is_lone_event, is_lone_event)
+    ones = np.full_like(outcomes.neither, 1.0)
+    doubt = ones * is_lone_event[:, None] * is_lone_event
     for mediator in np.flatnonzero(is_smoothed):
         linked = np.where(np.arange(d) == mediator, 0.0, 1 - outcomes.neither[mediator])
-        doubt = np.maximum(doubt, np.minimum.outer(linked, linked) / 2)
+        doubt = np.maximum(doubt, np.minimum(ones * linked[:, None], linked) / 2)
     return outcomes.discounted(doubt).undirected(is_smoothed[:, None] | is_smoothed)
 
 
@@ -142,7 +143,7 @@ def _reversal_margins(problem: Problem, penalty: float) -> np.ndarray:
     Within a step the direction of such an edge is unknown, and with a known sign it is ruled out.
     """
     d = problem.series.n_vars
-    margins = np.zeros((d, d * len(problem.lags)), np.float32)
+    margins = np.zeros_like(flatten(problem.constraints.allowed), np.float32)
     for change in problem.change_points:
         place = problem.lags.tolist().index(change.lag)
         if change.reverses and change.lag > 0 and not problem.constraints.sign[place, change.effect, change.cause]:

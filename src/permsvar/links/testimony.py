@@ -53,7 +53,7 @@ class Testimony:
             "intercept": 1.0,
             "scorer": self.fit_is_right,
             "mean_doubt": np.sqrt(self.doubt.mean()),
-            "pair_doubt": np.add.outer(self.doubt, self.doubt),
+            "pair_doubt": np.zeros_like(self.margin, float) + self.doubt[:, None] + self.doubt,
             "latent_factors": float(self.n_factors),
             "deterministic_terms": float(self.has_terms),
         }

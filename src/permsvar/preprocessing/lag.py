@@ -15,6 +15,7 @@ from permsvar.preprocessing.change_points import MOST_LAGS, find_changes
 from permsvar.preprocessing.far_lags import far_candidates
 from permsvar.preprocessing.inputs import near_switches, rows_after_switches
 from permsvar.preprocessing.panels import SHORT
+from permsvar.preprocessing.screening import screened
 from permsvar.preprocessing.terms import find_responses
 from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
@@ -41,16 +42,20 @@ MAX_FAR_LAGS = 24
 MAX_VARIABLES_FOR_REVERSALS = 100
 
 
-def choose_lags(series: Series, runtime: Runtime, far: bool) -> tuple[int, tuple[int, ...]]:
+def choose_lags(series: Series, runtime: Runtime, far: bool, screen: bool = False) -> tuple[int, tuple[int, ...]]:
     """Return the shortest lag beyond which a sparse VAR gains less than one edge costs, and any lone lags beyond.
 
-    With `far`, long delays and effects that change their sign are looked for too.
+    With `far`, long delays and effects that change their sign are looked for too. With `screen`, only each
+    variable's candidate causes are tried.
     """
     d = series.n_vars
-    problem = _bounded(_longest_trial(series, runtime), np.empty(0, int))
+    problem = _bounded(_longest_trial(series, runtime, screen), np.empty(0, int))
     trial_lag = problem.max_lag
     if trial_lag == 1:
         return 1, ()
+    if screen:
+        problem = screened(problem)
+        far = False
     bic, parents = sparse_var(problem)
 
     far_lags: list[int] = []
@@ -132,7 +137,7 @@ def _gains_by_lag(problem: Problem, bic: GaussianBICScore, parents: np.ndarray) 
         if observed is None:
             columns = np.append(np.flatnonzero(is_parent), v)
             count = bic.count
-            cov = bic.cov[np.ix_(columns, columns)]
+            cov = bic.among(v, columns)
         else:
             columns, sums = observed.moments(v)  # of products, with a constant first
             count = max(sums[0, 0], 1)
@@ -148,12 +153,12 @@ def _gains_by_lag(problem: Problem, bic: GaussianBICScore, parents: np.ndarray) 
     return gains, cross_gains
 
 
-def _longest_trial(series: Series, runtime: Runtime) -> Problem:
+def _longest_trial(series: Series, runtime: Runtime, screen: bool) -> Problem:
     """Return the problem at the longest lag that keeps three quarters of the windows, or half of a short panel's."""
     d = series.n_vars
 
     def problem_at(lag: int) -> Problem:
-        check_memory(d, lag)
+        check_memory(d, lag, screen)
         return Problem(series, lag, Constraints.free(d, lag), runtime=runtime)
 
     shortest = problem_at(1)

@@ -9,6 +9,7 @@ from permsvar.core.jit import expect_variables
 from permsvar.core.limits import MIN_WINDOWS, check_memory, check_windows
 from permsvar.core.runtime import Runtime
 from permsvar.core.words import listing
+from permsvar.preprocessing import screening
 from permsvar.preprocessing.cointegration import cointegration_notes
 from permsvar.preprocessing.options import DRIVER_LAGS, NuisanceOptions, ProblemSettings
 from permsvar.problem import Problem
@@ -30,10 +31,12 @@ def preprocess(
     runtime: Runtime,
     non_negative: bool = False,
     nuisance: NuisanceOptions | None = None,
+    may_screen: bool = False,
 ) -> Problem:
     """Code categories, change the scale, remove nuisance terms, add latent factors, and find lags and change points.
 
-    Without `nuisance`, as for the published methods, the series is fitted as it is.
+    Without `nuisance`, as for the published methods, the series is fitted as it is. With `may_screen`, a wide system
+    keeps only a few candidate causes for each variable.
     """
     if series.n_vars < 2:
         raise InputError(f"a graph needs at least two variables, and there is only {series.names[0]!r}: add columns")
@@ -43,7 +46,8 @@ def preprocess(
     )
     settings, edge_notes = _with_edges_read(settings, coding)
     least_lag = settings.max_lag if isinstance(settings.max_lag, int) else max(settings.knowledge.longest_lag, 1)
-    _check_size(scaled, least_lag, least_lag)
+    screens = may_screen and _is_too_wide(scaled, nuisance)
+    _check_size(scaled, least_lag, least_lag, screens)
     lags = np.arange(least_lag + 1)
     settings.knowledge.column_constraints(coding, lags, non_negative)  # so that a fault in them shows at once
     expect_variables(columns.n_vars)
@@ -63,6 +67,7 @@ def preprocess(
     if original is not None:
         notes += cointegration_notes(original, scale)
     n_factors = cleaned.n_vars - scaled.n_vars
+    screens &= not n_factors
     is_searching = nuisance is not None and nuisance.shared
     observed_mask = {}
     if is_searching:
@@ -72,7 +77,7 @@ def preprocess(
         # What moved a slower column since its last value is in no own past, so the lags must reach back to that.
         periods = [min(len(mask) // max(int(mask.sum()), 1), SLOWER_LAGS) for mask in observed_mask.values()]
         least_lag = max(least_lag, DRIVER_LAGS if n_factors else 0, *periods)
-        lags = _automatic_lags(cleaned, least_lag, runtime, is_searching)
+        lags = _automatic_lags(cleaned, least_lag, runtime, is_searching, screens)
         notes += (_lag_note(lags),)
     constraints = settings.knowledge.column_constraints(coding, lags, non_negative)
     problem = Problem(
@@ -92,6 +97,8 @@ def preprocess(
         coding=coding,
     )
     check_windows(problem.n_windows, cleaned.n_rows, problem.max_lag)
+    if screens:
+        return screening.screened(problem)
     if is_searching and problem.max_lag:
         return _with_findings(problem, lag_is_given=settings.max_lag != "auto")
     return problem
@@ -145,18 +152,24 @@ def _with_edges_read(settings: ProblemSettings, coding: Coding) -> tuple[Problem
     return settings.model_copy(update={"knowledge": knowledge}), listed.notes
 
 
-def _check_size(series: Series, max_lag: int, n_lags: int) -> None:
+def _is_too_wide(series: Series, nuisance: NuisanceOptions | None) -> bool:
+    """Say whether the moments of all pairs are to be avoided. Latent factors that the user asks for need them."""
+    asks_for_factors = nuisance is not None and nuisance.setting("drivers") not in ("auto", "none", 0)
+    return series.n_vars > screening.SCREENED_ABOVE and not asks_for_factors
+
+
+def _check_size(series: Series, max_lag: int, n_lags: int, screens: bool) -> None:
     windows = sum(max(stop - start - max_lag, 0) for start, stop in series.recordings)
     check_windows(windows, series.n_rows, max_lag)
-    check_memory(series.n_vars, n_lags)
+    check_memory(series.n_vars, n_lags, screens)
 
 
-def _automatic_lags(series: Series, least_lag: int, runtime: Runtime, far: bool) -> np.ndarray:
+def _automatic_lags(series: Series, least_lag: int, runtime: Runtime, far: bool, screens: bool) -> np.ndarray:
     from permsvar.preprocessing.lag import choose_lags
 
-    near, lone = choose_lags(series, runtime, far=far)
+    near, lone = choose_lags(series, runtime, far=far, screen=screens)
     lags = np.union1d(np.arange(max(near, least_lag) + 1), np.array(lone, int))
-    _check_size(series, int(lags[-1]), len(lags) - 1)
+    _check_size(series, int(lags[-1]), len(lags) - 1, screens)
     return lags
 
 
@@ -173,10 +186,12 @@ def _lag_note(lags: np.ndarray) -> str:
 
 def _with_findings(problem: Problem, lag_is_given: bool) -> Problem:
     """Add the weights that change over time, and a note on any effect beyond a given lag."""
-    from permsvar.preprocessing.change_points import find_changes
+    from permsvar.preprocessing.change_points import MOST_VARIABLES, find_changes
     from permsvar.preprocessing.far_lags import far_candidates
     from permsvar.preprocessing.lag import sparse_var
 
+    if problem.series.n_vars > MOST_VARIABLES:
+        return problem
     notes = problem.notes
     with problem.runtime.observer.stage("changes"):
         bic, parents = sparse_var(problem)

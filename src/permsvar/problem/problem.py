@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from permsvar.core.pairs import PairArray
 from permsvar.core.runtime import Runtime, T
 from permsvar.problem.constraints import Constraints
 from permsvar.problem.imputations import Imputations
@@ -15,6 +16,7 @@ from permsvar.series.deterministic import DeterministicTerms
 from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.kinds import STEPWISE, column_kinds
+from permsvar.series.local_moments import compute_local_moments
 from permsvar.series.moments import Moments, compute_moments
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
@@ -98,6 +100,11 @@ class Problem:
         """The lag of each place along the lag axis of constraints, moments, windows and an `Estimate`."""
         return np.array([*range(len(self.constraints.allowed) - len(self.lone_lags)), *self.lone_lags])
 
+    @property
+    def is_screened(self) -> bool:
+        """Whether only some pairs are candidates. Arrays over pairs are then `PairArray`s, and the moments local."""
+        return isinstance(self.constraints.allowed, PairArray)
+
     @cached_property
     def variables(self) -> Coding:
         """The user's variables, and which of the columns of `series` are theirs."""
@@ -146,6 +153,12 @@ class Problem:
 
     @cached_property
     def moments(self) -> Moments:
+        if self.is_screened:
+            allowed = np.any(self.constraints.allowed, axis=0)
+            np.fill_diagonal(allowed, True)
+            candidates = [np.flatnonzero(row) for row in allowed]
+            arguments = (self.filled, self.runs, self.lags, candidates, self.runtime)
+            return self.once("local moments", lambda: compute_local_moments(*arguments))
         return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.lags, self.runtime))
 
     @cached_property

@@ -20,6 +20,8 @@ WINDOWS = 16_000
 VALUES = 2_000_000
 #: It is taken in about this many stretches, spread evenly over the series.
 STRETCHES = 32
+#: Rows are transposed this many at a time, which needs no second copy and stays in the cache.
+TRANSPOSED_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,8 @@ class Sample:
     @classmethod
     def _take(cls, problem: Problem, moments: Moments | None, windows: int) -> "Sample":
         spans = _choose_spans(problem, windows)
-        rows = np.concatenate([problem.filled.read(*span) for span in spans])
+        parts = [problem.filled.read(*span) for span in spans]
+        rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
         observed = np.ones(rows.T.shape, bool)
         if problem.gaps.bridged:
             observed[:] = np.concatenate([~np.isnan(problem.series.read_measured(*span)) for span in spans]).T
@@ -77,7 +80,11 @@ class Sample:
     @cached_property
     def values(self) -> np.ndarray:
         """The standardised data, shape (variable, row)."""
-        return np.ascontiguousarray(((self.rows - self.center) / self.scale).T)
+        values = np.empty(self.rows.T.shape)
+        for start in range(0, len(self.rows), TRANSPOSED_ROWS):
+            part = slice(start, start + TRANSPOSED_ROWS)
+            values[:, part] = ((self.rows[part] - self.center) / self.scale).T
+        return values
 
     @cached_property
     def runs(self) -> list[tuple[int, int]]:

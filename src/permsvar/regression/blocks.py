@@ -24,6 +24,8 @@ from permsvar.stats.hac import batch_means_meat
 #: The blocks of time that the bootstrap resamples, if each then has at least MIN_BLOCK_LENGTH windows.
 MAX_BLOCKS = 20
 MIN_BLOCK_LENGTH = 5
+#: However wide a screened system is, a chunk may hold this many windows. Each costs a call for every equation.
+MIN_CHUNK_WINDOWS = 1000
 
 #: Takes an effect, the index of a block, and z for some of that block's windows, shape (1 + column, window).
 Accumulator = Callable[[int, int, np.ndarray], None]
@@ -135,7 +137,8 @@ def _plan_chunks(problem: Problem) -> list[_Chunk]:
     """Divide the windows into equal blocks, and each block into chunks of about CHUNK_VALUES values at most."""
     n_blocks = block_count(problem.n_windows)
     n_values = problem.n_windows * problem.series.n_vars
-    chunks_per_block = ceil(n_values / (n_blocks * CHUNK_VALUES))
+    chunk_values = max(CHUNK_VALUES, MIN_CHUNK_WINDOWS * problem.series.n_vars if problem.is_screened else 0)
+    chunks_per_block = ceil(n_values / (n_blocks * chunk_values))
     cuts = np.linspace(0, problem.n_windows, n_blocks * chunks_per_block + 1).astype(int)
 
     # Windows are numbered through all runs. Run r has those from run_starts[r] up to run_stops[r].

@@ -123,7 +123,7 @@ def covariance_of(sums: np.ndarray) -> np.ndarray:
 
 def least_squares(bic: GaussianBICScore, equations: Equations) -> np.ndarray:
     """Return the standardised (effect, column) coefficients, subject to the constraints on their signs."""
-    coefficients = np.zeros(equations.parents.shape)
+    coefficients = np.zeros_like(equations.parents, float)
     for effect in range(bic.n_vars):
         columns, sums = equations.moments(effect)
         regressors = columns[:-1]

@@ -11,7 +11,7 @@ from permsvar.stats.stepwise import BARRED, FORCED, FREE
 
 def parent_constraints(known: Constraints) -> ParentConstraints:
     """Return the constraints as the regression kernels read them."""
-    role = np.full(known.allowed.shape, BARRED, np.int8)
+    role = np.full_like(known.allowed, BARRED, np.int8)
     role[known.allowed] = FREE
     role[known.required] = FORCED
     return ParentConstraints(flatten(role), flatten(known.sign.astype(np.int8)))
@@ -23,4 +23,5 @@ def bic_score(problem: Problem, fitted_df: int = 0) -> GaussianBICScore:
     count = max(moments.count - fitted_df, moments.count // 2)
     penalty = edge_penalty(moments.count, len(moments.mean))
     constraints = parent_constraints(problem.constraints)
-    return GaussianBICScore(moments.covariance(), count, penalty, constraints, problem.runtime)
+    cov = moments.covariance() if moments.local is None else moments.gram
+    return GaussianBICScore(cov, count, penalty, constraints, problem.runtime, local=moments.local)

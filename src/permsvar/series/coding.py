@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from permsvar.core.errors import InputError
+from permsvar.core.pairs import PairArray
 from permsvar.core.words import listing
 
 #: A category's value as the user wrote it.
@@ -105,6 +106,8 @@ class Coding:
         if self.is_plain:
             return measured
         between_groups = measured * (self.group[:, None] != self.group)
+        if isinstance(between_groups, PairArray):
+            return between_groups.pooled(self.owner)
         by_effect = np.maximum.reduceat(between_groups, self.first_column, axis=0)
         return np.maximum.reduceat(by_effect, self.first_column, axis=1)
 

@@ -14,13 +14,15 @@ from permsvar.series.windows import lagged_view, pieces, window_starts
 class Moments:
     """Float64 moments of the windows z of (x - center) / scale. Entry lag * d + i is variable i at that lag."""
 
-    #: Mean of z zᵀ, shape (D, D) with D = (max_lag + 1) * d.
+    #: Mean of z zᵀ, shape (D, D) with D = (max_lag + 1) * d. It is empty if there are `local` moments instead.
     gram: np.ndarray
     #: Mean of z, shape (D,).
     mean: np.ndarray
     count: int
     center: np.ndarray
     scale: np.ndarray
+    #: In a screened system, each variable's candidate columns and their covariance.
+    local: list[tuple[np.ndarray, np.ndarray]] | None = None
 
     @property
     def n_vars(self) -> int:

@@ -37,7 +37,9 @@ def build_space(bic: GaussianBICScore, candidates: np.ndarray) -> Space:
     """Gather what the score needs of the (effect, column) `candidates`. Same-step candidates become mutual."""
     d = bic.n_vars
     candidates = candidates | (bic.constraints.role == FORCED)
-    candidates[:, :d] = (candidates[:, :d] | candidates[:, :d].T) & ~np.eye(d, dtype=bool)
+    same_step = candidates[:, :d]
+    same_step |= same_step.T
+    np.fill_diagonal(same_step, False)
     others = [np.flatnonzero(row) for row in candidates]
     lists = [np.append(columns, v) for v, columns in enumerate(others)]
     sizes = np.array([len(columns) for columns in lists])
@@ -54,7 +56,7 @@ def build_space(bic: GaussianBICScore, candidates: np.ndarray) -> Space:
         link_cost=link_cost,
         key=np.random.default_rng(0).integers(1, 2**63, len(column)),
         cov_start=np.cumsum([0, *sizes**2]),
-        cov=np.concatenate([bic.cov[np.ix_(columns, columns)].ravel() for columns in lists]),
+        cov=np.concatenate([bic.among(v, columns).ravel() for v, columns in enumerate(lists)]),
         windows=float(bic.count),
         penalty=float(bic.penalty),
     )

@@ -17,38 +17,39 @@ def reversible(parents: np.ndarray, decided: np.ndarray) -> np.ndarray:
     d = len(parents)
     same_step = parents[:, :d]
     lagged = parents[:, d:]
-    nonadjacent = ~(same_step | same_step.T | np.eye(d, dtype=bool))
+    adjacent = same_step | same_step.T
+    np.fill_diagonal(adjacent, True)
 
     directed = same_step & decided
     for v, u in np.argwhere(same_step):
         # A lagged parent of v alone makes a collider with u → v. One of u alone would make a collider with v → u.
         lagged_parents_differ = (lagged[u] != lagged[v]).any()
-        in_collider = (same_step[v] & nonadjacent[u]).any()
+        in_collider = (same_step[v] & ~adjacent[u]).any()
         directed[v, u] |= lagged_parents_differ or in_collider
 
     while True:
         remaining = same_step & ~directed
         undirected = remaining | remaining.T
-        compelled = [(v, u) for v, u in np.argwhere(remaining) if _meek(u, v, directed, undirected, nonadjacent)]
+        compelled = [(v, u) for v, u in np.argwhere(remaining) if _meek(u, v, directed, undirected, adjacent)]
         if not compelled:
             return remaining
         for v, u in compelled:
             directed[v, u] = True
 
 
-def _meek(u: int, v: int, directed: np.ndarray, undirected: np.ndarray, nonadjacent: np.ndarray) -> bool:
+def _meek(u: int, v: int, directed: np.ndarray, undirected: np.ndarray, adjacent: np.ndarray) -> bool:
     """Say whether one of Meek's rules compels u → v, as v → u would lead to a new collider or a cycle."""
     # Rule 1: a → u, with a and v not adjacent.
-    if (directed[u] & nonadjacent[v]).any():
+    if (directed[u] & ~adjacent[v]).any():
         return True
     # Rule 2: u → a → v.
     if (directed[:, u] & directed[v]).any():
         return True
     # Rule 3: u — a → v and u — b → v, with a and b not adjacent.
     between = np.flatnonzero(undirected[u] & directed[v])
-    if nonadjacent[np.ix_(between, between)].any():
+    if not adjacent[np.ix_(between, between)].all():
         return True
     # Rule 4: u — a → b → v, with b adjacent to u, and a and v not adjacent.
-    b = directed[v] & ~nonadjacent[u]
-    a = undirected[u] & nonadjacent[v]
+    b = directed[v] & adjacent[u]
+    a = undirected[u] & ~adjacent[v]
     return bool((directed[b] & a).any())

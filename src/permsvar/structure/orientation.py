@@ -42,8 +42,8 @@ def orient(bic: GaussianBICScore, sample: Sample, found: Structure, turn: bool =
     role = bic.constraints.role
     parents = found.parents.copy()
     same_step = parents[:, :d]  # a view, which follows the reversals
-    decided = np.zeros((d, d), bool)
-    near_tie = np.zeros((d, d), bool)
+    decided = np.zeros_like(same_step)
+    near_tie = np.zeros_like(same_step)
     changed = set(range(d))
     # The last sweep reverses nothing, so that every verdict is on the final graph.
     for sweep in range(MAX_SWEEPS + 1):
@@ -81,7 +81,7 @@ def _edges_touching(bic: GaussianBICScore, same_step: np.ndarray, variables: set
         for effect, cause in np.argwhere(same_step).tolist()
         if cause in variables or effect in variables
     ]
-    return sorted(edges, key=lambda edge: -abs(bic.cov[edge]))
+    return sorted(edges, key=lambda edge: -abs(bic.among(edge[1], np.array(edge))[0, 1]))
 
 
 def _reversal_closes_cycle(same_step: np.ndarray, cause: int, effect: int) -> bool:
@@ -107,7 +107,7 @@ def _refit_reversed(
         regressors = np.union1d(np.flatnonzero(offered), own_lags)
         columns = np.append(regressors[regressors != variable], variable)
         new_score, positions, _ = choose_parents(
-            bic.cov[np.ix_(columns, columns)],
+            bic.among(variable, columns),
             len(columns) - 1,
             bic.constraints.role[variable, columns],
             bic.constraints.sign[variable, columns],

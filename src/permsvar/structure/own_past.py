@@ -15,7 +15,7 @@ def with_own_past(bic: GaussianBICScore, parents: np.ndarray) -> np.ndarray:
         columns = np.union1d(np.flatnonzero(row), np.arange(v, len(row), d))
         role = np.where(row[columns], np.int8(FORCED), bic.constraints.role[v, columns])
         target = int(np.searchsorted(columns, v))
-        cov = bic.cov[np.ix_(columns, columns)]
+        cov = bic.among(v, columns)
         sign = bic.constraints.sign[v, columns]
         chosen = choose_parents(cov, target, role, sign, partners(columns, d), float(bic.count), bic.penalty)[1]
         row[columns[chosen]] = True

@@ -61,20 +61,20 @@ def prune_by_robust_test(bic: GaussianBICScore, sample: Sample, found: Structure
     """
 
     def prune_equation(effect: int) -> np.ndarray:
-        parents = found.parents[effect].copy()
-        is_own_lag = np.arange(len(parents)) % bic.n_vars == effect
-        droppable = ~is_own_lag & (bic.constraints.role[effect] != FORCED)
+        columns = np.flatnonzero(found.parents[effect])
+        is_own_lag = columns % bic.n_vars == effect
+        droppable = ~is_own_lag & (bic.constraints.role[effect, columns] != FORCED)
         for test in (_fails_robust_test, _fails_unit_root_test):
-            while (parents & droppable).any():
-                columns = np.flatnonzero(parents)
-                failed = test(bic, sample, effect, columns, droppable[columns])
+            while droppable.any():
+                failed = test(bic, sample, effect, columns, droppable)
                 if not failed.any():
                     break
-                parents[columns[failed]] = False
-        return parents
+                columns = columns[~failed]
+                droppable = droppable[~failed]
+        return columns
 
     pruned = parallel_map(prune_equation, bic.n_vars, bic.runtime, "flukes", heavy=bic.n_vars > HEAVY_VARIABLES)
-    return replace(found, parents=np.array(pruned))
+    return replace(found, parents=bic.mask(pruned))
 
 
 def _fails_robust_test(
@@ -160,7 +160,7 @@ def _fails_unit_root_test(
     likelihood_ratio = bic.count * np.log1p(increase / residual_variance)
     excess = likelihood_ratio - bic.penalty
     if len(sample.lags) > 1:
-        unit_root = _may_have_unit_root(bic, np.append(columns % bic.n_vars, effect))
+        unit_root = _may_have_unit_root(bic, effect, np.append(columns % bic.n_vars, effect))
         excess -= ENGLE_GRANGER_SHIFT * (unit_root[:-1] & unit_root[-1])
     excess[~droppable] = np.inf
 
@@ -170,9 +170,10 @@ def _fails_unit_root_test(
     return failed
 
 
-def _may_have_unit_root(bic: GaussianBICScore, variables: np.ndarray) -> np.ndarray:
+def _may_have_unit_root(bic: GaussianBICScore, effect: int, variables: np.ndarray) -> np.ndarray:
     """Judge each variable by the size of Dickey and Fuller's (1979) coefficient statistic, n (ρ − 1)."""
-    lagged = variables + bic.n_vars
-    variance_product = bic.cov[variables, variables] * bic.cov[lagged, lagged]
-    rho = bic.cov[variables, lagged] / np.sqrt(variance_product + 1e-300)
+    count = len(variables)
+    cov = bic.among(effect, np.append(variables, variables + bic.n_vars))
+    variance_product = cov.diagonal()[:count] * cov.diagonal()[count:]
+    rho = cov.diagonal(count) / np.sqrt(variance_product + 1e-300)
     return bic.count * (1 - rho) < UNIT_ROOT_LIMIT

@@ -17,7 +17,7 @@ def with_required_pairs(bic: GaussianBICScore, pairs: np.ndarray, seed: int) -> 
     if not pairs.any():
         return bic
     parents = search(bic, 0, seed)[-1].parents
-    variable = np.arange(len(bic.cov)) % d
+    variable = np.arange(forced.shape[1]) % d
     added = np.zeros_like(forced)
     for effect, cause in np.argwhere(pairs).tolist():
         columns = np.flatnonzero((variable == cause) & (bic.constraints.role[effect] != BARRED))
@@ -32,9 +32,10 @@ def with_required_pairs(bic: GaussianBICScore, pairs: np.ndarray, seed: int) -> 
 def _best_column(bic: GaussianBICScore, effect: int, columns: np.ndarray, others: np.ndarray) -> int:
     """Return the column that explains most beside the effect's `others`, with the right sign if any has it."""
     weights, _, inverse = bic.regress(effect, others)
-    with_others = bic.cov[np.ix_(columns, others)]
-    partial_covariance = bic.cov[columns, effect] - with_others @ weights
-    partial_variance = bic.cov[columns, columns] - np.einsum("co,op,cp->c", with_others, inverse, with_others)
+    cov = bic.among(effect, np.concatenate([columns, others, [effect]]))[: len(columns)]
+    with_others = cov[:, len(columns) : -1]
+    partial_covariance = cov[:, -1] - with_others @ weights
+    partial_variance = cov.diagonal() - np.einsum("co,op,cp->c", with_others, inverse, with_others)
     gains = partial_covariance**2 / np.maximum(partial_variance, TINY)
     wrong_sign = bic.constraints.sign[effect, columns] * partial_covariance < 0
     return int(columns[np.lexsort((-gains, wrong_sign))[0]])

@@ -51,8 +51,8 @@ def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) ->
     """
     for number in range(DEEPER_ROUNDS):
         same_step = found.parents[:, : bic.n_vars]
-        neighbours = sparse.csr_array(same_step | same_step.T)
-        candidates = found.parents | (neighbours @ found.parents)
+        candidates = found.parents.copy()
+        candidates[(_sparse(same_step | same_step.T) @ _sparse(found.parents)).nonzero()] = True
         candidates |= bic.choose(precedence(found.order), "search/widen", leniency=0.4)
         space = build_space(bic, candidates)
         before = found if found.penalty == bic.penalty else parents_given(bic, space, found.order)
@@ -61,6 +61,11 @@ def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) ->
         if found.score > before.score - bic.penalty:
             return min(found, before, key=lambda structure: structure.score)
     return found
+
+
+def _sparse(mask: np.ndarray) -> sparse.csr_array:
+    index = np.nonzero(mask)
+    return sparse.csr_array((np.ones(len(index[0])), index), shape=mask.shape)
 
 
 def descend(bic: GaussianBICScore, candidates: np.ndarray, order: np.ndarray, restarts: int, seed: int) -> Structure:

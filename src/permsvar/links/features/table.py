@@ -54,7 +54,7 @@ class FittedLinks:
     def of(cls, bic: GaussianBICScore, parents: np.ndarray, lags: np.ndarray) -> "FittedLinks":
         """Regress each variable on its `parents`, an (effect, column) mask over these `lags`."""
         d = bic.n_vars
-        same_step, overall, total, delay, margin = np.zeros((5, d, d))
+        same_step, overall, total, delay, margin = (np.zeros_like(parents[:, :d], float) for _ in range(5))
         fit = cls(same_step, overall, total, delay, margin, residual_variance=np.ones(d))
         for effect, is_parent in enumerate(parents):
             columns = np.flatnonzero(is_parent)

@@ -11,17 +11,17 @@ import numpy as np
 from permsvar.core.words import counted
 from permsvar.graph.estimate import Finding
 from permsvar.regression.checks.inputs import CheckInputs
-from permsvar.regression.checks.violations import Violation, correlated_pairs, severity
+from permsvar.regression.checks.violations import Violation, correlated_pairs, evenly_spaced, severity
 
 #: The smallest correlation worth a warning.
 MIN_CORRELATION = 0.15
+MAX_PAIRS = 4000**2
 
 
 def check_dependence(inputs: CheckInputs) -> Finding:
     """Check every pair of residuals. Correlation is reported in preference to shared volatility."""
-    upper = ~np.tri(inputs.n_vars, dtype=bool) & ~inputs.own_past
-    in_mean = correlated_pairs(inputs.errors, inputs.errors, MIN_CORRELATION, n_families=2, allowed=upper)
-    in_volatility = correlated_pairs(inputs.magnitudes, inputs.magnitudes, MIN_CORRELATION, n_families=2, allowed=upper)
+    in_mean = _correlated(inputs.errors, inputs.own_past)
+    in_volatility = _correlated(inputs.magnitudes, inputs.own_past)
     doubt = np.maximum(
         severity(in_mean, MIN_CORRELATION, inputs.n_vars, inputs.n_windows),
         # The tests of edges are robust to shared volatility, so it must be twice as strong to count.
@@ -42,6 +42,16 @@ def check_dependence(inputs: CheckInputs) -> Finding:
         )
         return Finding("dependence", False, message, doubt, violations)
     return Finding("dependence", True, "The residuals show no sign of a hidden common cause.", doubt)
+
+
+def _correlated(series: np.ndarray, own_past: np.ndarray) -> list[Violation]:
+    """Compare each pair once. Where there are over MAX_PAIRS, only some of the series are compared with all."""
+    d = len(series)
+    some = evenly_spaced(d, MAX_PAIRS // d)
+    is_new = (some[:, None] < np.arange(d)) | ~np.isin(np.arange(d), some)
+    first = series if len(some) == d else series[some]  # a product with itself takes half the time
+    pairs = correlated_pairs(first, series, MIN_CORRELATION, n_families=2, allowed=is_new & ~own_past[some])
+    return [pair._replace(variable=some[pair.variable]) for pair in pairs]
 
 
 def _describe(names: Sequence[str], violations: Sequence[Violation], behaviour: str) -> str:

@@ -82,7 +82,7 @@ def _non_descendants(inputs: CheckInputs, sources: np.ndarray) -> np.ndarray:
     same_step = inputs.edges.take(inputs.edges.lag == 0)
     # With small positive coefficients no paths cancel and (I − B₀)⁻¹ exists, so its zeros are the pairs with no path.
     positive = same_step._replace(weight=np.full(len(same_step.lag), 0.5 / d))
-    responses = System(positive, d).settle(np.eye(d)[:, sources])
+    responses = System(positive, d).settle(np.equal.outer(np.arange(d), sources).astype(float))
     return responses.T == 0
 
 
