@@ -1,9 +1,13 @@
 """Time and peak memory of a whole fit on large simulated SVARs, each case in a process of its own.
 
-Usage: python benchmarks/scale.py floor|stream|wide
+    python benchmarks/scale.py floor stream wide widest
+    python benchmarks/scale.py plant.parquet        # the defaults on a table of your own
+
+Each figure is the median of REPEATS runs, by default 3. The floor is timed in the process of each run.
 """
 
 import multiprocessing
+import os
 import sys
 import tempfile
 import time
@@ -21,6 +25,7 @@ from permsvar.simulation.svar import random_weights
 from permsvar.stats.svar import run_svar
 
 ROWS, VARIABLES = 175_000, 666
+REPEATS = int(os.environ.get("REPEATS", 3))
 
 
 def write_system(path, rows, variables, lag=3):
@@ -41,11 +46,10 @@ def write_wide_system(path, rows, variables, lag=2):
     """Write a system like those of `write_system`, with no array of all pairs. Return its true pairs."""
     rng = np.random.default_rng(0)
     lags = np.repeat(np.arange(lag + 1), int(0.6 * variables))
-    keys = np.unique(
-        (rng.integers(variables, size=len(lags)) * (lag + 1) + lags) * variables
-        + rng.integers(variables, size=len(lags))
-    )
-    effects, lags, causes = np.unravel_index(keys, (variables, lag + 1, variables))
+    shape = (variables, lag + 1, variables)
+    effects, causes = rng.integers(variables, size=(2, len(lags)))
+    keys = np.unique(np.ravel_multi_index((effects, lags, causes), shape))
+    effects, lags, causes = np.unravel_index(keys, shape)
     position = rng.permutation(variables)
     is_backward = (lags == 0) & (position[effects] < position[causes])
     effects, causes = np.where(is_backward, [causes, effects], [effects, causes])
@@ -82,30 +86,35 @@ def peak_gigabytes():
     return int(line.split()[1]) * 1024 / 1e9
 
 
-def fit_case(path, lag, truth, in_memory=True, floor=False, **keywords):
+def fit_case(path, lag, truth, in_memory=True, floor_lag=None, **keywords):
     PermSVAR(1, **keywords).fit(np.random.default_rng(0).normal(size=(200, 20)))  # loads the compiled code
-    data = pd.DataFrame(np.load(path), copy=False).add_prefix("x") if in_memory else path
+    data = path
+    if in_memory:
+        data = pd.DataFrame(np.load(path), copy=False).add_prefix("x") if truth else pd.read_parquet(path)
     seconds, model = timed(lambda: PermSVAR(lag, **keywords).fit(data))
     found = set(map(tuple, model.graph_.summary.query("selected")[["cause", "effect"]].to_numpy()))
-    result = {"seconds": seconds, "GB": peak_gigabytes(), "F1": 2 * len(found & truth) / (len(found) + len(truth))}
-    if floor:
-        result["floor"] = floor_of(data.to_numpy(), lag)
+    result = {"seconds": seconds, "GB": peak_gigabytes(), "lag": model.max_lag_}
+    if truth:
+        result["F1"] = 2 * len(found & truth) / (len(found) + len(truth))
+    if floor_lag:
+        result["floor"] = floor_of(data.select_dtypes("number").to_numpy(float), floor_lag)
         result["ratio"] = seconds / result["floor"]
     return result
 
 
 def report(label, case, *arguments, **keywords):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        result = pool.submit(case, *arguments, **keywords).result()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        runs = [pool.submit(case, *arguments, **keywords).result() for _ in range(REPEATS)]
+    result = pd.DataFrame(runs).median().to_dict()
     print(label, {key: round(value, 3) for key, value in result.items()}, flush=True)
     return result
 
 
 def floor(path):
     truth = write_system(path, ROWS, VARIABLES)
-    report("refined", fit_case, path, 3, truth, floor=True)
-    report("refined, model.shared false", fit_case, path, 3, truth, floor=True, options={"shared": False})
-    report("smooth", fit_case, path, 3, truth, floor=True, method="smooth")
+    report("refined", fit_case, path, 3, truth, floor_lag=3)
+    report("refined, automatic lag", fit_case, path, "auto", truth, floor_lag=3)
+    report("smooth", fit_case, path, 3, truth, floor_lag=3, method="smooth")
 
 
 def stream(path):
@@ -118,11 +127,18 @@ def stream(path):
 
 def wide(path):
     for variables in (500, 5000):
-        report(f"10,000 x {variables}", fit_case, path, 2, write_system(path, 10_000, variables, 2))
+        report(f"10,000 x {variables}", fit_case, path, 2, write_wide_system(path, 10_000, variables))
+
+
+def widest(path):
+    report("10,000 x 20,000", fit_case, path, 2, write_wide_system(path, 10_000, 20_000))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (floor, stream, wide)}
+    parts = {part.__name__: part for part in (floor, stream, wide, widest)}
     for part in sys.argv[1:] or sys.exit(__doc__):
+        if part not in parts:
+            report(part, fit_case, part, "auto", None, floor_lag=15)
+            continue
         with tempfile.TemporaryDirectory() as folder:
             parts[part](Path(folder) / "series.npy")

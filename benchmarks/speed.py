@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from real_sets import load, print_row
-from scale import floor_of
+from scale import REPEATS, floor_of
 
 from permsvar import PermSVAR
 from permsvar.core.runtime import Observer, Runtime
@@ -65,8 +65,12 @@ def small(folder):
     pd.DataFrame(series.read(), times, series.names).to_csv(folder / "small.csv")
     imports = command(folder, sys.executable, "-c", "import pandas, scipy.linalg", repeats=7)
     print_row("import", imports)
-    for label, repeats in (("first run", 1), ("later runs", 5)):
-        taken = command(folder, *PERMSVAR, "discover", "small.csv", repeats=repeats, NUMBA_CACHE_DIR=str(folder))
+    times = []
+    for turn in range(REPEATS):
+        (fresh := folder / str(turn)).mkdir()
+        words = (*PERMSVAR, "discover", folder / "small.csv")
+        times.append([command(fresh, *words, NUMBA_CACHE_DIR=str(fresh)) for _ in range(2)])
+    for label, taken in zip(("first run", "later runs"), np.median(times, axis=0), strict=True):
         print_row(label, taken, taken / imports)
 
 
@@ -79,7 +83,7 @@ def flood(_):
         "refined, with model.shared false": (lambda: PermSVAR(3, options={"shared": False}).fit(values), 11),
         "smooth": (lambda: PermSVAR(3, method="smooth").fit(values), 3),
         "paper": (lambda: PermSVAR(3, method="paper").fit(values), 1),
-        "lingam's VARLiNGAM": (lambda: VARLiNGAM(lags=3, criterion=None).fit(values), 1),
+        "lingam's VARLiNGAM": (lambda: VARLiNGAM(lags=3, criterion=None).fit(values), REPEATS),
     }
     for method in ("refined", "smooth", "paper"):
         PermSVAR(3, method=method, max_steps=5).fit(values)
@@ -100,12 +104,12 @@ def flood(_):
 def ranks(folder):
     """`smooth` with 8 restarts on a long simulated SVAR, each rank with one thread.
 
-    A busy host slows two ranks more than one, so each figure is the least of three runs, taken in turns.
+    The runs are taken in turns, as a busy host slows two ranks more than one.
     """
     flags = "--data.system svar --data.n_vars 666 --data.n_rows 175000 --data.density 0.001 --tracking.enabled false"
     print_row("Ranks", "Command", "Fit", "Training", header=True)
     taken, edges = {"1": [], "2": []}, []
-    for turn, devices in product(range(3), taken):
+    for turn, devices in product(range(REPEATS), taken):
         output, log = folder / f"{turn}-{devices}", []
         words = (*flags.split(), "--trainer.devices", devices, "--output", output)
         whole = command(folder, *PERMSVAR, "train", "--config", "synthetic", *words, log=log, OMP_NUM_THREADS="1")
@@ -114,7 +118,7 @@ def ranks(folder):
         edges.append(pd.read_csv(output / "edges.csv")[["cause", "effect", "lag"]])
         print_row(devices, *taken[devices][-1])
     same = all(found.equals(edges[0]) for found in edges)
-    print_row("the same edges" if same else "OTHER EDGES", *np.min(taken["1"], axis=0) / np.min(taken["2"], axis=0))
+    print_row("the same edges" if same else "OTHER EDGES", *np.median(taken["1"], 0) / np.median(taken["2"], 0))
 
 
 def rivers(folder):

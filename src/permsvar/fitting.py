@@ -6,6 +6,7 @@
 `smooth`. The other methods go from a Problem straight to an Estimate. No stage calls a later one or changes its input.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from permsvar.baselines import BASELINES, fit_baseline
@@ -52,6 +53,10 @@ def fit_graph(
 def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
     """Preprocess a series as its method needs. A dense fit removes only the nuisance terms that the user names."""
     options = settings.model
+    if runtime.trainer.accelerator != "cpu":
+        from permsvar.training.devices import moment_device
+
+        runtime = replace(runtime, device=moment_device(runtime))
     nuisance = options if options.method in REMOVE_NUISANCE else None
     if settings.knowledge.dense:
         nuisance = options.model_copy(update={"shared": False})

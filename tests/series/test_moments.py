@@ -1,14 +1,22 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
+from permsvar import PermSVAR
+from permsvar.core.runtime import Device, Runtime
+from permsvar.datamodules.device import TorchDevice
 from permsvar.problem import Problem
 from permsvar.series import moments as moments_module
 from permsvar.series.series import Series
 from permsvar.series.windows import lagged_view
+from permsvar.simulation.svar import simulate_svar
 
 
 def plain_windows(values, breaks, lag):
@@ -44,6 +52,56 @@ def test_weighted_moments_match_too_however_often_the_weights_change(lag, lastin
     windows = plain_windows((values - values.mean(axis=0)) / values.std(axis=0), (50,), lag)
     counts = plain_windows(weights[:, None], (50,), lag)[:, 0]
     np.testing.assert_allclose(moments.covariance(), np.cov(windows.T, aweights=counts, bias=True), atol=1e-10)
+
+
+def t_statistics(moments):
+    """Those of the first variable's regression on every other column."""
+    precision = np.linalg.inv(moments.covariance())
+    return np.sqrt(moments.count) * precision[0, 1:] / np.sqrt(precision[0, 0] * precision.diagonal()[1:])
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize(
+    ("memory", "noise", "is_single"),
+    [(0.5, 1, True), (0.99, 1, True), (0.5, 0.06, True), (1, 1, False), (0.5, 1e-4, False)],
+)
+def test_single_precision_is_used_only_where_it_moves_no_t_statistic(
+    monkeypatch, memory, noise, is_single, is_weighted
+):
+    rng = np.random.default_rng(0)
+    values = lfilter([1], [1, -memory], rng.normal(size=(60_000, 6)), axis=0) + 1e5
+    values[:, 0] = values[:, 1] + noise * values[:, 0]
+    series = Series(values, tuple("abcdef"), weights=rng.uniform(0.5, 1.5, len(values)) if is_weighted else None)
+    exact = Problem.of(series, 3).moments
+    monkeypatch.setattr(moments_module, "SINGLE_ABOVE", 0)
+    monkeypatch.setattr(moments_module, "CHUNK_VALUES", 6 * 6000)
+    for device in (Device(), TorchDevice(torch.device("cpu"))):
+        with torch.autocast("cpu", torch.bfloat16):  # as under a Trainer of mixed precision
+            moments = replace(Problem.of(series, 3), runtime=Runtime(device=device)).moments
+        assert moments.is_single == is_single
+        np.testing.assert_allclose(moments.gram, exact.gram, rtol=0, atol=1e-6 if is_single else 1e-12)
+        np.testing.assert_allclose(t_statistics(moments), t_statistics(exact), rtol=1e-3, atol=0.05)
+
+
+def test_a_dependence_beyond_the_first_look_still_brings_double_precision(monkeypatch):
+    values = np.random.default_rng(0).normal(size=(2000, 3))
+    values[3:, 1] = values[:-3, 0]
+    monkeypatch.setattr(moments_module, "SINGLE_ABOVE", 0)
+    assert [Problem.of(Series(values, ("a", "b", "c")), lag).moments.is_single for lag in (2, 3)] == [True, False]
+
+
+def test_an_accelerator_computes_the_moments_of_a_fit(monkeypatch):
+    """Torch's CPU device stands in for one."""
+    calls = []
+    products = TorchDevice.products
+    monkeypatch.setattr(TorchDevice, "products", lambda *arguments: calls.append(1) or products(*arguments))
+    values = simulate_svar(5, 400, 1, density=0.2).series.read()
+    on_host = PermSVAR(1, accelerator="auto").fit(values).graph_
+    assert not calls
+    for module in ("training.devices", "datamodules.device"):
+        monkeypatch.setattr(f"permsvar.{module}.ACCELERATORS", ("cpu",))
+    pd.testing.assert_frame_equal(PermSVAR(1, accelerator="auto").fit(values).graph_.edges, on_host.edges)
+    assert calls
 
 
 def test_windows_are_views():

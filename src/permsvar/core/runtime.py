@@ -1,6 +1,6 @@
 """What a fit may use of its surroundings: someone who watches, other processes, a place to resume from."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -85,6 +85,14 @@ class ProcessGroup:
         return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
 
+class Device:
+    """Where the large products behind the moments are computed. This one is the host."""
+
+    def products(self, left: np.ndarray, right: np.ndarray, starts: Sequence[int]) -> np.ndarray:
+        """Return leftᵀ · right[start : start + len(left)] for each start, in the arrays' own precision."""
+        return np.array([left.T @ right[start : start + len(left)] for start in starts])
+
+
 @dataclass(frozen=True)
 class Runtime:
     """How a fit runs, as opposed to what it computes. The default is quiet and writes nothing."""
@@ -99,6 +107,7 @@ class Runtime:
     #: Every Trainer logs to this. Ranks must agree on whether there is one, and on whether there is an `evaluation`.
     tracked_run: TrackedRun | None = None
     evaluation: Evaluation | None = None
+    device: Device = field(default_factory=Device)
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Return `compute()`, or what it returned for `key` before if there is a cache."""

@@ -11,7 +11,8 @@ import numpy as np
 from permsvar.core.classes import find_class
 from permsvar.core.errors import InputError
 from permsvar.core.options import validate
-from permsvar.core.runtime import Observer, Runtime
+from permsvar.core.runtime import Device, Observer, Runtime
+from permsvar.datamodules.device import device_for
 from permsvar.datamodules.feeding import Batches, ProblemDataModule, seed_or_global
 from permsvar.datamodules.options import DataOptions
 from permsvar.datasets.dataset import pair_matrix
@@ -188,7 +189,8 @@ class SeriesDataModule(ProblemDataModule):
     def preprocess(self, nuisance: NuisanceOptions | None) -> Problem:
         self.setup("fit")
         settings = self.options.problem_settings(self.seed, self.knowledge)
-        return preprocess(self.series, settings, Runtime(self.observer), self.non_negative, nuisance)
+        device = Device() if self.trainer is None else device_for(self.trainer.strategy.root_device)
+        return preprocess(self.series, settings, Runtime(self.observer, device=device), self.non_negative, nuisance)
 
     def recipe(self) -> dict[str, Any]:
         keys = self.options.model_dump(mode="json", exclude={"class_path", "init_args", "truth"})

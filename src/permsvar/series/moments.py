@@ -1,13 +1,27 @@
-"""The moment matrix of the lagged windows, through which alone a squared loss sees the data."""
+"""The moment matrix of the lagged windows, through which alone a squared loss sees the data.
+
+The products of a large series take half the time in single precision. Each chunk of standardised rows is then
+multiplied so, and the chunks are summed in double precision, which leaves errors of about 1e-7. A regression magnifies
+those by at most the inverse of the covariance's least eigenvalue. So the result stands only if that eigenvalue is large
+enough, and a series with random walks or with columns that determine each other is multiplied in double precision.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf
 
-from permsvar.core.runtime import Runtime
+from permsvar.core.runtime import Device, Runtime
 from permsvar.series.series import CHUNK_VALUES, Series
 from permsvar.series.windows import lagged_view, pieces, window_starts
+
+#: Single precision is tried where the products take more multiplications than this.
+SINGLE_ABOVE = 3e10
+#: With no eigenvalue below this, its errors move no t statistic by a noticeable part of 1.
+LEAST_EIGENVALUE = 4e-4
+#: A first look at the eigenvalues takes this many windows for each variable, in stretches of this length.
+PILOT_WINDOWS = 8
+PILOT_STRETCH = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +37,8 @@ class Moments:
     scale: np.ndarray
     #: In a screened system, each variable's candidate columns and their covariance.
     local: list[tuple[np.ndarray, np.ndarray]] | None = None
+    #: Whether the products were taken in single precision.
+    is_single: bool = False
 
     @property
     def n_vars(self) -> int:
@@ -39,12 +55,7 @@ def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's mean and standard deviation over its observed rows."""
     count, mean, squares = np.zeros((3, series.n_vars))
     for _, rows in series.chunks():
-        absent = np.isnan(rows)
-        size = len(rows) - absent.sum(axis=0)
-        work = np.where(absent, 0.0, rows)
-        part = work.sum(axis=0) / np.maximum(size, 1)
-        work -= part
-        work[absent] = 0.0
+        size, part, work = _centred(rows)
         share = size / np.maximum(count + size, 1)
         squares += np.einsum("ij,ij->j", work, work) + count * share * (part - mean) ** 2
         mean += share * (part - mean)
@@ -53,8 +64,58 @@ def column_statistics(series: Series) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.where(scale > 0, scale, 1.0)
 
 
+def _centred(rows: np.ndarray) -> tuple[np.ndarray | int, np.ndarray, np.ndarray]:
+    """Return each column's number of observed rows, their mean, and the rows less that, with zero for NaN."""
+    mean = rows.mean(axis=0)
+    if not np.isnan(mean).any():
+        return len(rows), mean, rows - mean
+    absent = np.isnan(rows)
+    size = len(rows) - absent.sum(axis=0)
+    centred = np.where(absent, 0.0, rows)
+    mean = centred.sum(axis=0) / np.maximum(size, 1)
+    centred -= mean
+    centred[absent] = 0.0
+    return size, mean, centred
+
+
 def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarray, runtime: Runtime) -> Moments:
-    """Accumulate the moments of the windows in `runs`. Each team member multiplies its own share of the rows.
+    """Return the moments of the windows in `runs`, from products in single precision where that is enough."""
+    center, scale = column_statistics(series)
+    is_large = sum(stop - start for start, stop in runs) * len(lags) * series.n_vars**2 > SINGLE_ABOVE
+    # Most series that would fail the test show it in a few pairs of consecutive rows, which spares a pass.
+    if is_large and _is_well_conditioned(
+        _pilot_covariance(series, runs, min(lags[-1], 1), scale), LEAST_EIGENVALUE / 4
+    ):
+        moments = _accumulate(series, runs, lags, runtime, center, scale, np.float32)
+        if _is_well_conditioned(moments.covariance(), LEAST_EIGENVALUE):
+            return moments
+    return _accumulate(series, runs, lags, runtime, center, scale, np.float64)
+
+
+def _pilot_covariance(series: Series, runs: list[tuple[int, int]], max_lag: int, scale: np.ndarray) -> np.ndarray:
+    """Return the covariance of the standardised windows up to `max_lag`, in some evenly spread stretches."""
+    spans = list(pieces(runs, max_lag, PILOT_STRETCH))
+    step = max(sum(stop - start for start, stop in spans) // (PILOT_WINDOWS * series.n_vars), 1)
+    windows = np.concatenate([lagged_view(series.read(*span) / scale, max_lag) for span in spans[::step]])
+    return np.cov(windows.reshape(len(windows), -1).T)
+
+
+def _is_well_conditioned(cov: np.ndarray, least: float) -> bool:
+    """Say whether every eigenvalue exceeds `least`: whether cov − least · I has a Cholesky factor. cov is lost."""
+    cov[np.diag_indices_from(cov)] -= least
+    return bool(dpotrf(cov.T, clean=False, overwrite_a=True)[1] == 0)
+
+
+def _accumulate(
+    series: Series,
+    runs: list[tuple[int, int]],
+    lags: np.ndarray,
+    runtime: Runtime,
+    center: np.ndarray,
+    scale: np.ndarray,
+    precision: type[np.floating],
+) -> Moments:
+    """Sum the products chunk by chunk. Each team member multiplies its own share of the rows.
 
     Only the first block row takes products over all rows. The rest follows from the rows at which the windows' weight
     changes, which without weights are the ends of the runs.
@@ -62,52 +123,54 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
     d = series.n_vars
     process_group = runtime.process_group
     max_lag = int(lags[-1])
-    center, scale = column_statistics(series)
     count = sum(stop - start - max_lag for start, stop in runs)
 
     def read(start: int, stop: int) -> np.ndarray:
         rows = series.read(start, stop) - center
         rows /= scale
-        return rows
+        return rows.astype(precision, copy=False)
 
-    parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, -(-count // process_group.size)), 1)))
+    is_single = precision is np.float32
+    # In single precision the rounding depends on the chunks, so they must not depend on the team.
+    most_windows = count if is_single else -(-count // process_group.size)
+    parts = list(pieces(runs, max_lag, max(min(CHUNK_VALUES // d, most_windows), 1)))
     weights = np.zeros(series.n_rows)
     ends = window_starts(runs, max_lag) + max_lag
     weights[ends] = 1.0 if series.weights is None else series.weights[ends]
     restless = series.weights is not None and np.count_nonzero(np.diff(weights)) > count / 3
     mine = [parts[index] for index in process_group.share(len(parts))]
     with runtime.observer.stage("moments", len(mine)) as advance:
-        sums = (_Windows if len(lags) <= max_lag or restless else _Shifts)(d, lags)
+        sums = (_Windows if len(lags) <= max_lag or restless else _Shifts)(d, lags, runtime.device)
         for start, stop in mine:
             sums.add(read(start, stop), weights[start + max_lag : stop])
             advance(1)
     gram, total = sums.total()
     gram = process_group.sum(gram)
     gram /= weights.sum()
-    return Moments(gram, process_group.sum(total) / weights.sum(), count, center, scale)
+    return Moments(gram, process_group.sum(total) / weights.sum(), count, center, scale, is_single=is_single)
 
 
 class _Windows:
     """The weighted sums of z zᵀ and z, window by window."""
 
-    def __init__(self, d: int, lags: np.ndarray) -> None:
+    def __init__(self, d: int, lags: np.ndarray, device: Device) -> None:
         self.lags = lags
-        self.gram = np.zeros((len(lags) * d,) * 2, order="F")
+        self.device = device
+        self.gram = np.zeros((len(lags) * d,) * 2)
         self.sums = np.zeros(len(lags) * d)
 
     def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
         view = lagged_view(rows, self.lags[-1])
-        size = max(CHUNK_VALUES // len(self.sums), 1)
+        size = max(CHUNK_VALUES // len(self.sums), len(self.sums))  # a product then outweighs adding it to the sum
         for first in range(0, len(view), size):
             windows = view[first : first + size].take(self.lags, axis=1).reshape(-1, len(self.sums))
-            roots = np.sqrt(weights[first : first + size])
+            roots = np.sqrt(weights[first : first + size]).astype(rows.dtype)
             windows *= roots[:, None]
-            self.gram = dsyrk(1.0, windows.T, 1.0, self.gram, overwrite_c=True)  # in place, and the upper triangle only
-            self.sums += np.einsum("t,tc->c", roots, windows)
+            self.gram += self.device.products(windows, windows, [0])[0]
+            self.sums += np.einsum("t,tc->c", roots, windows, dtype=float)
 
     def total(self) -> tuple[np.ndarray, np.ndarray]:
-        self.gram[:] = self.gram.T + np.triu(self.gram, 1)
-        return self.gram.T, self.sums
+        return self.gram, self.sums
 
 
 class _Shifts:
@@ -116,7 +179,8 @@ class _Shifts:
     So block (a + 1, b + 1) is block (a, b) plus the windows at which the weight changes, each times that change.
     """
 
-    def __init__(self, d: int, lags: np.ndarray) -> None:
+    def __init__(self, d: int, lags: np.ndarray, device: Device) -> None:
+        self.device = device
         self.gram = np.zeros((len(lags), d, len(lags), d))
         self.sums = np.zeros((len(lags), d))
         #: Windows and their changes of weight, gathered into one product as most runs have just two.
@@ -126,10 +190,9 @@ class _Shifts:
     def add(self, rows: np.ndarray, weights: np.ndarray) -> None:
         back = len(self.sums) - 1
         changes = np.diff(weights, prepend=0.0, append=0.0)
-        now = rows[back:] if (weights == 1).all() else rows[back:] * weights[:, None]
-        self.sums[0] += now.sum(axis=0)
-        for lag in range(back + 1):
-            self.gram[0, :, lag] += now.T @ rows[back - lag : len(rows) - lag]
+        now = rows[back:] if (weights == 1).all() else rows[back:] * weights[:, None].astype(rows.dtype)
+        self.sums[0] += now.sum(axis=0, dtype=float)
+        self.gram[0] += self.device.products(now, rows, range(back, -1, -1)).swapaxes(0, 1)
         at = np.flatnonzero(changes)
         self.windows.append(rows[at + back - 1 - np.arange(back)[:, None]])
         self.changes += changes[at].tolist()
@@ -138,7 +201,7 @@ class _Shifts:
 
     def _add_changes(self) -> None:
         if self.windows:
-            windows = np.concatenate(self.windows, axis=1)
+            windows = np.concatenate(self.windows, axis=1, dtype=float)
             changes = np.array(self.changes)
             for a, rows in enumerate(windows):
                 self.sums[a + 1] += changes @ rows

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import torch
+from lightning.fabric import Fabric
 from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
 from permsvar.core.errors import InputError
-from permsvar.core.runtime import ProcessGroup, Runtime
+from permsvar.core.runtime import Device, ProcessGroup, Runtime
 from permsvar.core.trainer_options import TrainerOptions
+from permsvar.datamodules.device import ACCELERATORS, device_for
 from permsvar.training.slurm import slurm_place
 
 PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed", "32", "64", "bf16", "16")
@@ -29,6 +32,18 @@ def check_trainer(options: TrainerOptions) -> None:
         raise InputError(f"trainer.precision must be one of {', '.join(PRECISIONS[:4])}, not {options.precision!r}")
     if options.strategy not in STRATEGIES:
         raise InputError(f"trainer.strategy must be one of {', '.join(STRATEGIES)}, not {options.strategy!r}")
+
+
+def moment_device(runtime: Runtime) -> Device:
+    """Return what computes this process's share of the moments: the accelerator that its Trainer would use."""
+    options = runtime.trainer
+    kinds = ACCELERATORS if options.accelerator in ("auto", "gpu") else [options.accelerator]
+    found = [kind for kind in kinds if kind in ACCELERATORS and AcceleratorRegistry[kind]["accelerator"].is_available()]
+    if not found:
+        return Device()
+    if found[0] == "cuda" and runtime.process_group.size > 1:  # launching the ranks gave each its device
+        return device_for(torch.device("cuda", torch.cuda.current_device()))
+    return device_for(Fabric(accelerator=found[0], devices=options.devices, plugins=LightningEnvironment()).device)
 
 
 class _RunningGroup(LightningEnvironment):

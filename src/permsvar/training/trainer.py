@@ -44,7 +44,9 @@ def fit_key(problem: Problem, *settings: object) -> str | None:
     if not problem.runtime.checkpoint_dir:
         return None
     # Rounded, as the order of a sum, and so its last digits, depends on the number of ranks and threads.
-    data = problem.moments.gram[: problem.series.n_vars].round(6) + 0.0
+    # Products in single precision may differ by more than that, between devices.
+    moments = problem.moments
+    data = (moments.mean if moments.is_single else moments.gram[: problem.series.n_vars]).round(6) + 0.0
     return fingerprint(data, *settings, *vars(problem.constraints).values())
 
 
