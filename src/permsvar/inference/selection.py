@@ -31,27 +31,29 @@ def open_selection(problem: Problem, whole: Model, model: Model) -> Selection | 
     if blocks is None:
         return None
     d = model.n_vars
-    is_candidate = _candidates(problem, whole)[:d]
+    is_candidate = _candidates(problem, whole)[:d, :]
     retention, reversal = _doubts(problem, model)
     if not is_candidate.any() and not reversal.any() and (retention == 1).all():
         return None
 
     counts = is_candidate.sum(axis=1)
     width = int(min(np.clip(CANDIDATES // d, FEWEST, MOST), counts.max()))
+    if problem.is_screened:  # the candidates were chosen from all columns
+        counts[:] = is_candidate.shape[1]
     columns = np.zeros((d, width), int)
     t, error, prior = np.zeros((3, d, width))
     correlation = np.zeros((d, width, width), np.float32)
     overlaps = []
-    all_t = np.full(is_candidate.shape, NO_CANDIDATE, np.int8)
+    all_t = np.full_like(is_candidate, NO_CANDIDATE, np.int8)
     parent_columns = np.searchsorted(problem.lags, whole.edges.lag) * whole.n_vars + whole.edges.cause
     for effect in range(d):
         parents = parent_columns[whole.edges.effect == effect]
         equation = _Equation(problem, effect, parents, blocks[effect])
-        usable = np.flatnonzero(is_candidate[effect] & equation.is_distinct)
-        all_t[effect, usable] = np.round(equation.t[usable] / T_UNIT).clip(-127, 127)
+        usable = np.flatnonzero(is_candidate[effect, equation.columns] & equation.is_distinct)
+        all_t[effect, equation.columns[usable]] = np.round(equation.t[usable] / T_UNIT).clip(-127, 127)
         best = usable[np.argsort(-np.abs(equation.t[usable]), kind="stable")[:width]]
         places = slice(len(best))
-        columns[effect, places] = best
+        columns[effect, places] = equation.columns[best]
         t[effect, places] = equation.t[best]
         error[effect, places] = equation.error[best]
         prior[effect, places] = min(MISSED_PARENTS / max(counts[effect], 1), MOST_PRIOR)
@@ -62,7 +64,11 @@ def open_selection(problem: Problem, whole: Model, model: Model) -> Selection | 
     place, cause = np.divmod(columns, whole.n_vars)
     sign = problem.constraints.sign[place, np.arange(d)[:, None], cause]
     n_places = len(problem.lags) if counts.max() * MOST_PRIOR > MISSED_PARENTS else 0
-    by_lag = all_t.reshape(d, -1, whole.n_vars).transpose(1, 0, 2)[:n_places, :, :d]
+    if problem.is_screened:
+        n_places = 0
+        by_lag = np.empty((0, d, d), np.int8)
+    else:
+        by_lag = all_t.reshape(d, -1, whole.n_vars).transpose(1, 0, 2)[:n_places, :, :d]
     lags = problem.lags
     overlap = np.concatenate(overlaps)
     return Selection(
@@ -71,17 +77,26 @@ def open_selection(problem: Problem, whole: Model, model: Model) -> Selection | 
 
 
 class _Equation:
-    """What every column of the windows would add to one equation. Errors and slopes are on the model's scale."""
+    """What each of its `columns` would add to one equation. Errors and slopes are on the model's scale."""
 
     def __init__(self, problem: Problem, effect: int, parents: np.ndarray, hac: np.ndarray) -> None:
-        moments = self.moments = problem.moments
-        self.parents = parents
-        self.scale = np.tile(moments.scale, len(problem.lags))
+        moments = problem.moments
+        if moments.local is None:
+            self.columns = np.arange(len(moments.mean))
+            self.gram = moments.gram
+            self.mean = moments.mean
+        else:
+            self.columns, self.gram = moments.local[effect]
+            self.mean = np.zeros(len(self.columns))
+        # From here on, a column is a position in `columns`.
+        effect = int(self.columns.searchsorted(effect))
+        parents = self.parents = self.columns.searchsorted(parents)
+        self.scale = moments.scale[self.columns % moments.n_vars]
         self.with_parents = self._covariance(parents, slice(None))
         precision = ridged_inverse(self.with_parents[:, parents])
         self.on_parents = precision @ self.with_parents
 
-        variance = moments.gram.diagonal() - moments.mean**2
+        variance = self.gram.diagonal() - self.mean**2
         self.partial_variance = np.maximum(variance - (self.with_parents * self.on_parents).sum(axis=0), 1e-14)
         self.is_distinct = self.partial_variance > COLLINEAR * variance
         with_effect = self._covariance(np.array([effect]), slice(None))[0]
@@ -105,7 +120,7 @@ class _Equation:
         return self.on_parents[:, columns] * self.scale[columns] / self.scale[self.parents, None]
 
     def _covariance(self, rows: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
-        return self.moments.gram[rows][:, columns] - np.outer(self.moments.mean[rows], self.moments.mean[columns])
+        return self.gram[rows][:, columns] - np.outer(self.mean[rows], self.mean[columns])
 
 
 def _candidates(problem: Problem, whole: Model) -> np.ndarray:
@@ -114,9 +129,11 @@ def _candidates(problem: Problem, whole: Model) -> np.ndarray:
     is_open = flatten(problem.constraints.allowed).copy()
     by_lag = unflatten(is_open)  # a view
     by_lag[np.searchsorted(problem.lags, edges.lag), edges.effect, edges.cause] = False
-    by_lag[..., whole.n_vars - problem.n_factors :] = False
-    distance = csgraph.shortest_path(adjacency(edges.take(edges.lag == 0), whole.n_vars), "D", unweighted=True)
-    by_lag[0] &= np.isinf(distance)  # a same-step descendant holds the effect's own innovation
+    if problem.n_factors:
+        by_lag[..., -problem.n_factors :] = False
+    same_step = adjacency(edges.take(edges.lag == 0), whole.n_vars)
+    for effect in np.flatnonzero(np.diff(same_step.indptr)):  # a same-step descendant holds the effect's own innovation
+        is_open[effect, csgraph.breadth_first_order(same_step, effect, return_predecessors=False)] = False
     return is_open
 
 

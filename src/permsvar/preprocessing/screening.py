@@ -30,6 +30,8 @@ from permsvar.stats.stepwise import FREE, choose_parents
 SCREENED_ABOVE = 4000
 #: The most causes that a round gives a variable, and the most of its effects that are tried as its causes too.
 MOST_KEPT = 16
+#: So many of the first round's hits stay candidates beside those that stepwise selection takes on its few rows.
+RIVALS = 3
 #: The level of the test lets this many causes of each variable pass by chance.
 FALSE_CANDIDATES = 2
 #: The first round has this share of the second's windows, but this many at least.
@@ -50,12 +52,15 @@ class _Hits(NamedTuple):
     def joined(cls, parts: "list[_Hits]") -> "_Hits":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def strongest(self) -> "_Hits":
-        """Keep each effect's MOST_KEPT largest. The result is sorted by effect."""
+    def take(self, which: np.ndarray) -> "_Hits":
+        return _Hits(*(values[which] for values in self))
+
+    def strongest(self, count: int = MOST_KEPT) -> "_Hits":
+        """Keep each effect's `count` largest. The result is sorted by effect."""
         order = np.lexsort((-self.statistic, self.effect))
         effects = self.effect[order]
         ranks = np.arange(len(order)) - np.searchsorted(effects, effects)
-        return _Hits(*(values[order[ranks < MOST_KEPT]] for values in self))
+        return self.take(order[ranks < count])
 
 
 def screened(problem: Problem) -> Problem:
@@ -73,7 +78,9 @@ def screened(problem: Problem) -> Problem:
     strong = _stepwise(problem, pilot, first)
     second = _test_all_pairs(problem, sample, list(map(np.union1d, own_lags, strong)), is_tested)
 
-    hits = _Hits.joined([first, second])
+    # Most of the first round's other hits merely resemble a cause.
+    is_strong = np.isin(first.effect * d + first.cause, np.concatenate([v * d + strong[v] % d for v in range(d)]))
+    hits = _Hits.joined([first.take(is_strong), first.take(~is_strong).strongest(RIVALS), second])
     # The screen cannot tell which way a same-step link runs.
     reverses = _Hits(hits.cause, hits.effect, hits.statistic).strongest()
     given = np.nonzero(problem.own_past | known.required_pairs | known.required.any(axis=0))
