@@ -235,3 +235,9 @@ def test_names_stay_text_in_a_plot(awkward):  # noqa: F811
     figure = awkward.plot(awkward.total_effects("$x_1$"))
     figure.savefig(io.BytesIO())
     assert not any(label.get_parse_math() for label in figure.axes[0].get_yticklabels())
+
+
+def test_a_slower_column_has_a_residual_for_each_new_value(graph, frame):
+    monthly = frame.set_axis(pd.date_range("2000", periods=300, freq="MS"))
+    monthly = monthly.assign(b=monthly["b"].where(monthly.index.month % 3 == 1))
+    assert graph.residuals(monthly)["b"].count() in (99, 100)

@@ -95,6 +95,10 @@ def test_in_a_wide_system_no_effect_of_the_cause_is_ruled_out(selected):
     assert (table["ci_high"] - table["ci_low"]).between(0.03, 0.45).all()
     assert (graph.what_if({"a": 1.0}, 2).query("step == 2").eval("change_high - change_low")[1:] > 0.03).all()
 
+    selection = replace(graph._model.selection, all_t=np.empty((2, 0, 0), np.int8))  # as after a screen
+    screened = CausalGraph(replace(graph._model, selection=selection))
+    assert (screened.total_effects("b")["std_error"] > 0.01).all()
+
 
 def test_forecast_intervals_do_not_depend_on_the_means(selected, values, chain):
     near, far = (selected(values[:100] + offset, chain != 0).forecast(5) for offset in (0, 1e4))

@@ -36,7 +36,7 @@ def counterfactual(model: Model, source: Any, hold: Mapping[Any, Any], quantile:
     pushes = np.where(is_held, model.scale.forward(np.where(is_held, targets, actual)) - levels, np.nan)
 
     real_states = _bridged(states(model, table), table) if model.mechanism else levels
-    shifts = []
+    shifts: list[np.ndarray] = []
     for start, stop in table.recordings:
         if model.mechanism is None:
             shifts += _linear(model, pushes[start:stop], quantile)

@@ -59,7 +59,9 @@ def further_edges(model: Model, cause: int, count: int) -> dict[int, np.ndarray]
     selection = model.selection
     if selection is None or not len(selection.all_lags):
         return {}
-    codes = selection.all_t[:, :, cause]  # (lag, effect)
+    codes = np.zeros((len(selection.all_lags), model.n_vars))  # (lag, effect)
+    if selection.all_t.size:
+        codes[:] = selection.all_t[:, :, cause]
     t = T_UNIT * codes
     usual_prior = selection.prior.max(axis=1, initial=0.0)
     chance = _inclusion(t, MOST_PRIOR) - _inclusion(t, usual_prior)

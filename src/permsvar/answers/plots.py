@@ -21,7 +21,10 @@ from permsvar.graph.model import Model
 MOST_PANELS, MOST_BARS, MOST_PARTS = 12, 30, 7
 INK, GREY = "#2166c4", "#8a94a3"
 #: Names are text: neither TeX nor Matplotlib's own markup may read them.
-STYLE = ["default", {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}]
+STYLE: list[Any] = [
+    "default",
+    {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False},
+]
 
 
 def plot(model: Model, answer: Any, actual: Any = None) -> Figure:

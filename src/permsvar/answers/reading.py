@@ -180,7 +180,10 @@ def _of_reading(
         cells = cells.join(raw[[name for name in names if name not in cells]])
     if not set(names) <= set(cells):
         return None
-    filled = (raw[names] != cells[names]).to_numpy()[:, model.variables.owner]
+    is_filled = raw[names] != cells[names]
+    for name in series.fresh.keys() & set(names):  # a slower column's values may have moved to their periods' ends
+        is_filled[name] = ~series.fresh[name][first:]
+    filled = is_filled.to_numpy()[:, model.variables.owner]
     for name, words in grid.labels.items():
         if name in cells:
             cells[name] = cells[name].map(dict(enumerate(words)))

@@ -49,7 +49,8 @@ def error_variances(system: System, noise: np.ndarray, is_summed: np.ndarray, st
     `is_summed` has an entry for each of those, and says whether it is a difference, whose responses add up.
     """
     shocks = np.diag(noise)
-    response = variance = np.zeros((len(is_summed), len(noise)))
+    response: np.ndarray = np.zeros((len(is_summed), len(noise)))
+    variance = response
     for state in system.run(shocks * (step == 0) for step in range(steps)):
         response = state[: len(is_summed)] + is_summed[:, None] * response
         variance = variance + response**2

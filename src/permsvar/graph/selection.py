@@ -33,7 +33,8 @@ class Selection:
     #: (edge): the chance that its link is there, and for a same-step edge the chance that it points the other way.
     retention: np.ndarray
     reversal: np.ndarray
-    #: (lag, effect, cause) along `all_lags`: every unselected edge's t statistic, coarsely. Empty in a small system.
+    #: (lag, effect, cause) along `all_lags`: every unselected edge's t statistic, coarsely. A small system has
+    #: no such lags. A screened one has no such statistics, and they count as 0.
     all_t: np.ndarray
     all_lags: np.ndarray
 
@@ -48,5 +49,5 @@ class Selection:
             and self.correlation.shape == (n_columns, width, width)
             and self.overlap.shape == (n_edges, width)
             and self.retention.shape == self.reversal.shape == (n_edges,)
-            and self.all_t.shape == (len(self.all_lags), n_columns, n_columns)
+            and self.all_t.shape in [(len(self.all_lags), size, size) for size in (0, n_columns)]
         )

@@ -196,7 +196,7 @@ def _is_consistent(model: Model) -> bool:
     d, edges = model.n_vars, model.edges
     per_edge = [array for array in (*edges, model.undecided, model.stability) if array is not None]
     ranges = ((edges.effect, d), (edges.cause, d), (edges.lag, model.max_lag + 1), (model.order, d))
-    return (
+    return bool(
         all(getattr(model, key).shape == (d,) for key in _PER_VARIABLE)
         and all(array.shape == (len(edges.lag),) for array in per_edge)
         and all(array.dtype.kind == "i" and ((array >= 0) & (array < stop)).all() for array, stop in ranges)
