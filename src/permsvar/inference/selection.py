@@ -65,7 +65,7 @@ def open_selection(problem: Problem, whole: Model, model: Model) -> Selection | 
     sign = problem.constraints.sign[place, np.arange(d)[:, None], cause]
     n_places = len(problem.lags) if counts.max() * MOST_PRIOR > MISSED_PARENTS else 0
     if problem.is_screened:
-        by_lag = np.empty((n_places, 0, 0), np.int8)
+        by_lag: np.ndarray = np.empty((n_places, 0, 0), np.int8)
     else:
         by_lag = all_t.reshape(d, -1, whole.n_vars).transpose(1, 0, 2)[:n_places, :, :d]
     lags = problem.lags
