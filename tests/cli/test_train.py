@@ -76,7 +76,7 @@ def test_discover_needs_no_torch_and_can_leave_mlflow_out(start, table):
     code, out, imports = start("discover plant.csv --no-tracking --output out", "-X", "importtime").finish()
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert (code, modules & {"numba", "torch", "lightning", "mlflow"}) == (0, set())
-    assert "routine note" in out
+    assert "The report has every check" in out
     assert "f1" not in metrics("out")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from permsvar import PermSVAR
+from permsvar import CausalGraph, PermSVAR
 from permsvar.cli.flags import split_list
 from permsvar.cli.main import main
 from permsvar.graph.model import Diagnostic
@@ -59,13 +59,28 @@ def test_a_delay_beyond_the_lags_is_cured_by_the_advice(discover):
     assert "Warnings" not in discover(columns, advice)
 
 
-def test_shared_bursts_are_a_warning_only_on_a_link_and_the_advice_removes_it(discover):
-    first, second, third, bursts = noise(4)
-    first, second = np.exp(bursts) * [first, second]
-    assert "Warnings" not in discover({"a": first, "b": second, "c": third + np.roll(third, 1)}, "--max-lag 1")
-    columns = {"it's, a": first, "[b]": second + first}
-    advice = cure(discover(columns, "--volatility none"), "Perhaps a common cause")
-    assert "found no link" in discover(columns, f"--volatility none {advice}")
+def test_shared_bursts_fail_a_check_but_are_no_warning(discover):
+    first, second, bursts = noise(3)
+    first, second = np.exp(bursts / 2) * [first, second]
+    assert "Warnings" not in discover({"a": first, "b": second + np.roll(first, 1)}, "--volatility none")
+    assert not CausalGraph.load("out/graph.npz").diagnostics.set_index("check")["passed"]["dependence"]
+
+
+def test_the_advice_on_a_common_cause_removes_the_link(discover):
+    first, second, hidden = noise(3)
+    columns = {"it's, a": first + hidden, "[b]": second + hidden + np.roll(first + hidden, 1)}
+    lagged_only = f"{flag('forbid', *columns, 0)} {flag('forbid', *reversed(columns), 0)}"
+    advice = cure(discover(columns, lagged_only), "Perhaps a common cause")
+    assert "found no link" in discover(columns, advice)
+
+
+def test_the_advice_on_a_changing_weight_shows_the_change(discover, capsys):
+    rain, flow = noise(2)
+    flow += np.where(np.arange(1000) < 400, 0.3, 1.2) * np.roll(rain, 1)
+    columns = {"time": pd.date_range("2024-03-01", periods=1000, freq="h"), "rain": rain, "flow": flow}
+    advice = cure(discover(columns), "Changing over time: rain → flow near 2024-03-1[678]")
+    assert main(["compare", "dam.csv", *shlex.split(advice)]) == 0
+    assert "1 of 1 link" in capsys.readouterr().out
 
 
 def test_an_empty_graph_says_what_was_searched_and_its_advice_finds_the_link(discover):
@@ -114,6 +129,8 @@ def test_notes_that_change_the_answer_come_first_and_none_is_lost(hourly):
     assert [note[: len(start)] for note, start in zip(bearing, starts, strict=True)] == starts
     assert {note.split()[0] for note in routine} >= {"Sorted", "Chose", "Left"}
     assert len(bearing) + len(routine) == len(graph.notes) + 2
+    shifts = [f"Set apart a level shift at row {row} in flow (model.shifts)." for row in (100, 200, 300)]
+    assert sort_notes(shifts) == (shifts[:2], shifts[2:])
 
 
 @pytest.mark.parametrize("name", ["a,b", "it's", '"x"', "$(ls)", "[x]", "-x", " x", "a b"])

@@ -78,7 +78,7 @@ def test_the_answer_gives_the_delay_the_size_and_the_share_of_variance(planted):
     assert answer_lines(model, target="flow")[:2] == [
         "flow is driven by rain.",
         "  - rain raises flow after 30 minutes (stability 100%): a rise of 1 in rain goes with +2 in flow "
-        "(95% interval 1.98 to 2.02), and rain accounts for 80% of the variance of flow.",  # 2² / (2² + 1)
+        "(95% interval 1.98 to 2.02), and surprises in rain account for 80% of the variance of flow.",  # 4 / (4 + 1)
     ]
     assert answer_lines(model, target="rain")[0].startswith("No variable was found to drive rain. The search was")
 

@@ -11,8 +11,11 @@ import pytest
 from matplotlib.image import imread
 
 from permsvar.graph.tables import neutralise
+from permsvar.inference.for_report import data_to_draw
+from permsvar.problem import Problem
 from permsvar.report.page import render_report
 from permsvar.series.overview import Overview
+from permsvar.series.series import Series
 
 BOXES = "nodes => nodes.map(node => node.getBoundingClientRect().toJSON())"
 FOCUS = "document.activeElement.id"
@@ -172,6 +175,13 @@ def test_a_long_series_keeps_its_peaks_and_its_last_rows(show, planted, monkeypa
     assert texts(show(render_report(replace(model, overview=None))), "#weights td")[:2] == ["1 step", "0.5"]
 
 
+def test_a_meter_keeps_its_small_moves(show, plant):
+    readings = 4e9 + np.arange(400 * 7).reshape(400, 7) / 4
+    drawn = data_to_draw(Problem.of(Series(readings, plant.names), 2))
+    page = show(render_report(replace(plant._model, overview=drawn)))
+    assert pd.read_csv(saved(page, "series", "CSV"))["value"][:400].tolist() == readings[:, 0].tolist()
+
+
 def test_the_current_view_is_saved(show, believed):
     page = show(render_report(believed))
     page.fill("#threshold", "80")
@@ -228,7 +238,7 @@ def test_a_phone_shows_whole_names_and_every_probability(show, planted):
     page = show(render_report(replace(model, probabilities=np.full((10, 10), 0.7)), truth=[names[:2]]), width=390)
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert max(box["height"] for box in boxes(page, ".name")) < 30  # one line
+    assert max(box["height"] for box in boxes(page, ".name, .word")) < 30  # one line
     assert len(tags := boxes(page, "#links .tag")) == 9
     assert all(box["left"] > 0 and box["right"] < 390 for box in tags)
     frame, *labels = boxes(page, "#graph, #graph .label")

@@ -25,14 +25,24 @@ def data_to_draw(problem: Problem) -> Overview:
     series = as_variables(problem.original or problem.series, problem.variables)
     points = int(np.clip(PLOTTED_POINTS // series.n_vars, 30, 300))
     first = max(series.n_rows - KEPT_VALUES // series.n_vars, 0)
+    recent = series.read(first).T
     return replace(
         overview(series, points, partial(_set_aside, problem)),
-        recent=series.read(first).T.astype(np.float32),
+        recent=recent.astype(np.float32 if _fits_single_precision(recent) else float),
         is_set_aside=_set_aside(problem, first, series.n_rows).T,
         recent_times=None if series.times is None else series.times[first:],
         runs=np.array(problem.runs, int).reshape(-1, 2),
         mean_subtracted=_mean_subtracted(problem),
     )
+
+
+def _fits_single_precision(columns: np.ndarray) -> bool:
+    """Say whether seven digits show each (variable, row) column's moves. For a meter's readings they may not."""
+    low = np.fmin.reduce(columns, axis=1)
+    high = np.fmax.reduce(columns, axis=1)
+    size = np.maximum(np.abs(low), np.abs(high))
+    is_too_fine = (high > low) & (size > 1000 * (high - low))
+    return not (is_too_fine | (size > 1e30)).any()
 
 
 def _set_aside(problem: Problem, start: int, stop: int) -> np.ndarray:

@@ -16,10 +16,8 @@ from permsvar.report.pairs import Pair
 from permsvar.report.units import is_differenced, spell_time
 from permsvar.report.wording import flag
 
-#: A residual correlation that points to a missing link, and a shared volatility that points to a hidden cause. Each is
-#: twice what fails its check.
+#: The residual correlation that points to a missing link. It is twice what fails a check.
 MISSING_LINK = 0.2
-SHARED_VOLATILITY = 0.3
 #: A longer lag is advised only if there are this many rows for each step of it.
 ROWS_PER_LAG = 20
 
@@ -131,15 +129,9 @@ class _CaseFinder:
             yield Case(found.cause, found.effect, None, text, cure)
 
     def shared(self) -> list[Case]:
-        """A same-step edge absorbs the correlation that a hidden cause makes, but not the shared volatility."""
-        suspects = list(violations(self.model, "correlation"))
-        for found in violations(self.model, "volatility"):
-            link = self._link_between(found)
-            is_same_step = link is not None and any(edge.lag == 0 for edge in self.pairs[link].edges)
-            if is_same_step and found.size >= SHARED_VOLATILITY:
-                suspects.append(found)
+        """Shared volatility is left out: on real data, the links that have it are false no more often than others."""
         cases = []
-        for found in suspects:
+        for found in violations(self.model, "correlation"):
             if (link := self._link_between(found)) is not None:
                 ends = (self.names[found.cause], self.names[found.effect])
                 forbid = f"{flag('forbid', *ends)} {flag('forbid', *ends[::-1])}"
@@ -155,16 +147,12 @@ class _CaseFinder:
         return _one_a_pair([self._on_link(link, cure) for ends, link in self.links.items() if drifts.issuperset(ends)])
 
     def changing(self) -> list[Case]:
-        middle = int(self.model.overview.size[0]) // 2 if self.model.overview else 0
         cases = []
-        for kind in ("change", "weights"):
-            for found in violations(self.model, kind):
-                if (link := self.links.get((found.cause, found.effect))) is None:
-                    continue
-                time = spell_time(self.model, found.lag if kind == "change" else middle)
-                detail = f" near {'row ' * time.isdecimal()}{time}" if kind == "change" else ""
+        for found in violations(self.model, "change"):
+            if (link := self.links.get((found.cause, found.effect))) is not None:
+                time = spell_time(self.model, row=found.lag)
                 cure = f"See each period's weight with permsvar compare FILE {flag('at', time)}."
-                cases.append(self._on_link(link, cure, detail))
+                cases.append(self._on_link(link, cure, f" near {time}"))
         return _one_a_pair(cases)
 
     def curved(self) -> list[Case]:

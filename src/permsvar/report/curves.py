@@ -88,7 +88,7 @@ def _impulse(model: Model, link: int, finding: Finding, response: np.ndarray, er
     reach = None
     if np.isfinite(errors).all():
         reach = _short(Z95 * errors)
-        sentences.append("The band is a 95% interval, given these links.")
+        sentences.append("The band is a 95% interval that takes the graph's links as true.")
     unit, step = time_unit(model, len(response))
     times = [float(f"{step * k:.6g}") for k in range(len(response))]
     y_label = f"change in {'' if edge.effect_level is None else 'the chance of '}{effect}"

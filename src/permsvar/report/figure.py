@@ -4,6 +4,7 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects, style
@@ -55,7 +56,9 @@ def save_picture(model: Model, path: str | os.PathLike[str], truth: Truth | None
     # The user's own Matplotlib settings, such as text.usetex, must not read names as markup.
     with style.context("default"), warnings.catch_warnings(), writing(path) as scratch:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw(model, truth, title).savefig(scratch, format=kind)
+        # The default compression takes a fifth of the time, and saves little.
+        quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+        draw(model, truth, title).savefig(scratch, format=kind, **quick)
 
 
 def draw(model: Model, truth: Truth | None, title: str = "") -> Figure:

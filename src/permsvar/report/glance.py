@@ -31,7 +31,10 @@ def series(model: Model) -> dict[str, Any] | None:
     is_whole = seen.recent is not None and seen.recent.shape[1] == seen.size[0]
     least = seen.course if seen.least is None else seen.least
     greatest = seen.course if seen.greatest is None else seen.greatest
+    is_single = seen.recent is not None and seen.recent.dtype == np.float32
+    dtype = "<f4" if is_single else "<f8"
     return {
+        "isSinglePrecision": is_single,
         "rows": int(seen.size[0]),
         "stepSeconds": model.step_seconds,
         "onlyMeans": seen.least is None,
@@ -39,10 +42,10 @@ def series(model: Model) -> dict[str, Any] | None:
         "high": seen.high.tolist(),
         "missing": seen.missing.round(4).tolist(),
         "levels": [_level_names(model, name) for name in model.view.names],
-        "least": _packed(None if is_whole else least),
-        "greatest": _packed(None if is_whole else greatest),
+        "least": _packed(None if is_whole else least, dtype),
+        "greatest": _packed(None if is_whole else greatest, dtype),
         "stretchTimes": _packed(stretch_times, "<f8"),
-        "recent": _packed(seen.recent),
+        "recent": _packed(seen.recent, dtype),
         "recentTimes": _packed(seen.recent_times, "<f8"),
         "setAside": _packed(None if seen.is_set_aside is None else np.packbits(seen.is_set_aside.ravel()), "u1"),
         "runs": [[0, int(seen.size[0])]] if seen.runs is None else seen.runs.tolist(),

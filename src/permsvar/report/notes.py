@@ -1,6 +1,7 @@
 """A graph's notes, sorted by what they mean for the answer. `graph.notes` itself stays in the order of the work."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 #: How the notes start that change the answer, the weightiest first. One that is in neither list follows them.
@@ -31,19 +32,26 @@ ROUTINE = (
     "Skipped .* (above|below|amid) the data",
     "Dropped columns that only count",
     "(Sorted|Reversed) the rows",
+    "Split the rows into",
     "(Joined|Renamed|Inserted|Filled|Bridged|Drew|Cut) ",
     "No row falls on a weekend",
 )
 _LOST_WINDOWS = re.compile(r"Left out ([\d,]+) of ([\d,]+) windows")
 #: Losing less than this share of the windows is routine.
 FEW_WINDOWS = 0.05
+#: Of notes that start with the same words, such as one for each level shift, only the first few stand out.
+SAME_WORDS = 5
+MOST_ALIKE = 2
 
 
 def sort_notes(notes: Iterable[str]) -> tuple[list[str], list[str]]:
-    """Return the notes that bear on the answer, the weightiest first, and the routine ones."""
+    """Return the notes that bear on the answer, the weightiest first, and the others."""
     bearing, routine = [], []
+    seen: Counter[tuple[str, ...]] = Counter()
     for note in notes:
-        if _is_routine(note):
+        start = tuple(note.split()[:SAME_WORDS])
+        seen[start] += 1
+        if _is_routine(note) or seen[start] > MOST_ALIKE:
             routine.append(note)
         else:
             bearing.append(note)

@@ -156,7 +156,9 @@ def _edges_by_pair(model: Model, keys: np.ndarray) -> dict[int, list[Edge]]:
     if model.mechanism is not None and len(rows):
         _, responses = open_mechanism(model.mechanism).responses(edges.cause, edges.effect, edges.lag)
         swing = np.ptp(responses, axis=1)
-    stability = absent if model.stability is None else model.stability[rows]
+    stability = absent
+    if model.stability is not None:
+        stability = np.where(np.isnan(model.stability[rows]), absent, model.stability[rows])
     levels = model.variables.column_levels
     fields = (
         *(edges.lag, edges.weight, low, high, stability, model.undecided[rows]),

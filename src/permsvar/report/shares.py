@@ -47,7 +47,8 @@ class Shares:
         if not pair.directed:
             return ""
         share = _spell(self.table[pair.effect, pair.cause])
-        return f", and {self.names[pair.cause]} accounts for {share} of the variance of {self.names[pair.effect]}"
+        cause = self.names[pair.cause]
+        return f", and surprises in {cause} account for {share} of the variance of {self.names[pair.effect]}"
 
     def sources(self, variable: int) -> str:
         """Return a sentence on the largest sources of a variable's variance."""

@@ -46,7 +46,7 @@ def doubt_lines(model: Model, target: str | None = None) -> list[str]:
     if notes:
         lines += ["", "Notes:", *_items(notes)]
     if routine:
-        lines += ["", f"The report has every check, and {counted(len(routine), 'routine note')}."]
+        lines += ["", f"The report has every check, and {counted(len(routine), 'more note')}."]
     return [printable(line) for line in lines]
 
 

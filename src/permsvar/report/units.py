@@ -55,7 +55,7 @@ def spell_time(model: Model, row: int) -> str:
     """Return a row's date and time, or without dates its number in the file, counted from 1."""
     seen = model.overview
     if seen is None or seen.stretch_times is None:
-        return str(row * model.scale.resample + 1)
+        return f"row {row * model.scale.resample + 1}"
     starts = stretch_starts(seen.size[0], len(seen.stretch_times))
     stretch = np.searchsorted(starts, row, side="right") - 1
     seconds = seen.stretch_times[stretch] + (row - starts[stretch]) * (model.step_seconds or 0)

@@ -27,20 +27,19 @@ def check_dependence(inputs: CheckInputs) -> Finding:
         # The tests of edges are robust to shared volatility, so it must be twice as strong to count.
         severity(in_volatility, 2 * MIN_CORRELATION, inputs.n_vars, inputs.n_windows),
     )
-    violations = {"correlation": in_mean, "volatility": in_volatility}
     if in_mean:
         message = (
             f"{_describe(inputs.names, in_mean, 'move together')}. A cause that was not measured may drive both, or a "
             "same-step edge is missing or reversed: distrust edges between them, and add the common cause if you "
             "have it."
         )
-        return Finding("dependence", False, message, doubt, violations)
+        return Finding("dependence", False, message, doubt, {"correlation": in_mean})
     if in_volatility:
         message = (
             f"{_describe(inputs.names, in_volatility, 'are large at the same times')}. Bursts that they share make no "
             "link, but those few rows decide their weights: go by the intervals, or add what sets off the bursts."
         )
-        return Finding("dependence", False, message, doubt, violations)
+        return Finding("dependence", False, message, doubt)
     return Finding("dependence", True, "The residuals show no sign of a hidden common cause.", doubt)
 
 

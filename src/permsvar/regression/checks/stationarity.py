@@ -46,11 +46,11 @@ def check_stationarity(inputs: CheckInputs, with_change_point: set[int]) -> Find
         f"Over time, {'; '.join(clauses)}. One model may not fit the whole record, and shared trends can pass for "
         "edges: try differences or logarithms, or fit the periods apart."
     )
-    return Finding("stationarity", False, message, doubt, {"drift": in_errors, "weights": in_coefficients})
+    return Finding("stationarity", False, message, doubt, {"drift": in_errors})
 
 
 def _changing_coefficients(inputs: CheckInputs) -> list[Violation]:
-    """Test the scores of edges between different variables. A violation has the edge's effect, cause and lag.
+    """Test the scores of edges between different variables. Each violation's `variable` is the edge's effect.
 
     If a coefficient changes, the residual follows its cause in some blocks and opposes it in others.
     """
@@ -60,7 +60,7 @@ def _changing_coefficients(inputs: CheckInputs) -> list[Violation]:
     np.clip(causes, -3, 3, out=causes)
     scores = standardise(inputs.errors[edges.effect] * causes, negligible=ROUNDING)
     by_edge = _block_effects(scores, MIN_SHARE_OF_SCORES)
-    return [Violation(size, edges.effect[k], edges.cause[k], edges.lag[k]) for size, k, _, _ in by_edge]
+    return [found._replace(variable=edges.effect[found.variable]) for found in by_edge]
 
 
 def _block_effects(series: np.ndarray, min_share: float) -> list[Violation]:

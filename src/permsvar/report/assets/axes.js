@@ -51,7 +51,10 @@ function horizontalAxis(ticks, x, { left, right, bottom, width }, title) {
       svg("text", { class: "tick x", x: x(value), y: bottom + 16, "text-anchor": "middle" }, text),
     );
   }
-  return [...parts, fittedText(title, { class: "axis-title", x: width / 2, y: bottom + 33, "text-anchor": "middle" }, width)];
+  return [
+    ...parts,
+    fittedText(title, { class: "axis-title", x: width / 2, y: bottom + 33, "text-anchor": "middle" }, width),
+  ];
 }
 
 // Text in the largest size, up to 12 pixels, that fits the width.

@@ -4,12 +4,16 @@ const SHOWN_CASES = 4;
 // Each flag or command in a cure is set apart, so that it can be copied whole.
 function cureParts(cure) {
   const [, before, command] = cure.match(/^(.*?)((?:permsvar |--).*)\.$/s) ?? [];
-  return command ? [before, html("code", {}, command), "."] : [cure];
+  if (!command) return wholeWords(cure);
+  return [...wholeWords(before), ...command.split(/ (?=--)/).flatMap((flag) => [html("code", {}, flag), " "])];
 }
 
 function cautionItem({ title, text }, cases) {
   if (!cases.length) return html("li", {}, html("b", {}, `${title}. `), ...cureParts(text));
-  const pairs = listed(cases.map((each) => html("span", { class: "name" }, each.text)), SHOWN_CASES);
+  const pairs = listed(
+    cases.map((each) => html("span", { class: "name" }, each.text)),
+    SHOWN_CASES,
+  );
   return html("li", {}, html("b", {}, `${title}: `), ...pairs, `. ${text} `, ...cureParts(cases[0].cure));
 }
 

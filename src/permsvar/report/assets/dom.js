@@ -15,6 +15,11 @@ const svg = (tag, attributes = {}, ...children) =>
 // A variable's name, which moves to the next line whole.
 const nameOf = (variable) => html("span", { class: "name" }, names[variable]);
 
+// Text in which a name with hyphens or slashes, or a date, is not broken at them.
+function wholeWords(text) {
+  return text.split(/(\S+[-/]\S+)/).map((part, i) => (i % 2 ? html("span", { class: "word" }, part) : part));
+}
+
 // Join nodes as in "a, b and 3 more".
 function listed(items, limit) {
   const parts = items.length > limit ? [...items.slice(0, limit), `${count(items.length - limit)} more`] : items;

@@ -19,7 +19,11 @@ function drawResponse(drawing, curve, sign) {
   const y = linearScale(low, high, box.bottom - 4, 30);
   const points = (values) => values.map((value, i) => `${x(curve.x[i])},${y(value)}`);
   const dot = (value, i) =>
-    svg("circle", { class: "step", cx: x(curve.x[i]), cy: y(value), r: 2 }, svg("title", {}, `${number(curve.x[i])}: ${number(value)}`));
+    svg(
+      "circle",
+      { class: "step", cx: x(curve.x[i]), cy: y(value), r: 2 },
+      svg("title", {}, `${number(curve.x[i])}: ${number(value)}`),
+    );
   drawing.style.maxWidth = `${width}px`;
   drawing.setAttribute("class", sign);
   paint(drawing, width, box.bottom + 42, [
@@ -37,9 +41,19 @@ function drawResponses(link) {
   const curves = curvesOf(link);
   const figures = curves.map((curve, i) => {
     const drawing = svg("svg", { id: `response-${i}`, role: "img", "aria-label": curve.caption });
-    return html("figure", {}, drawing, html("figcaption", { class: "hint" }, curve.caption), saveButtons(`response-${i}`));
+    return html(
+      "figure",
+      {},
+      drawing,
+      html("figcaption", { class: "hint" }, curve.caption),
+      saveButtons(`response-${i}`),
+    );
   });
-  const absent = html("p", { class: "hint" }, "This page holds no response for this link. graph.impulse_response gives it.");
+  const absent = html(
+    "p",
+    { class: "hint" },
+    "This page holds no response for this link. graph.impulse_response gives it.",
+  );
   byId("responses").replaceChildren(...(figures.length ? figures : [absent]));
   curves.forEach((curve, i) => drawResponse(byId(`response-${i}`), curve, link.sign));
 }
@@ -56,7 +70,11 @@ function drawWeights(link) {
   const rows = link.edges.map((edge, i) =>
     html("tr", { class: i === link.main ? "main" : "" }, ...columns.map(([, cell]) => html("td", {}, cell(edge)))),
   );
-  fillTable("weights", columns.map(([heading]) => heading), rows);
+  fillTable(
+    "weights",
+    columns.map(([heading]) => heading),
+    rows,
+  );
 }
 
 function drawEvidence() {
@@ -66,7 +84,7 @@ function drawEvidence() {
   byId("link").replaceChildren(...shownLinks().map((each) => html("option", { value: each.index }, linkName(each))));
   byId("link").value = link.index;
   byId("evidence-claim").replaceChildren(...claim(link, nameOf));
-  byId("evidence-size").textContent = `${link.size} ${link.remarks}`;
+  byId("evidence-size").replaceChildren(...wholeWords(`${link.size} ${link.remarks}`));
   byId("evidence-warnings").replaceChildren(...cautionItems((each) => each.link === link.index, false));
   if (data.series) drawSeries(link);
   drawResponses(link);

@@ -11,6 +11,12 @@ function number(value, digits = 3) {
   return text.replaceAll("-", "−");
 }
 
+// "2.5 to 17", with the digits that it takes to tell the two ends apart.
+function rangeInWords(low, high) {
+  const digits = [3, 6, 9, 12].find((each) => number(low, each) !== number(high, each));
+  return digits ? `${number(low, digits)} to ${number(high, digits)}` : number(low);
+}
+
 // The largest of 1, 2, 5, 10, 20… that is at most `value`.
 function roundStep(value) {
   const power = 10 ** Math.floor(Math.log10(value));

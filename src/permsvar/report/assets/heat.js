@@ -32,7 +32,8 @@ function heatCell({ cause, effect, percent, link }, x, y, size) {
 
 function heatScale() {
   const swatch = (i) => svg("rect", { x: 14 + 10 * i, y: 26, width: 10.5, height: 10, fill: heatColour(5 * i + 2.5) });
-  const tick = (percent) => svg("text", { class: "tick", x: 14 + 2 * percent, y: 50, "text-anchor": "middle" }, `${percent}%`);
+  const tick = (percent) =>
+    svg("text", { class: "tick", x: 14 + 2 * percent, y: 50, "text-anchor": "middle" }, `${percent}%`);
   const title = svg("text", { class: "tick", x: 14, y: 18 }, `${data.standing}; ● a link, ○ direction open`);
   return svg("g", { id: "heat-scale" }, title, ...range(20).map(swatch), ...[0, 50, 100].map(tick));
 }
@@ -47,7 +48,9 @@ function drawHeatMap() {
   const size = clamp(Math.floor((room - left - 12) / variables.length), 13, 34);
   const side = variables.length * size;
   const offsets = new Map(variables.map((variable, i) => [variable, i * size]));
-  const grid = range(variables.length + 1).map((i) => `M${left},${top + i * size}h${side}M${left + i * size},${top}v${side}`);
+  const grid = range(variables.length + 1).map(
+    (i) => `M${left},${top + i * size}h${side}M${left + i * size},${top}v${side}`,
+  );
   const upright = (x, y) => `translate(${x},${y}) rotate(-90)`;
   const nameLabels = variables.flatMap((variable) => {
     const middle = offsets.get(variable) + size / 2 + 4;

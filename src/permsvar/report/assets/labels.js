@@ -44,11 +44,18 @@ function placeLabels(points, degree, radius, frame) {
   const placed = [];
   for (const variable of waiting.sort((a, b) => degree[b] - degree[a]).slice(0, isCrowded ? 60 : MANY_LABELS)) {
     const { x, y, box, covered } = bestPlace(variable, points[variable], radius, frame, taken);
-    const mayOverlap = variable === state.variable || (waiting.length <= FEW_LABELS && (degree[variable] || state.variable === null));
+    const mayOverlap =
+      variable === state.variable || (waiting.length <= FEW_LABELS && (degree[variable] || state.variable === null));
     if (covered && !mayOverlap) continue;
     taken.push([box[0] - spacing, box[1] - spacing, box[2] + spacing, box[3] + spacing]);
     const place = { x, y, dy: "0.35em", "text-anchor": "middle", "font-size": labelSize(frame.width) };
-    placed.push(svg("text", { class: degree[variable] ? "label" : "label idle", "data-variable": variable, ...place }, labels[variable]));
+    placed.push(
+      svg(
+        "text",
+        { class: degree[variable] ? "label" : "label idle", "data-variable": variable, ...place },
+        labels[variable],
+      ),
+    );
   }
   return placed;
 }

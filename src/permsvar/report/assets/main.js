@@ -10,7 +10,17 @@ function drawControls() {
   if (byId("colour")) byId("colour").value = state.byTruth ? "truth" : "sign";
 }
 
-const PARTS = [drawControls, drawAnswer, drawCautions, drawNetwork, drawEvidence, drawLinkTable, drawHeatMap, drawDrivers, drawVariables];
+const PARTS = [
+  drawControls,
+  drawAnswer,
+  drawCautions,
+  drawNetwork,
+  drawEvidence,
+  drawLinkTable,
+  drawHeatMap,
+  drawDrivers,
+  drawVariables,
+];
 // A move of the graph comes many times a second, and concerns no other part.
 const GRAPH_KEYS = ["zoom", "x", "y"];
 
@@ -163,6 +173,7 @@ for (const variable of range(names.length).sort((a, b) => byName(names[a], names
 }
 for (const place of document.querySelectorAll("[data-saves]")) place.replaceWith(saveButtons(place.dataset.saves));
 for (const step of document.querySelectorAll("#next-steps li")) step.replaceChildren(...cureParts(step.textContent));
+for (const note of document.querySelectorAll("#notes li")) note.replaceChildren(...wholeWords(note.textContent));
 Object.assign(OPENING, viewAround(OPENING.variable));
 Object.assign(state, readAddress());
 update();

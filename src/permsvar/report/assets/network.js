@@ -95,7 +95,13 @@ const lineOpacity = (percent) => 0.3 + 0.7 * (percent / 100);
 
 function linkArrow(link, points, radius, isCurrent, isLabelled) {
   const width = Math.min(radius / 5, 1.2) * lineWidth(link.percent);
-  const { shaft, head, middle, hasRoom } = arrowShape(points[link.cause], points[link.effect], radius + 1, width, link.directed);
+  const { shaft, head, middle, hasRoom } = arrowShape(
+    points[link.cause],
+    points[link.effect],
+    radius + 1,
+    width,
+    link.directed,
+  );
   const written = { class: "chance", x: middle[0], y: middle[1], dy: "0.35em", "text-anchor": "middle" };
   const opacity = lineOpacity(link.percent);
   return svg(
@@ -112,13 +118,23 @@ function linkArrow(link, points, radius, isCurrent, isLabelled) {
 function missedArrow({ cause, effect }, points, radius) {
   const { shaft, head } = arrowShape(points[cause], points[effect], radius + 1, 1, true);
   const title = svg("title", {}, `${names[cause]} → ${names[effect]} (${KINDS.missed})`);
-  return svg("g", { class: "link missed" }, title, svg("path", { class: "shaft", d: shaft }), svg("path", { class: "head", d: head }));
+  return svg(
+    "g",
+    { class: "link missed" },
+    title,
+    svg("path", { class: "shaft", d: shaft }),
+    svg("path", { class: "head", d: head }),
+  );
 }
 
 function variableDot(variable, [cx, cy], radius, isLinked) {
   const look = variable === state.variable ? "chosen" : isLinked ? "" : "idle";
   const place = { cx, cy, r: radius * (variable === state.variable ? 1.3 : 1), "stroke-width": radius / 4 };
-  return svg("circle", { class: `node ${look}`, "data-variable": variable, ...place }, svg("title", {}, names[variable]));
+  return svg(
+    "circle",
+    { class: `node ${look}`, "data-variable": variable, ...place },
+    svg("title", {}, names[variable]),
+  );
 }
 
 function ruler(frame) {
@@ -133,7 +149,9 @@ function ruler(frame) {
 
 // Return the legend's entries, in lines below `top`, and where they end.
 function legend(links, hasMissed, width, top) {
-  const kinds = Object.keys(KINDS).filter((kind) => (kind === "missed" ? hasMissed : links.some((link) => kindOf(link) === kind)));
+  const kinds = Object.keys(KINDS).filter((kind) =>
+    kind === "missed" ? hasMissed : links.some((link) => kindOf(link) === kind),
+  );
   const entries = kinds.map((kind) => ({ look: kind, text: KINDS[kind], percent: kind === "missed" ? 40 : 90 }));
   if (links.some((link) => !link.directed)) entries.push({ look: "plain open", text: "direction open", percent: 90 });
   for (const percent of links.length ? [90, 50, 20] : []) {
@@ -145,8 +163,15 @@ function legend(links, hasMissed, width, top) {
   for (const { look, text, percent } of entries) {
     const length = 44 + textWidth(text);
     if (x + length > width) [x, y] = [14, y + 18];
-    const line = { class: "shaft", d: `M${x},${y}h24`, "stroke-width": lineWidth(percent), opacity: lineOpacity(percent) };
-    parts.push(svg("g", { class: `key ${look}` }, svg("path", line), svg("text", { class: "tick", x: x + 29, y: y + 4 }, text)));
+    const line = {
+      class: "shaft",
+      d: `M${x},${y}h24`,
+      "stroke-width": lineWidth(percent),
+      opacity: lineOpacity(percent),
+    };
+    parts.push(
+      svg("g", { class: `key ${look}` }, svg("path", line), svg("text", { class: "tick", x: x + 29, y: y + 4 }, text)),
+    );
     x += length;
   }
   return { parts, bottom: y + 14 };

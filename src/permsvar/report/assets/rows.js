@@ -6,12 +6,14 @@ function unpacked(text, ArrayType) {
   return new ArrayType(bytes.buffer);
 }
 
+const ValueArray = data.series?.isSinglePrecision ? Float32Array : Float64Array;
+const STORED_DIGITS = ValueArray === Float32Array ? 7 : 15;
 const stored = {
-  recent: unpacked(data.series?.recent, Float32Array),
+  recent: unpacked(data.series?.recent, ValueArray),
   recentTimes: unpacked(data.series?.recentTimes, Float64Array),
   setAside: unpacked(data.series?.setAside, Uint8Array),
-  least: unpacked(data.series?.least, Float32Array),
-  greatest: unpacked(data.series?.greatest, Float32Array),
+  least: unpacked(data.series?.least, ValueArray),
+  greatest: unpacked(data.series?.greatest, ValueArray),
   stretchTimes: unpacked(data.series?.stretchTimes, Float64Array),
 };
 const N_RECENT = stored.recent.length / names.length;

@@ -5,8 +5,14 @@ const SAVED_STYLES = [
 ];
 
 function saveButtons(id) {
-  const button = (kind) => html("button", { "data-save": kind, "data-drawing": id, "aria-label": `Save as ${kind}` }, kind);
-  return html("div", { class: "tools save", role: "group", "aria-label": "Save" }, "Save", ...["SVG", "PNG", "CSV"].map(button));
+  const button = (kind) =>
+    html("button", { "data-save": kind, "data-drawing": id, "aria-label": `Save as ${kind}` }, kind);
+  return html(
+    "div",
+    { class: "tools save", role: "group", "aria-label": "Save" },
+    "Save",
+    ...["SVG", "PNG", "CSV"].map(button),
+  );
 }
 
 function linkRows() {
@@ -27,11 +33,26 @@ function seriesRows() {
   const rows = [cause, effect].flatMap((variable) => {
     const course = courseOf(variable, state.from, state.to);
     const levels = new Map(data.series.levels[variable]);
-    const spell = (value) => (Number.isNaN(value) ? null : (levels.get(value) ?? Number(value.toPrecision(7))));
+    const spell = (value) =>
+      Number.isNaN(value) ? null : (levels.get(value) ?? Number(value.toPrecision(STORED_DIGITS)));
     const name = names[variable];
     return [
-      ...course.stretches.map((each) => [name, rowName(each.first), null, true, spell(each.least), spell(each.greatest)]),
-      ...course.rows.map((row) => [name, rowName(row), spell(valueAt(variable, row)), !isSetAside(variable, row), null, null]),
+      ...course.stretches.map((each) => [
+        name,
+        rowName(each.first),
+        null,
+        true,
+        spell(each.least),
+        spell(each.greatest),
+      ]),
+      ...course.rows.map((row) => [
+        name,
+        rowName(row),
+        spell(valueAt(variable, row)),
+        !isSetAside(variable, row),
+        null,
+        null,
+      ]),
     ];
   });
   const headings = ["variable", HAS_DATES ? "time" : "row", "value", "used", "least", "greatest"];
@@ -40,7 +61,8 @@ function seriesRows() {
 
 function responseRows(curve) {
   const [lower, upper] = bandOf(curve);
-  const bounds = (i) => (curve.reach ? [lower[i], upper[i]].map((value) => Number(value.toPrecision(6))) : [null, null]);
+  const bounds = (i) =>
+    curve.reach ? [lower[i], upper[i]].map((value) => Number(value.toPrecision(6))) : [null, null];
   return [[curve.x_label, curve.y_label, "ci_low", "ci_high"], ...curve.x.map((x, i) => [x, curve.y[i], ...bounds(i)])];
 }
 
@@ -53,7 +75,11 @@ function heatRows() {
 function contentOf(id) {
   if (id === "graph") return { caption: viewInWords(), rows: linkRows };
   if (id === "heat-map") return { caption: viewInWords(), rows: heatRows };
-  if (id === "series") return { caption: `${byId("evidence-claim").textContent}. ${byId("series-remarks").textContent}`, rows: seriesRows };
+  if (id === "series")
+    return {
+      caption: `${byId("evidence-claim").textContent}. ${byId("series-remarks").textContent}`,
+      rows: seriesRows,
+    };
   const curve = curvesOf(currentLink())[Number(id.replace("response-", ""))];
   return { caption: curve.caption, rows: () => responseRows(curve) };
 }
@@ -88,7 +114,9 @@ function standalone(drawing, caption) {
   const { width, height } = drawing.viewBox.baseVal;
   const titles = wrapped(data.heading, width - 40, 15).map((line) => [line, { "font-size": 15, "font-weight": 700 }]);
   const captions = wrapped(caption, width - 24, 12).map((line) => [line, { "font-size": 12 }]);
-  const lines = [...titles, ...captions].map(([line, look], i) => svg("text", { x: 10, y: 22 + 18 * i, ...look }, line));
+  const lines = [...titles, ...captions].map(([line, look], i) =>
+    svg("text", { x: 10, y: 22 + 18 * i, ...look }, line),
+  );
   const top = 16 + 18 * lines.length;
   const picture = svg(
     "svg",

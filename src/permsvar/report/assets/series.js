@@ -50,7 +50,11 @@ function crosses({ variable, aside, low, high }, x, y) {
   return [...onePerPixel.values()].map((row) => {
     const value = valueAt(variable, row);
     const shape = `M${x(row) - 3},${y(low <= high ? clamp(value, low, high) : 0) - 3}l6,6m0,-6l-6,6`;
-    return svg("path", { class: "aside", d: shape }, svg("title", {}, `${rowName(row)}: ${number(value, 6)}, not used`));
+    return svg(
+      "path",
+      { class: "aside", d: shape },
+      svg("title", {}, `${rowName(row)}: ${number(value, 6)}, not used`),
+    );
   });
 }
 
@@ -63,7 +67,7 @@ function unusedSpans() {
 }
 
 function panelTitle({ variable, low, high }) {
-  return low < high && !isCategory(variable) ? `${labels[variable]} (${number(low)} to ${number(high)})` : labels[variable];
+  return low < high && !isCategory(variable) ? `${labels[variable]} (${rangeInWords(low, high)})` : labels[variable];
 }
 
 function panel(course, role, top, x, box, guideRow) {
@@ -72,7 +76,8 @@ function panel(course, role, top, x, box, guideRow) {
   const y = linearScale(hasValues ? course.low : 0, hasValues ? course.high : 0, bottom - 4, top + PANEL.title + 4);
   const half = (x(1) - x(0)) / 2;
   const shade = ([first, last]) => `M${x(first) - half},${bottom}H${x(last) + half}v${-PANEL.plot}H${x(first) - half}z`;
-  const dotted = 2 * half >= PIXELS_PER_STEP ? course.rows.filter((row) => !Number.isNaN(evidenceAt(course.variable, row))) : [];
+  const dotted =
+    2 * half >= PIXELS_PER_STEP ? course.rows.filter((row) => !Number.isNaN(evidenceAt(course.variable, row))) : [];
   const isGuided = dotted.length && guideRow >= state.from && guideRow <= state.to;
   return svg(
     "g",
@@ -101,15 +106,20 @@ function largestMove(link, from, to) {
 
 function seriesRemarks(link, courses, isStepwise) {
   const remarks = [];
-  if (isStepwise) remarks.push(`Each dot is a row. Dashes mark a move of the cause, and when the effect should answer: ${link.when}.`);
+  if (isStepwise)
+    remarks.push(
+      `Each dot is a row. Dashes mark a move of the cause, and when the effect should answer: ${link.when}.`,
+    );
   if (courses.some((course) => course.stretches.length)) {
     const rows = counted(Math.round(N_ROWS / N_STRETCHES), "row");
     const kept = N_RECENT ? `; single rows are kept from ${HAS_DATES ? "" : "row "}${rowName(FIRST_RECENT)} on` : "";
-    remarks.push(data.series.onlyMeans ? `Each dash is the mean of ${rows}.` : `Each bar is the range of ${rows}${kept}.`);
+    remarks.push(
+      data.series.onlyMeans ? `Each dash is the mean of ${rows}.` : `Each bar is the range of ${rows}${kept}.`,
+    );
   }
   for (const { variable, aside } of courses.filter((course) => course.aside.length)) {
     const [low, high] = extremes(aside.map((row) => valueAt(variable, row)));
-    const sizes = low === high ? number(low) : `${number(low)} to ${number(high)}`;
+    const sizes = rangeInWords(low, high);
     remarks.push(`× marks ${counted(aside.length, "value")} of ${names[variable]} (${sizes}), left out or filled in.`);
   }
   if (unusedSpans().length) remarks.push("The fit used none of the grey rows.");

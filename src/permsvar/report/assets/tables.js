@@ -14,7 +14,15 @@ function offerMore(id, total) {
 
 function linkRow(link) {
   const verb = html("span", { class: `verb ${link.sign}` }, link.verb);
-  const button = html("button", { class: "row", "data-link": link.index }, nameOf(link.cause), " ", verb, " ", nameOf(link.effect));
+  const button = html(
+    "button",
+    { class: "row", "data-link": link.index },
+    nameOf(link.cause),
+    " ",
+    verb,
+    " ",
+    nameOf(link.effect),
+  );
   const { levels } = link.edges[link.main];
   return html(
     "tr",
@@ -29,7 +37,11 @@ function linkRow(link) {
 function drawLinkTable() {
   const links = shownLinks();
   byId("link-table").hidden = !links.length;
-  fillTable("links", ["Link", "How sure", "Delay", "Weight"], links.slice(0, isPrinting ? 100 : shownRows.links).map(linkRow));
+  fillTable(
+    "links",
+    ["Link", "How sure", "Delay", "Weight"],
+    links.slice(0, isPrinting ? 100 : shownRows.links).map(linkRow),
+  );
   offerMore("links", links.length);
 }
 
@@ -47,14 +59,17 @@ function sparkline(variable) {
 
 function variableRow(variable) {
   const { low, high, missing, levels } = data.series;
-  const words = listed(levels[variable].map(([, text]) => text), 6).join("");
+  const words = listed(
+    levels[variable].map(([, text]) => text),
+    6,
+  ).join("");
   const share = missing[variable] > 0 && missing[variable] < 0.01 ? "under 1" : Math.round(100 * missing[variable]);
   return html(
     "tr",
     {},
     html("th", { scope: "row" }, variableButton(variable)),
     html("td", {}, sparkline(variable)),
-    html("td", {}, words || `${number(low[variable])} to ${number(high[variable])}`),
+    html("td", {}, words || rangeInWords(low[variable], high[variable])),
     html("td", {}, `${share}% missing`),
   );
 }
@@ -75,7 +90,9 @@ function drawDriver(drawing, driver) {
   const x = linearScale(0, N_ROWS - 1, box.left, box.right);
   const y = linearScale(low, high, box.bottom - 4, 8);
   const point = (value, i) => (Number.isNaN(value) ? "" : `${x(((i + 0.5) * N_ROWS) / course.length)},${y(value)}`);
-  const dates = data.series ? horizontalAxis(rowTicks(0, N_ROWS - 1, width / 100), x, box, spanInWords(0, N_ROWS - 1)) : [];
+  const dates = data.series
+    ? horizontalAxis(rowTicks(0, N_ROWS - 1, width / 100), x, box, spanInWords(0, N_ROWS - 1))
+    : [];
   paint(drawing, width, box.bottom + 42, [
     ...verticalAxis(roundTicks(low, high, 3), y, box.left, box.right),
     svg("polyline", { class: "course", points: Array.from(course, point).join(" ") }),
