@@ -20,6 +20,8 @@ import numpy as np
 EFFECT_SIZES = np.array([1 / 64, 1 / 8, 1, 8])
 #: The odds that a series has a term of some kind, before its data are seen.
 PRIOR_ODDS = 0.1
+#: The values of logit π, over the logarithm of the number of columns.
+PREVALENCE_GRID = np.linspace(-1, 1, 5)[:, None]
 
 
 class Posterior(NamedTuple):
@@ -49,7 +51,7 @@ def log_bayes_factors(gains: Callable[[np.ndarray], np.ndarray], size: int, coun
 def posterior(log_factors: np.ndarray, column_weights: np.ndarray, n_candidates: float) -> Posterior:
     """Pool the columns' log Bayes factors. The values of π are spread from one column to all but one."""
     n_columns = len(log_factors)
-    log_odds = np.linspace(-1, 1, 5)[:, None] * np.log(n_columns)
+    log_odds = PREVALENCE_GRID * np.log(n_columns)
     by_column = np.logaddexp(0, log_odds + log_factors) - np.logaddexp(0, log_odds)
     by_prevalence = by_column @ column_weights
     total = np.logaddexp.reduce(by_prevalence)

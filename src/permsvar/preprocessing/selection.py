@@ -17,6 +17,9 @@ from permsvar.series.deterministic import Cycle, ModulatedSeasonality, Shift, Te
 
 #: The number of candidates of a term that the user gave, which makes it certain.
 GIVEN = 1e-300
+#: The regressors of so many terms are kept, if each has no more than so many.
+MAX_KEPT_TERMS = 200
+MAX_KEPT_SIZE = 24
 
 
 class Choice(NamedTuple):
@@ -36,6 +39,8 @@ class Selection:
     column_weights: np.ndarray
     is_store: np.ndarray
     choices: dict[Hashable, Choice] = field(default_factory=dict)
+    #: Each term's regressors. Every selection that follows from this one has the same sample, and shares them.
+    _blocks: dict[Term | Response, np.ndarray] = field(default_factory=dict, repr=False)
 
     def slots(self, *kinds: type) -> list[Hashable]:
         """Return the slots that hold terms of these kinds."""
@@ -46,7 +51,16 @@ class Selection:
         return [choice.term for choice in self.choices.values()]
 
     def regressors(self, *terms: Term | Response) -> np.ndarray:
-        return regressors_of(terms, self.ticks, self.fit.sample.rows)
+        """Return (row, regressor) in the sample's rows. The search asks for the same small terms again and again."""
+        blocks = []
+        for term in terms:
+            block = self._blocks.get(term)
+            if block is None:
+                block = regressors_of([term], self.ticks, self.fit.sample.rows)
+                if term.size <= MAX_KEPT_SIZE and len(self._blocks) < MAX_KEPT_TERMS:
+                    self._blocks[term] = block
+            blocks.append(block)
+        return blocks[0] if len(blocks) == 1 else np.hstack([np.empty((len(self.fit.sample.rows), 0)), *blocks])
 
     def with_term(self, slot: Hashable, choice: Choice) -> "Selection":
         """Fill an empty slot, whatever the evidence."""

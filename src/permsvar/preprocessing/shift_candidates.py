@@ -111,11 +111,13 @@ def _refine_location(values: np.ndarray, rough: int) -> int:
     response = prewhiten(values - values.mean(axis=0), autocorrelation)
 
     rows = np.arange(max(rough - 8, 1), min(rough + 9, n_rows))
-    steps = np.arange(n_rows) >= rows[:, None]
-    regressors = prewhiten(steps[..., None], autocorrelation, axis=1)  # (candidate, row, column)
-    regressors -= regressors.mean(axis=1, keepdims=True)
-
-    cross = (regressors * response).sum(axis=1)
-    squares = np.square(regressors).sum(axis=1) * np.square(response).sum(axis=0)
+    # A prewhitened step is 0 before its row, 1 in it, and 1 − φ after it. Arrays are (candidate, column).
+    height = 1 - autocorrelation
+    n_after = (n_rows - 1 - rows)[:, None]
+    step_squares = 1 + n_after * height**2 - (1 + n_after * height) ** 2 / (n_rows - 1)
+    centred = response - response.mean(axis=0)
+    sums_after = -centred.cumsum(axis=0)[rows - 1]
+    cross = centred[rows - 1] + height * sums_after
+    squares = np.maximum(step_squares, 1e-12) * np.square(response).sum(axis=0)
     r_squared = np.square(cross) / (squares + 1e-300)
     return int(rows[r_squared.sum(axis=1).argmax()])
