@@ -141,7 +141,7 @@ class PairArray(NDArrayOperatorsMixin):
     def __getitem__(self, key: Any) -> Any:
         """Return a view for whole lags, and a NumPy array for anything else."""
         key = key if isinstance(key, tuple) else (key,)
-        if np.ndim(key[0]) == self.ndim and _is_mask(key[0]):
+        if _is_mask(key[0]) and key[0].ndim == self.ndim:
             return self[(self._with(np.ones_like(self.values, bool)) & key[0]).nonzero()]
         if (view := self._view(key)) is not None:
             return view
@@ -154,7 +154,7 @@ class PairArray(NDArrayOperatorsMixin):
 
     def __setitem__(self, key: Any, new: Any) -> None:
         key = key if isinstance(key, tuple) else (key,)
-        if np.ndim(key[0]) == self.ndim and _is_mask(key[0]):
+        if _is_mask(key[0]) and key[0].ndim == self.ndim:
             key = (self._with(np.ones_like(self.values, bool)) & key[0]).nonzero()
         if (view := self._view(key)) is not None:
             view.values[...] = view._entries_of(new)

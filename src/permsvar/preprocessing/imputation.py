@@ -139,7 +139,8 @@ def _fit(table: _Table) -> _VAR:
     count = max(round(measured_share * len(windows)), MIN_WINDOWS)
     constraints = parent_constraints(Constraints.free(d, table.lag))
     penalty = edge_penalty(count, windows.shape[1])
-    bic = GaussianBICScore(np.cov(windows.T, bias=True), count, penalty, constraints, Runtime())
+    windows -= windows.mean(axis=0)
+    bic = GaussianBICScore(windows.T @ windows / len(windows), count, penalty, constraints, Runtime())
 
     filters = np.eye(d, windows.shape[1])
     for v, is_parent in enumerate(bic.choose(np.tri(d, k=-1, dtype=bool), "impute")):

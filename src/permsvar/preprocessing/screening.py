@@ -133,11 +133,13 @@ def _standardised_residual(sample: Sample, v: int, columns: np.ndarray) -> np.nd
 def _orthonormal_lags(sample: Sample, causes: np.ndarray) -> np.ndarray:
     """Return an orthonormal basis of each cause's lags, shape (lag · cause, window), in single precision."""
     n_lags = len(sample.lags)
-    columns = causes[:, None] + len(sample.values) * np.arange(n_lags)
-    lagged = sample.columns(columns.ravel()).reshape(len(causes), n_lags, -1)
-    ridge = 1e-9 * lagged.shape[-1] * np.eye(n_lags)
-    whitening = np.linalg.inv(np.linalg.cholesky(lagged @ lagged.mT + ridge))
-    return (whitening @ lagged).swapaxes(0, 1).astype(np.float32, order="C").reshape(columns.size, -1)
+    n = len(sample.ends)
+    ridge = 1e-9 * n * np.eye(n_lags)
+    basis = np.empty((n_lags, len(causes), n), np.float32)
+    for place, cause in enumerate(causes):
+        lagged = sample.columns(cause + len(sample.values) * np.arange(n_lags))
+        basis[:, place] = np.linalg.inv(np.linalg.cholesky(lagged @ lagged.T + ridge)) @ lagged
+    return basis.reshape(-1, n)
 
 
 def _stepwise(problem: Problem, sample: Sample, hits: _Hits) -> list[np.ndarray]:

@@ -13,15 +13,13 @@ import numpy as np
 
 from permsvar.problem import Problem
 from permsvar.series.moments import Moments
-from permsvar.series.windows import pieces, window_starts
+from permsvar.series.windows import by_variable, pieces, window_starts
 
 #: A sample has this many windows or this many values, whichever is more, and every window if there are fewer.
 WINDOWS = 16_000
 VALUES = 2_000_000
 #: It is taken in about this many stretches, spread evenly over the series.
 STRETCHES = 32
-#: Rows are transposed this many at a time, which needs no second copy and stays in the cache.
-TRANSPOSED_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +78,7 @@ class Sample:
     @cached_property
     def values(self) -> np.ndarray:
         """The standardised data, shape (variable, row)."""
-        values = np.empty(self.rows.T.shape)
-        for start in range(0, len(self.rows), TRANSPOSED_ROWS):
-            part = slice(start, start + TRANSPOSED_ROWS)
-            values[:, part] = ((self.rows[part] - self.center) / self.scale).T
-        return values
+        return by_variable(self.rows, self.center, self.scale)
 
     @cached_property
     def runs(self) -> list[tuple[int, int]]:
@@ -109,7 +103,8 @@ class Sample:
         """Return √w (x − weighted mean) for these columns of the design matrix, shape (column, window)."""
         values = self._lagged(self.values, columns)
         if self.weights is None:
-            return values - values.mean(axis=1, keepdims=True)
+            values -= values.mean(axis=1, keepdims=True)
+            return values
         row_weights = self.roots[:, None] ** 2
         mean = values @ row_weights / len(row_weights)
         return (values - mean) * self.roots
@@ -145,8 +140,11 @@ class Sample:
         result = np.empty((len(columns), len(self.ends)), table.dtype)
         for out, column in zip(result, columns, strict=True):
             lag_index, variable = divmod(column, len(table))
-            # No index is out of range, but in its default mode NumPy would buffer the output.
-            table[variable].take(self._rows_by_lag[lag_index], out=out, mode="clip")
+            rows = self._rows_by_lag[lag_index]
+            if len(self.spans) == 1:  # a slice is several times faster
+                out[:] = table[variable, rows[0] : rows[-1] + 1]
+            else:  # no index is out of range, but in its default mode NumPy would buffer the output
+                table[variable].take(rows, out=out, mode="clip")
         return result
 
 

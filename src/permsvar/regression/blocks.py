@@ -19,6 +19,7 @@ from permsvar.core.threads import plain_blas, thread_count
 from permsvar.problem import Problem
 from permsvar.series.moments import Moments
 from permsvar.series.series import CHUNK_VALUES
+from permsvar.series.windows import by_variable
 from permsvar.stats.hac import batch_means_meat
 
 #: The blocks of time that the bootstrap resamples, if each then has at least MIN_BLOCK_LENGTH windows.
@@ -160,8 +161,9 @@ def _plan_chunks(problem: Problem) -> list[_Chunk]:
 def _read_chunk(problem: Problem, moments: Moments, spans: list[tuple[int, int]]) -> _ChunkData:
     series = problem.series
     max_lag = problem.max_lag
-    rows = np.concatenate([series.read_measured(*span) for span in spans])
-    table = np.ascontiguousarray(((rows - moments.center) / moments.scale).T)
+    parts = [series.read_measured(*span) for span in spans]
+    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    table = by_variable(rows, moments.center, moments.scale)
 
     row_numbers = np.concatenate([np.arange(*span) for span in spans])
     root_weights = np.ones(len(rows)) if series.weights is None else series.weights[row_numbers] ** 0.5

@@ -9,7 +9,7 @@ from permsvar.core.runtime import Runtime
 from permsvar.core.threads import parallel_map
 from permsvar.series.moments import Moments, column_statistics
 from permsvar.series.series import Series
-from permsvar.series.windows import pieces
+from permsvar.series.windows import by_variable, pieces
 
 #: The windows that are read at once. Fewer would make each variable's product too short to be fast.
 CHUNK_WINDOWS = 1024
@@ -32,9 +32,10 @@ def compute_local_moments(
     grams = [part.reshape(len(used), -1) for part, used in zip(np.split(products, stops[:-1]), columns, strict=True)]
     sums = np.zeros(len(lags) * d + 1)  # the last is that of the weights
 
-    def add(shifts: list[np.ndarray], roots: np.ndarray, v: int) -> None:
+    def add(shifts: list[np.ndarray], roots: np.ndarray, is_weighted: bool, v: int) -> None:
         windows = np.concatenate([shift[candidates[v]] for shift in shifts])
-        windows *= roots
+        if is_weighted:
+            windows *= roots
         grams[v] += windows @ windows.T
 
     chunks = list(_chunks(runs, max_lag))
@@ -42,11 +43,11 @@ def compute_local_moments(
     with runtime.observer.stage("moments", len(share)) as advance:
         for index in share:
             rows = np.concatenate([series.read(*span) for span in chunks[index]])
-            table = np.ascontiguousarray(((rows - center) / scale).T)
+            table = by_variable(rows, center, scale)
             weights = np.concatenate([_window_weights(series, *span, max_lag) for span in chunks[index]])[max_lag:]
             shifts = [table[:, max_lag - lag : len(rows) - lag] for lag in lags]
             sums += np.concatenate([*(shift @ weights for shift in shifts), [weights.sum()]])
-            parallel_map(partial(add, shifts, np.sqrt(weights)), d, Runtime(), "moments")
+            parallel_map(partial(add, shifts, np.sqrt(weights), bool((weights != 1).any())), d, Runtime(), "moments")
             advance(1)
 
     sums = group.sum(sums)

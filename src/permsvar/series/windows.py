@@ -7,10 +7,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from permsvar.series.series import Series
 
+CACHED_VALUES = 1 << 16
+
 
 def lagged_view(values: np.ndarray, max_lag: int) -> np.ndarray:
     """Return a view w of shape (rows - max_lag, max_lag + 1, d) with w[t, lag] = values[t + max_lag - lag]."""
     return sliding_window_view(values, max_lag + 1, axis=0).transpose(0, 2, 1)[:, ::-1]
+
+
+def by_variable(rows: np.ndarray, center: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Return (rows − center) / scale as a (variable, row) table. Taking few rows at a time keeps them in the cache."""
+    table = np.empty(rows.T.shape)
+    size = max(CACHED_VALUES // len(table), 64)
+    for start in range(0, len(rows), size):
+        table[:, start : start + size] = ((rows[start : start + size] - center) / scale).T
+    return table
 
 
 def true_runs(mask: np.ndarray) -> np.ndarray:
