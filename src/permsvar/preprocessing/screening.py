@@ -67,7 +67,7 @@ def screened(problem: Problem) -> Problem:
     """Return the problem in which only each variable's candidates may be its causes."""
     known = problem.constraints
     d = problem.series.n_vars
-    is_tested = known.allowed.any(axis=0)
+    is_tested = np.any(known.allowed, axis=0)
     is_tested[problem.own_past] = False
     own_lags = [v + d * np.arange(1, len(problem.lags)) for v in range(d)]
 
