@@ -153,4 +153,4 @@ def petshop(_):
 if __name__ == "__main__":
     parts = {"check": check, "compare": compare_rates, "backtest": backtests, "petshop": petshop}
     for name in sys.argv[1:2] or parts:
-        parts[name](int(sys.argv[2]) if sys.argv[2:] else 60)
+        parts[name](int(sys.argv[2]) if sys.argv[2:] else 40)

@@ -62,6 +62,7 @@ def plant(tmp_path, monkeypatch):
     frame.assign(inflow=frame.pop("rain"), outflow=values[::-1, 1], rain=values[::-1, 0]).to_csv("plant.csv")
     frame.insert(0, "rain", values[:, 0])
     frame.to_excel("plant.xlsx", index=False)
+    Path("links.csv").write_text("rain,pump\nrain,level\n")
     Path("configs").symlink_to(ROOT / "configs")
     return frame
 

@@ -114,7 +114,7 @@ class PermSVAR(BaseEstimator):
     max_lag_ : int
         The lag that was used.
     feature_names_in_ : ndarray of str
-        The variables that were fitted, so without time and dropped columns.
+        The variables that were fitted, as text, so without time and dropped columns.
     n_features_in_ : int
         Their number.
 
