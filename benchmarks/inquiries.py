@@ -1,6 +1,6 @@
 """Error rates of `check_graph`, `compare` and `backtest`. Usage: python benchmarks/inquiries.py [PART] [SEEDS]
 
-The parts are check, compare, backtest and petshop. The last needs PERMSVAR_DATA, and the others are simulated.
+The parts are check, compare, placebo, backtest and petshop. The last needs PERMSVAR_DATA, and the rest are simulated.
 """
 
 import os
@@ -109,6 +109,21 @@ def compare_trial(seed, change, n_rows=1000):
     return is_changed_link.any(), (~is_changed_link).any()
 
 
+def placebo_trial(seed):
+    """Return whether any link is flagged between random blocks of one system with the faults of real ones."""
+    frame = as_frame(draw_system(10**7 + seed).series.read())
+    halves = np.random.default_rng([seed, 4]).permutation(20) % 2
+    frame["half"] = halves[np.arange(len(frame)) * 20 // len(frame)]
+    if len(frame) < 100:
+        return np.nan
+    return compare(frame, by="half", time_column="none", recording_column="none", keep="all")["changed"].any()
+
+
+def placebo(seeds):
+    flags = pd.Series([placebo_trial(seed) for seed in range(2 * seeds)], dtype=float).dropna()
+    print(f"Random halves of {len(flags)} systems with the faults of real ones: flagged {flags.mean():.1%}")
+
+
 def compare_rates(seeds):
     for change, n_rows, count in (
         ("nothing", 1000, 3 * seeds),
@@ -151,6 +166,6 @@ def petshop(_):
 
 
 if __name__ == "__main__":
-    parts = {"check": check, "compare": compare_rates, "backtest": backtests, "petshop": petshop}
+    parts = {"check": check, "compare": compare_rates, "placebo": placebo, "backtest": backtests, "petshop": petshop}
     for name in sys.argv[1:2] or parts:
         parts[name](int(sys.argv[2]) if sys.argv[2:] else 40)

@@ -26,7 +26,7 @@ def plant():
 
 def test_the_lags_reach_outside_the_rows(plant):
     mask = plant["mode"] == "heat"
-    graph = PermSVAR(2).fit(plant, where=mask).graph_
+    graph = PermSVAR().fit(plant, where=mask).graph_  # whose lag is longer than most spells
     rows = plant.assign(past=plant["x"].shift(2))[mask].dropna()
     assert graph.edges[["cause", "effect", "lag"]].values.tolist() == [["x", "y", 2]]
     assert graph.edges["weight"][0] == pytest.approx(np.polyfit(rows["past"], rows["y"], 1)[0])
@@ -46,6 +46,11 @@ def test_the_lags_reach_outside_the_rows(plant):
 def test_conditions(plant, conditions, expected):
     options = ReadOptions(where=_value("data.where", conditions), exclude=["mode"])
     np.testing.assert_array_equal(read_series(plant, options).selection, expected(plant))
+
+
+def test_a_switch_in_words(plant):
+    frame = plant.assign(pump=np.where(plant["z"] > 0, "on", "off"))
+    np.testing.assert_array_equal(read_series(frame, ReadOptions(where="pump=on")).selection, plant["z"] > 0)
 
 
 def test_a_mask_follows_its_rows_onto_the_grid(plant):

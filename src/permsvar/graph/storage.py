@@ -211,7 +211,8 @@ def _is_consistent(model: Model) -> bool:
         and model.history.shape == (history_length(model.max_lag, model.scale), d)
         and (model.covariances is None or model.covariances.shape == ((np.bincount(edges.effect) ** 2).sum(),))
         and all(np.shape(setting) in ((), (d,)) for setting in (model.scale.transform, model.scale.difference))
-        and np.isin(model.scale.transform, ("none", "log") if model.scale.knots is None else get_args(Transform)).all()
+        and set(np.ravel(model.scale.transform)) <= set(get_args(Transform))
+        and (model.scale.knots is not None or not model.scale.is_ranked.any())
     )
 
 

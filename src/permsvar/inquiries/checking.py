@@ -50,7 +50,7 @@ def check_graph(frame: Any, edges: Any, **options: Any) -> pd.DataFrame:
     The data is first fitted freely. Each of your links is then tested, over all its lags, in the regression of its
     effect on its own past, on the causes that the fit found, and on your other causes of it. The verdict is
 
-    - "supported" if the link is significant at 1%;
+    - "supported" if the link is significant at 1%, unless the reverse link is far likelier;
     - "contradicted" if it is not, and the data rules out all but a negligible effect, or shows the reverse link;
     - "no evidence" if the data cannot tell, as with few rows, or with causes that move together;
     - "missing" for a likely and significant link that is not among yours.
@@ -220,12 +220,13 @@ class _Judge:
         if self.problem.n_windows < MIN_WINDOWS:
             raise InputError(f"There are too few rows to test a link at lag {lags[-1]}: give a shorter lag.")
         self.regressions = Regressions(self.problem, problem.moments)
+        self.is_complete = np.asarray(self.regressions.sample.observed.all(axis=1))
         self.variables = problem.variables
         self.claims = claims
         self.has_probabilities = free.probabilities is not None
         self.probabilities = _link_probabilities(problem, free)
         self.is_clear = _clear_directions(problem, free)
-        self.is_fitted = self.variables.pool(oriented.selected.any(axis=0)) > 0
+        self.is_fitted = self.variables.pool(oriented.selected.sum(axis=0)) > 0
         self.same_step = oriented.selected[0]
         parents = np.zeros((d, len(lags), d), bool)
         parents[:, np.searchsorted(lags, problem.lags)] = oriented.selected.transpose(1, 0, 2)
@@ -318,7 +319,7 @@ class _Judge:
         name = self.variables.names[self.variables.owner[effect]]
         claimed = np.concatenate([fitted, *(self._terms(pair) for pair in self.claims if pair[1] == name)])
         # A cause with gaps would cost the other links their rows.
-        is_complete = self.regressions.sample.observed.all(axis=1)[claimed % self.regressions.n_columns]
+        is_complete = self.is_complete[claimed % self.regressions.n_columns]
         both = np.union1d(fitted, claimed[is_complete])
         return both if ROWS_PER_TERM * len(both) < self.problem.n_windows else fitted
 

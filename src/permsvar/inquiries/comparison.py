@@ -33,6 +33,8 @@ COLUMNS = (
 ALPHA = 0.05
 #: The usable rows that each period needs.
 MIN_ROWS = 30
+#: A difference between the periods must exceed those among this many stretches within each.
+N_BATCHES = 10
 #: An equation gains at most this many terms that the fit of both periods lacks.
 MAX_ADDED = 5
 
@@ -159,7 +161,7 @@ class _Comparison:
         self, problem: Problem, parts: list[Problem], selected: np.ndarray, alpha: float, mode: str | None
     ) -> None:
         self.problem = problem
-        self.periods = [Regressions(part, problem.moments) for part in parts]
+        self.periods = [Regressions(part, problem.moments, N_BATCHES) for part in parts]
         self.alpha = alpha
         d = problem.series.n_vars
         variables = problem.variables
@@ -197,7 +199,7 @@ class _Comparison:
 
     def _changed_candidates(self, effect: int, terms: np.ndarray) -> np.ndarray:
         """Add terms to an equation, the one that differs most first, for as long as they differ significantly."""
-        added = np.empty(0, int)
+        added: np.ndarray = np.empty(0, int)
         is_open = self.candidates[effect].copy()
         for _ in range(min(MAX_ADDED, is_open.sum())):
             current = np.union1d(terms, added)

@@ -21,7 +21,10 @@ MARKERS = {"supported": ("o", GREEN), "contradicted": ("X", RED), "no evidence":
 #: A figure shows at most this many variables, links or panels.
 MAX_VARIABLES, MAX_LINKS, MAX_PANELS = 60, 30, 12
 #: Names are text: neither TeX nor Matplotlib's own markup may read them.
-STYLE = ["default", {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}]
+STYLE: Any = [
+    "default",
+    {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False},
+]
 
 
 def plot(answer: "pd.DataFrame | Backtest") -> "Figure":
@@ -83,13 +86,13 @@ def _draw_verdicts(figure: "Figure", table: pd.DataFrame) -> None:
     labels = [_short(name) for name in names]
     side = 2.4 + 0.2 * len(names) + 0.06 * max(map(len, labels), default=0)
     figure.set_size_inches(side + 1.6, side)
-    axes = figure.add_subplot(xlabel="effect", ylabel="cause", aspect="equal", axisbelow=True)
+    axes = figure.add_subplot(xlabel="effect", ylabel="cause", axisbelow=True)
     for verdict, (marker, colour) in MARKERS.items():
         rows = shown[shown["verdict"] == verdict]
         label = f"{verdict} ({(table['verdict'] == verdict).sum()})"
-        axes.scatter(
-            *(names.get_indexer(rows[end]) for end in ("effect", "cause")), 90, colour, marker=marker, label=label
-        )
+        effects = names.get_indexer(rows["effect"])
+        causes = names.get_indexer(rows["cause"])
+        axes.scatter(effects, causes, s=90, c=colour, marker=marker, label=label)
     axes.set_xticks(range(len(names)), labels, rotation=90)
     axes.set_yticks(range(len(names)), labels)
     axes.set(xlim=(-0.6, max(len(names), 1) - 0.4), ylim=(max(len(names), 1) - 0.4, -0.6))
@@ -115,7 +118,7 @@ def _draw_comparison(figure: "Figure", table: pd.DataFrame) -> None:
     after = axes.scatter(shown["strength_after"], places, 36, BLUE, zorder=3)
     axes.set_yticks(places, [f"{_short(row.cause)} → {_short(row.effect)}" for row in shown.itertuples()])
     axes.set_ylim(max(len(shown), 1) - 0.4, -0.6)
-    for place, row in zip(places, shown.itertuples(), strict=True):
+    for place, row in enumerate(shown.itertuples()):
         weights = f"{row.before:.3g} → {row.after:.3g}"
         axes.text(
             1.02,

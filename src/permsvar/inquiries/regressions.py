@@ -18,7 +18,7 @@ from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.series.moments import Moments
 from permsvar.stats.bic import ridged_inverse
-from permsvar.stats.hac import bartlett_inflation
+from permsvar.stats.hac import bartlett_inflation, batch_means_meat
 
 #: A standardised term with less variance than this beside the others has no weight of its own.
 LEAST_VARIANCE = 1e-7
@@ -53,9 +53,14 @@ def wald_test(values: np.ndarray, covariance: np.ndarray, residual_df: int) -> f
 
 
 class Regressions:
-    """The equations of a problem, on a bounded sample of its windows. `moments` say how columns are standardised."""
+    """The equations of a problem, on a bounded sample of its windows. `moments` say how columns are standardised.
 
-    def __init__(self, problem: Problem, moments: Moments) -> None:
+    With `n_batches`, a variance is also at least that which so many stretches of time show (batch means), as a slope
+    may wander by itself.
+    """
+
+    def __init__(self, problem: Problem, moments: Moments, n_batches: int = 0) -> None:
+        self.n_batches = n_batches
         self.problem = problem
         self.sample = Sample.of(problem, moments)
         self.n_columns = problem.series.n_vars
@@ -99,7 +104,11 @@ class Regressions:
         classical = precision.diagonal() * residual_variance / n
         wanted = np.maximum(covariance.diagonal(), classical)
         np.fill_diagonal(covariance, wanted)
-        stretch = np.sqrt(bartlett_inflation(partialled, residual))
+        inflation = bartlett_inflation(partialled, residual)
+        if self.n_batches:
+            by_batch = batch_means_meat(scores, max(n // self.n_batches, 1)).diagonal()
+            inflation = np.maximum(inflation, by_batch * self.n_batches / (self.n_batches - 1) / wanted)
+        stretch = np.sqrt(inflation)
         is_determined = (precision.diagonal() < 1 / LEAST_VARIANCE) & (y @ y > n * LEAST_VARIANCE)
         coefficients[~is_determined] = np.nan
         return Fit(terms, coefficients, covariance * np.outer(stretch, stretch), residual_variance**0.5, df)

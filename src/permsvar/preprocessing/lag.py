@@ -21,8 +21,9 @@ from permsvar.problem import Problem
 from permsvar.problem.constraints import Constraints
 from permsvar.regression.equations import gather
 from permsvar.regression.score import bic_score
+from permsvar.series.gaps import plan_gaps
 from permsvar.series.series import Series
-from permsvar.series.windows import true_runs, window_starts
+from permsvar.series.windows import selected_runs, true_runs, window_starts
 from permsvar.stats.bic import GaussianBICScore, ridged_inverse
 
 MAX_TRIAL_LAG = 15
@@ -162,11 +163,13 @@ def _longest_trial(series: Series, runtime: Runtime, screen: bool) -> Problem:
         return Problem(series, lag, Constraints.free(d, lag), runtime=runtime)
 
     shortest = problem_at(1)
-    run_lengths = np.array([stop - start for start, stop in shortest.runs], dtype=int)
+    # Lags reach outside a selection, so it is the unbroken stretches that limit them.
+    runs = shortest.runs if series.selection is None else plan_gaps(replace(series, selection=None), 1).runs
+    run_lengths = np.array([stop - start for start, stop in runs], dtype=int)
     longest = min(MAX_TRIAL_LAG, max(MAX_COLUMNS // d - 1, 3))
     share = 0.5 if len(run_lengths) > MIN_WINDOWS and np.median(run_lengths) in SHORT else 0.75
     for lag in range(longest, 1, -1):
-        n_windows = np.maximum(run_lengths - lag, 0).sum()
+        n_windows = sum(max(stop - start - lag, 0) for start, stop in selected_runs(series, runs, lag))
         if n_windows >= max(share * shortest.n_windows, 2 * MIN_WINDOWS, 8 * lag):
             return problem_at(lag)
     return shortest

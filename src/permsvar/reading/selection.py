@@ -18,6 +18,7 @@ from permsvar.core.errors import InputError
 from permsvar.core.words import counted, quoted
 from permsvar.reading.layouts.joining import Timed
 from permsvar.reading.rows import Beside, load, pick_columns
+from permsvar.reading.tables.numbers import FALSE, TRUE
 from permsvar.reading.tables.table import Table, find_name, tidy_name
 from permsvar.reading.time.timeline import Grid
 
@@ -128,7 +129,7 @@ def value_like(column: pd.Series, text: str, option: str) -> Any:
         if kind == "M" and not is_unclear:
             return pd.Timestamp(pd.Timestamp(text).value)  # a time with a zone is read as UTC
         if kind != "M":
-            return float({"true": 1, "false": 0}.get(text.lower(), text))
+            return float(text.lower() in TRUE) if text.lower() in TRUE + FALSE else float(text)
     wanted = {"M": "a date, spelt as 2026-03-01 14:05", "m": "a duration, such as 90min"}.get(kind, "a number")
     raise InputError(f"Cannot read {quoted(text)} in {option}. Give {wanted}.")
 
