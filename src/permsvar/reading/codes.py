@@ -82,7 +82,7 @@ def _find_codes(survey: Survey, is_free: np.ndarray, known: set[float]) -> dict[
     return found
 
 
-def _given_markers(options: ReadOptions) -> list[float]:
+def given_markers(options: ReadOptions) -> list[float]:
     markers = []
     for marker in options.missing:
         with suppress(ValueError):
@@ -94,7 +94,7 @@ def without_codes(
     values: Rows, names: list[str], options: ReadOptions, notes: list[str], observer: Observer
 ) -> tuple[Rows, Survey]:
     """Return the table with NaN in place of each code, and its survey."""
-    if markers := _given_markers(options):
+    if markers := given_markers(options):
         values = Blanked(values, markers)
     survey = take_survey(values, observer)
     is_free = (survey.high > survey.low) & np.array([not options.keeps(name) for name in names], bool)

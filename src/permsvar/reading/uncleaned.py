@@ -10,15 +10,14 @@ import pandas as pd
 from permsvar.core.errors import InputError
 from permsvar.core.runtime import Observer
 from permsvar.core.words import listing
-from permsvar.reading.codes import without_codes
+from permsvar.reading.codes import given_markers, without_codes
 from permsvar.reading.formats.opening import open_table
 from permsvar.reading.options import ReadOptions
 from permsvar.reading.reader import _give_roles, _to_grid, blaming
-from permsvar.reading.rows import load
+from permsvar.reading.rows import Blanked, load
 from permsvar.reading.tables.table import UNNAMED, Table
+from permsvar.series.kinds import MOST_LEVELS
 
-#: A column of more different words than this is free text.
-MOST_WORDS = 12
 #: Fewer rows than this do not show a table's layout or its step.
 FEW_ROWS = 10
 #: The fourth power of a larger value overflows.
@@ -65,7 +64,7 @@ def _code_words(table: Table, like: Record | None) -> None:
             continue
         counts = column.value_counts()
         words = [str(word) for word in counts.index[counts > 0]] if column.dtype == "category" else []
-        is_state = like is None and 0 < len(words) <= min(MOST_WORDS, len(column) // 2)
+        is_state = like is None and 0 < len(words) <= min(MOST_LEVELS, len(column) // 2)
         if not (is_state or (words and name in known)):
             dropped.append(name)
             continue
@@ -93,15 +92,11 @@ def _options_like(like: Record, table: Table, options: ReadOptions) -> ReadOptio
     return options.model_copy(update=update)
 
 
-def _without_codes(values: np.ndarray, names: list[str], options: ReadOptions, notes: list[str]) -> np.ndarray:
-    return np.array(load(without_codes(values, names, options, notes, Observer())[0]))
-
-
 def without_far_codes(record: Record, options: ReadOptions) -> Record:
     """Blank values such as −9999, which in normal data mean "missing". In an incident they may be the fault."""
     notes = list(record.notes)
-    values = _without_codes(record.values, list(record.names), options, notes)
-    return replace(record, values=values, notes=tuple(notes))
+    values, _ = without_codes(record.values, list(record.names), options, notes, Observer())
+    return replace(record, values=np.array(load(values)), notes=tuple(notes))
 
 
 def read_record(source: Any, options: ReadOptions, role: str, like: Record | None = None) -> Record:
@@ -135,7 +130,7 @@ def read_record(source: Any, options: ReadOptions, role: str, like: Record | Non
         grid = _to_grid(timed, options, seen)
         names = [name for name in grid.names if name != _TIME]
         rows = np.asarray(load(grid.values), np.float64)
-        values = _without_codes(rows[:, : len(names)], names, options.model_copy(update={"keep": ("all",)}), [])
+        values = np.array(load(Blanked(rows[:, : len(names)], given_markers(options))))
 
     unusable = np.abs(values) > LARGEST
     if unusable.any():

@@ -14,9 +14,10 @@ from permsvar.reading.tables.dates import MONTHS
 from permsvar.reading.tables.naming import is_key_name, plain
 from permsvar.reading.tables.table import UNNAMED, Table
 from permsvar.reading.time.calendar import fields_of
+from permsvar.series.kinds import MOST_LEVELS
 
-#: A category has at most this many words, which on average come at least this often.
-MOST_LEVELS, FEWEST_REPEATS = 12, 5
+#: A category's words come at least this often, on average.
+FEWEST_REPEATS = 5
 #: The names of what people and programs say about a row, which the system itself never sees.
 _ABOUT_ROWS = re.compile(
     r"\b(labels?|class|target|anomaly|attack|flags?|qc|quality|cd|comments?|remarks?|notes?|description|message|source)$"
