@@ -30,6 +30,7 @@ PUBLIC = {
     ".datasets.sources": ["load_dataset"],
     ".examples": ["river_frame", "river_graph"],
     ".graph.estimate": ["Estimate"],
+    ".inquiries": ["plot"],
     ".models": import_module("permsvar.models").__all__,
     ".models.order": ["SoftOrder"],
     ".models.paper.losses": ["MomentFactor", "SquaredError", "StudentT"],
