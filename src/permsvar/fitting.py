@@ -43,14 +43,14 @@ def fit_graph(
     """Fit the graph of a series with the method that the settings name. A `datamodule` feeds its training."""
     options = settings.model
     with plain_blas(options.method in REMOVE_NUISANCE and series.n_vars**2 * series.n_rows < SMALL):
-        problem = problem_of(series, settings, runtime or Runtime())
+        problem = problem_of(series, settings, runtime or Runtime(), may_screen=True)
         estimate = estimate_of(problem, settings, datamodule)
         if options.size_prior:
             estimate = retired.favour_large_effects(estimate, columns_of(series, settings, problem.runtime)[0])
         return build_graph(problem, estimate, "dense" if settings.knowledge.dense else options.method)
 
 
-def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Problem:
+def problem_of(series: Series, settings: FitSettings, runtime: Runtime, may_screen: bool = False) -> Problem:
     """Preprocess a series as its method needs. A dense fit removes only the nuisance terms that the user names."""
     options = settings.model
     if runtime.trainer.accelerator != "cpu":
@@ -61,7 +61,7 @@ def problem_of(series: Series, settings: FitSettings, runtime: Runtime) -> Probl
     if settings.knowledge.dense:
         nuisance = options.model_copy(update={"shared": False})
     # Any other fit reads the moments of all pairs.
-    may_screen = options.method == "refined" and not options.polish_steps and not settings.knowledge.dense
+    may_screen &= options.method == "refined" and not options.polish_steps and not settings.knowledge.dense
     return preprocess(series, settings, runtime, options.non_negative, nuisance, may_screen)
 
 
