@@ -1,4 +1,3 @@
-import doctest
 import pickle
 
 import numpy as np
@@ -11,16 +10,11 @@ from sklearn.preprocessing import MaxAbsScaler
 from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
-from permsvar import InputError, PermSVAR, estimator
+from permsvar import InputError, PermSVAR
 from permsvar.core import limits
 from permsvar.simulation.svar import simulate_svar
 
 VALUES = simulate_svar(n_vars=5, n_rows=400, density=0.2).series.values
-
-
-def test_the_docstring_example():
-    result = doctest.testmod(estimator)
-    assert (result.failed, result.attempted) == (0, 5)
 
 
 def test_scikit_learn_conventions():

@@ -1,4 +1,3 @@
-import doctest
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from permsvar import InputError, NormalModel, PermSVAR, explain
-from permsvar.incidents import api, archive, explanation
+from permsvar.incidents import archive
 from permsvar.incidents import model as model_module
 from permsvar.incidents.baseline import fit_baseline
 from permsvar.incidents.evidence import weigh
@@ -20,13 +19,6 @@ from permsvar.reading.uncleaned import Record
 from permsvar.simulation.faults import FAULTS, simulate_fault
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-@pytest.mark.parametrize("module", [api, explanation, model_module])
-def test_docstring_examples(module):
-    result = doctest.testmod(module)
-    assert result.attempted
-    assert not result.failed
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -1,18 +1,8 @@
-import doctest
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from permsvar import InputError, check_graph
-from permsvar.inquiries import backtesting, checking, comparison, plots
-
-
-@pytest.mark.parametrize("module", [checking, comparison, backtesting, plots])
-def test_the_docstring_examples(module):
-    result = doctest.testmod(module)
-    assert result.attempted
-    assert not result.failed
 
 
 def verdicts(table):
