@@ -31,7 +31,7 @@ SIMULATED = ("dream3_ecoli1", "finance_20_1a", "lorenz96_f10", "netsim_sim3", "t
 REAL_SETS = [name for name in ALL_SETS if name not in SIMULATED]
 METHODS = ("refined", "smooth")
 #: The simulated systems of the shipped calibration.
-CALIBRATION_SEEDS = range(10**7 + 4000, 10**7 + 4500)
+CALIBRATION_SEEDS = range(2 * 10**7 + 800, 2 * 10**7 + 1200)
 
 
 def left_out_scorers(folder):

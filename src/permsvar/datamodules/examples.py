@@ -35,9 +35,9 @@ def problem_of(series: Series, max_lag: MaxLag, has_strangers: bool = False) -> 
     return problem
 
 
-def simulated_problem(seed: int, clean: bool = False) -> tuple[Problem, np.ndarray]:
+def simulated_problem(seed: int, mechanism: str | None = None) -> tuple[Problem, np.ndarray]:
     """Return a simulated system's problem, and its (effect, cause) truth."""
-    series, truth, has_strangers = draw_system(seed, clean)
+    series, truth, has_strangers = draw_system(seed, mechanism)
     return problem_of(series, LAGS[seed % len(LAGS)], has_strangers), truth
 
 
@@ -56,13 +56,13 @@ def features_of(problem: Problem, hasten: bool = True) -> PairFeatures:
     return PairFeatures(problem, sample, bic, found.parents, hasten)
 
 
-def write_examples(path: Path, seeds: range) -> None:
-    """Simulate the systems of these seeds into one file. A system that permsvar would refuse is left out."""
+def write_examples(path: Path, seeds: range, favoured: str | None = None) -> None:
+    """Simulate these seeds into one file, every second of the `favoured` mechanism. A refused system is left out."""
     arrays: dict[str, np.ndarray] = {}
     with threadpool_limits(1):
         for seed in seeds:
             try:
-                problem, truth = simulated_problem(seed)
+                problem, truth = simulated_problem(seed, favoured if seed % 2 else None)
                 # Most late edges in these systems are false. Hastened, they would teach doubt of a prompt link.
                 features = features_of(problem, hasten=False).of(np.arange(len(problem.variables.owner)))
             except InputError:

@@ -16,6 +16,8 @@ from permsvar.links.testimony import Terms, Testimony
 
 #: The precision of the Gaussian prior that holds each coefficient to its uncalibrated value.
 SHRINKAGE = 0.3
+#: Where the model holds both experts are about right, so the data says little of the gate, and its prior is tighter.
+GATE_SHRINKAGE = 10.0
 #: A simulated system counts for this share of a labelled one. They are many, and what matters is real data.
 SIMULATED_WEIGHT = 0.02
 #: The prior odds that a user's file has no link at all.
@@ -98,7 +100,8 @@ def _fit_mixture(start: Calibration, sets: Sequence[Labelled], weights: np.ndarr
         scorer_gradient = (weights * (1 - responsibility) * signs * (by_scorer - 1)) @ scorer_design
         return -weights @ np.log(likelihood), np.concatenate([gate_gradient, scorer_gradient])
 
-    mode = _posterior_mode(loss, np.concatenate([start.gate, start.scorer]))
+    precision = np.repeat([GATE_SHRINKAGE, SHRINKAGE], [len(start.gate), len(start.scorer)])
+    mode = _posterior_mode(loss, np.concatenate([start.gate, start.scorer]), precision)
     gate, scorer = np.split(mode, [len(start.gate)])
     return start._replace(gate=gate, scorer=scorer)
 
@@ -121,13 +124,17 @@ def _fit_association(margins: Calibration, sets: Sequence[Labelled], weights: np
     return _posterior_mode(loss, UNCALIBRATED.association)
 
 
-def _posterior_mode(loss: Callable[[np.ndarray], tuple[float, np.ndarray]], prior_mean: np.ndarray) -> np.ndarray:
+def _posterior_mode(
+    loss: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    prior_mean: np.ndarray,
+    precision: np.ndarray | float = SHRINKAGE,
+) -> np.ndarray:
     """Minimise a negative log-likelihood, which comes with its gradient, under the Gaussian prior."""
 
     def penalised(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = loss(coefficients)
         departure = coefficients - prior_mean
-        return value + SHRINKAGE * departure @ departure / 2, gradient + SHRINKAGE * departure
+        return value + (precision * departure) @ departure / 2, gradient + precision * departure
 
     return minimize(penalised, prior_mean, jac=True, method="BFGS", options={"gtol": 1e-2}).x
 

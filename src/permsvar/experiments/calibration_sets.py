@@ -62,7 +62,9 @@ def simulated_sets(scorer: Scorer, seeds: Iterable[int]) -> Iterator[Labelled]:
     for seed in seeds:
         is_clean = seed % CLEAN_EVERY == 0
         try:
-            yield _labelled(CLEAN if is_clean else SIMULATED, *simulated_problem(seed, is_clean), scorer)
+            yield _labelled(
+                CLEAN if is_clean else SIMULATED, *simulated_problem(seed, "plain" if is_clean else None), scorer
+            )
         except InputError:
             continue
 

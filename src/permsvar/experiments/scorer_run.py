@@ -23,8 +23,8 @@ from permsvar.training.trainer import train
 FILE = "scorer.npz"
 #: Part of a run's key. A folder of this version resumes, whichever release began it.
 RUN_VERSION = 5
-#: One fresh system is simulated for the calibration for every so many that the networks learn from.
-CALIBRATION_SHARE = 8
+#: The calibration simulates half as many fresh systems as the networks learn from, and at most this many.
+CALIBRATION_SYSTEMS = 1000
 
 
 def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
@@ -51,7 +51,10 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
             runtime = replace(runtime, observer=observer, trainer=config.trainer, checkpoint_dir=folder.checkpoints)
             if config.tracking.enabled:
                 runtime = replace(runtime, tracked_run=tracker)
-            data = SystemsDataModule(path / "systems", config.scorer.systems, config.scorer.networks, seed, observer)
+            options = config.scorer
+            data = SystemsDataModule(
+                path / "systems", options.systems, options.networks, seed, observer, options.favour
+            )
             with writing_to(path):
                 data.prepare_data()
             data.setup()
@@ -61,7 +64,7 @@ def train_scorer(config: Config, runtime: Runtime) -> tuple[Path, list[str]]:
             scorer = module.scorer()
             with observer.stage("calibrate"):
                 sets = labelled_sets(scorer, config.data.root)
-                fresh = range(data.seeds.stop, data.seeds.stop + config.scorer.systems // CALIBRATION_SHARE)
+                fresh = range(data.seeds.stop, data.seeds.stop + min(options.systems // 2, CALIBRATION_SYSTEMS))
                 calibration = calibrate([*sets.values(), *simulated_sets(scorer, fresh)])
             with writing_to(path):
                 replace(scorer, calibration=calibration).save(path / FILE)

@@ -51,7 +51,7 @@ class Calibration(NamedTuple):
 #: significant link has about the posterior that its BIC margin gives (Kass and Raftery 1995).
 UNCALIBRATED = Calibration(
     related=np.array([0.0, 1.0, 0.0, 0.0, 0.0]),
-    gate=np.array([2.0, 1.0, -4.0, -2.0, -1.0, -1.0]),
+    gate=np.array([3.5, 2.0, -4.0, -2.0, -1.0, -1.0]),
     test=np.array([-6.0, -1.0, 2.0, 0.0, 0.0, 0.0, 1.5, 0.0]),
     scorer=np.array([1.0, 0.0, 0.0, 0.0, 0.0, 0.0]),
     association=np.array([0.0, -2.0, -4.0]),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from permsvar.links.network import WHOLE
 
@@ -51,7 +51,7 @@ class Testimony:
         """Regressors of the log-odds that a pair's test can be taken at its word."""
         return {
             "intercept": 1.0,
-            "scorer": self.fit_is_right,
+            "scorer": log_expit(self.fit_is_right),  # it levels off, so that it cannot outweigh failed checks
             "mean_doubt": np.sqrt(self.doubt.mean()),
             "pair_doubt": np.zeros_like(self.margin, float) + self.doubt[:, None] + self.doubt,
             "latent_factors": float(self.n_factors),

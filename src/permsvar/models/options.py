@@ -73,6 +73,7 @@ class ScorerOptions(Options):
     blocks: PositiveInt = Field(3, description="rounds in which a pair hears of the others")
     learning_rate: PositiveFloat = Field(0.005, description="Muon's largest step size")
     start_from: str | None = optional("a scorer.npz of the same size, whose networks training goes on from")
+    favour: str | None = optional("a mechanism of the simulator that makes every second system, such as regulators")
 
 
 class NonlinearOptions(Options):

@@ -37,6 +37,7 @@ MECHANISMS = {
     plants.regulators: 5,
     plants.modes: 3,
 }
+BY_NAME = {mechanism.__name__: mechanism for mechanism in MECHANISMS}
 MOST_VARIABLES = 44
 #: The share of systems in which some variables are recorded at another time, and of those in which all are.
 SOME_STRANGERS, ALL_STRANGERS = 0.15, 0.08
@@ -50,12 +51,12 @@ class Drawn(NamedTuple):
     has_strangers: bool
 
 
-def draw_system(seed: int, clean: bool = False) -> Drawn:
-    """Draw a system. A `clean` one is a linear SVAR, measured without faults."""
+def draw_system(seed: int, name: str | None = None) -> Drawn:
+    """Draw a system of the mechanism of this name, or of any."""
     dice = Dice(np.random.PCG64(seed))
     shares = np.array(list(MECHANISMS.values()))
     mechanism = list(MECHANISMS)[dice.choice(len(shares), p=shares / shares.sum())]
-    mechanism = feedback.plain if clean else mechanism
+    mechanism = BY_NAME[name] if name else mechanism
     while True:
         d, n = int(dice.log(2, 5) if dice.chance(0.25) else dice.log(5, MOST_VARIABLES)), int(dice.log(180, 6000))
         n = int(dice.log(40, 180)) if dice.chance(0.06) else n
