@@ -30,7 +30,7 @@ PUBLIC = {
     ".datasets.sources": ["load_dataset"],
     ".examples": ["river_frame", "river_graph"],
     ".graph.estimate": ["Estimate"],
-    ".inquiries": ["plot"],
+    ".inquiries": ["Backtest", "plot"],
     ".models": import_module("permsvar.models").__all__,
     ".models.order": ["SoftOrder"],
     ".models.paper.losses": ["MomentFactor", "SquaredError", "StudentT"],
@@ -45,7 +45,7 @@ PUBLIC = {
 }
 OBJECTS = {name: getattr(import_module(f"permsvar{home}"), name) for home, names in PUBLIC.items() for name in names}
 #: Users are handed these and never call the constructor, so any attributes are documented in its place.
-HANDED_OUT = {"CausalGraph", "Explanation", "NormalModel", "Problem"}
+HANDED_OUT = {"Backtest", "CausalGraph", "Explanation", "NormalModel", "Problem"}
 #: The methods that the manual shows, of classes whose other methods are Lightning's or internal.
 HOOKS = {"SmoothSVARModule": ["graph", "penalty"], "SVARModule": ["graph", "penalty"]}
 

@@ -34,7 +34,7 @@ _BANDS = ["value", "ci_low", "ci_high"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """How well a model forecast rows that it had not seen. `backtest` returns one, and has an example.
+    """How well a model forecast rows that it had not seen. `backtest` returns one.
 
     Attributes
     ----------
@@ -52,6 +52,14 @@ class Backtest:
         last_value, dense, dense_ci_low and dense_ci_high. With several recordings, recording numbers them from 1.
     notes : tuple of str
         What was done to the data, and what could not be scored.
+
+    Examples
+    --------
+    >>> from permsvar import backtest
+    >>> from permsvar.examples import river_frame
+    >>> result = backtest(river_frame().head(300), steps=2, origins=5, refits=1, max_lag=2)
+    >>> len(result.scores)  # three variables at two steps
+    6
     """
 
     scores: pd.DataFrame
