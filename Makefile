@@ -28,5 +28,6 @@ lint: .venv/.extras
 	$(BIN)/mypy src
 
 # Two workers fill two cores, and further threads in each would only contend.
+# Many tests start Python anew, and each would compile torch again if the bytecode were not kept.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile

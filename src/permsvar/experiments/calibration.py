@@ -21,7 +21,7 @@ GATE_SHRINKAGE = 10.0
 #: A simulated system counts for this share of a labelled one. They are many, and what matters is real data.
 SIMULATED_WEIGHT = 0.02
 #: The prior odds that a user's file has no link at all.
-UNRELATED_ODDS = 0.2
+UNRELATED_ODDS = 0.5
 #: In place of a system's name: simulated with the faults of real ones, or as the linear model assumes.
 SIMULATED = "(simulated)"
 CLEAN = "(clean)"

@@ -18,8 +18,8 @@ from permsvar.links.scorer import Scorer
 from permsvar.problem import Problem
 from permsvar.series.series import Series
 
-#: One simulated system in so many is a clean one.
-CLEAN_EVERY = 4
+#: The simulated systems' mechanisms, in turn: clean, sharing little but a clock, and twice any.
+MECHANISMS = ("plain", "clockwork", None, None)
 
 
 def labelled_sources(root: str | None) -> list[SourceOptions]:
@@ -60,10 +60,10 @@ def moved_apart(series: Series) -> Series:
 def simulated_sets(scorer: Scorer, seeds: Iterable[int]) -> Iterator[Labelled]:
     """Yield the testimony on each simulated system. One that permsvar would refuse is left out."""
     for seed in seeds:
-        is_clean = seed % CLEAN_EVERY == 0
+        mechanism = MECHANISMS[seed % len(MECHANISMS)]
         try:
             yield _labelled(
-                CLEAN if is_clean else SIMULATED, *simulated_problem(seed, "plain" if is_clean else None), scorer
+                CLEAN if mechanism == "plain" else SIMULATED, *simulated_problem(seed, mechanism), scorer
             )
         except InputError:
             continue
