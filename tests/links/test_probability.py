@@ -109,8 +109,8 @@ def test_series_that_merely_drift_get_no_guesses():
 
 
 def test_guesses_give_way_to_an_empty_graph_that_is_likelier_right():
-    chances = np.array([[0, 0, 0], [0.2, 0, 0], [0.3, 0.2, 0]])
-    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.5, 0.95)] == [3, 1, 0]
+    chances = np.array([[0, 0, 0], [0.25, 0, 0], [0.4, 0.25, 0]])
+    assert [likely_pairs(chances, unrelated).sum() for unrelated in (0.0, 0.6, 0.95)] == [3, 1, 0]
 
 
 @pytest.mark.parametrize(("forward", "back", "odds_ratio", "count"), [(0.55, 0.45, 0.01, 1), (0.8, 0.75, 1.0, 2)])

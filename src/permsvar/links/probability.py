@@ -20,7 +20,7 @@ from permsvar.stats.stepwise import FORCED
 #: Nothing is certain, unless the user says so.
 SURE = 0.999
 #: However poor the best graph would be, a pair below this is no link.
-LEAST = 0.12
+LEAST = 0.2
 #: `sparsity` multiplies the odds of the cut by itself to this power.
 SPARSITY_POWER = 1.5
 

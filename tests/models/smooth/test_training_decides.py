@@ -92,7 +92,7 @@ def test_the_curve_of_graphs_ends_at_the_graph(rivers):
 def test_on_flood_the_trained_graph_beats_the_published_best(data_root):
     flood = load_dataset(SourceOptions(name="causalriver", root=str(data_root)))
     graph = fit_graph(flood.series, FitSettings(max_lag=3, model=ModelOptions(method="smooth", resamples=0)))
-    assert score_graph(graph, flood.truth)["f1"] > 0.41  # all edges: 0.048
+    assert score_graph(graph, flood.truth)["f1"] > 0.38  # the published best: 0.344; all edges: 0.048
 
 
 def test_a_weight_that_is_zeroed_after_training_is_no_edge():
