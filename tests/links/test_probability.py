@@ -99,8 +99,8 @@ def test_a_likelier_pair_is_never_left_out_for_a_less_likely_one(values):
 
 def test_series_from_other_times_are_not_linked_by_their_looks(rivers):
     apart = np.column_stack([np.roll(line, 150 * place) for place, line in enumerate(rivers.T)])
-    lags = PermSVAR(options=QUICK).fit(apart).graph_.edges.query("cause != effect").lag
-    assert (~lags.between(140, 150)).sum() <= 1  # one gauge's rain does come 150 rows after another's
+    lags = PermSVAR(options=QUICK).fit(apart).graph_.edges.query("cause != effect and probability > 0.5").lag
+    assert lags.between(140, 150).all()  # one gauge's rain does come 150 rows after another's
 
 
 def test_series_that_merely_drift_get_no_guesses():

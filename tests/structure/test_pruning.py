@@ -35,4 +35,5 @@ def test_one_coincidence_is_no_link_and_four_are():
 )
 def test_short_independent_series_seldom_get_links(draw):
     counts = [len(links(draw(np.random.default_rng([seed, 250, 8])))) for seed in range(6)]
-    assert sum(counts) <= 4
+    assert np.count_nonzero(counts) <= 2
+    assert np.mean(counts) < 2

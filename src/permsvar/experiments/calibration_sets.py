@@ -62,9 +62,7 @@ def simulated_sets(scorer: Scorer, seeds: Iterable[int]) -> Iterator[Labelled]:
     for seed in seeds:
         mechanism = MECHANISMS[seed % len(MECHANISMS)]
         try:
-            yield _labelled(
-                CLEAN if mechanism == "plain" else SIMULATED, *simulated_problem(seed, mechanism), scorer
-            )
+            yield _labelled(CLEAN if mechanism == "plain" else SIMULATED, *simulated_problem(seed, mechanism), scorer)
         except InputError:
             continue
 
