@@ -68,3 +68,12 @@ def test_no_unit_offset_or_order_of_the_columns_changes_the_graph(seed, change, 
     after = summary_of(changed)
     assert after["selected"].to_dict() == before["selected"].to_dict()
     np.testing.assert_allclose(after["probability"], before["probability"], atol=0.05)
+
+
+@pytest.mark.parametrize("n_months", [601, 602, 603])
+def test_a_last_quarter_that_is_cut_short_leaves_the_weights_alone(n_months):
+    frame = chain(0, n_months)[["rain", "flow"]].set_axis(pd.date_range("1970", periods=n_months, freq="MS"))
+    frame["flow"] = frame["flow"].where(np.arange(n_months) % 3 == 0)
+    frame.iloc[600, 1] = 4.0
+    edges = PermSVAR(options=QUICK).fit(frame).graph_.edges
+    assert edges["weight"].abs().max() < 1

@@ -120,7 +120,9 @@ def hold_slower(
         if not options.keeps(name) and (ends := _period_ends(grid.times, rows)) is not None:
             rows = ends
             moved.append(name)
-        fresh[name] = np.isin(np.arange(limits[-1]), rows)
+        # If the data ends within a period, that period's value has not reached its end, and is not fitted.
+        is_cut_short = name in moved and rows[-1] - rows[-2] < np.diff(rows[:-1]).min()
+        fresh[name] = np.isin(np.arange(limits[-1]), rows[:-1] if is_cut_short else rows)
         if column in repeating and name not in moved:
             continue
         stops = np.minimum(rows + 2 * period + options.max_gap, limits[np.searchsorted(limits, rows, "right")])
