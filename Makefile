@@ -29,5 +29,6 @@ lint: .venv/.extras
 
 # Two workers fill two cores, and further threads in each would only contend.
 # Many tests start Python anew, and each would compile torch again if the bytecode were not kept.
+# In the order of their names, the slow files of tests/cli come early, and no worker is left alone with them.
 test: lint
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder

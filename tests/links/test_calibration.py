@@ -16,7 +16,7 @@ PAIRS = ~np.eye(10, dtype=bool)
 def distrusted(scorer):
     """Return the testimony of a system whose tests found nothing, and count for nothing."""
     nothing = np.zeros((10, 10))
-    return testimony.Testimony(nothing, nothing, nothing > 0, np.ones(10), 0, False, -9.0, 9.0, scorer)
+    return testimony.Testimony(nothing, nothing > 0, np.ones(10), 0, False, -9.0, 9.0, scorer)
 
 
 @given(st.floats(0.01, 0.99), st.floats(0.01, 0.99), st.floats(0.01, 100))

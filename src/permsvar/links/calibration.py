@@ -52,7 +52,7 @@ class Calibration(NamedTuple):
 UNCALIBRATED = Calibration(
     related=np.array([0.0, 1.0, 0.0, 0.0, 0.0]),
     gate=np.array([3.5, 2.0, -4.0, -2.0, -1.0, -1.0]),
-    test=np.array([-6.0, -1.0, 2.0, 0.0, 0.0, 0.0, 1.5, 0.0]),
+    test=np.array([-6.0, -1.0, 0.0, 0.0, 0.0, 1.5, 0.0]),
     scorer=np.array([1.0, 0.0, 0.0, 0.0, 0.0, 0.0]),
     association=np.array([0.0, -2.0, -4.0]),
 )

@@ -18,9 +18,9 @@ from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.regression.checks import check_parents
 from permsvar.regression.score import bic_score
-from permsvar.stats.bic import GaussianBICScore
+from permsvar.stats.bic import LEAST_GAIN, GaussianBICScore
 from permsvar.stats.parents import linked_pairs, unflatten
-from permsvar.stats.stepwise import FORCED, TINY
+from permsvar.stats.stepwise import FORCED
 from permsvar.structure.orientation import orient
 from permsvar.structure.pruning import prune_by_robust_test
 from permsvar.structure.required import with_required_pairs
@@ -63,7 +63,9 @@ def first_search(problem: Problem, bic: GaussianBICScore, sample: Sample, restar
     return prune_by_robust_test(bic, sample, rounds[-1])
 
 
-def pair_evidence(problem: Problem, scorer: Scorer, restarts: int, always_score: bool = False) -> PairEvidence:
+def pair_evidence(
+    problem: Problem, scorer: Scorer, restarts: int, sparsity: float = 1.0, always_score: bool = False
+) -> PairEvidence:
     """Search for a first graph, show it to the scorer, test on where the model may hold, and check the residuals."""
     runtime = problem.runtime
     bic = constrained_score(problem)
@@ -79,7 +81,9 @@ def pair_evidence(problem: Problem, scorer: Scorer, restarts: int, always_score:
     undecided = np.zeros_like(significant.parents[:, : bic.n_vars])
     may_hold = fit_is_right > WORTH_DEEPENING
     if may_hold:
-        significant = prune_by_robust_test(bic, sample, deepen(bic, significant, restarts, problem.seed))
+        # A stricter user needs only a higher cut. For a more lenient one, the tests must let more links through.
+        lenient = replace(bic, penalty=max(bic.penalty * sparsity, LEAST_GAIN)) if sparsity < 1 else bic
+        significant = prune_by_robust_test(lenient, sample, deepen(lenient, significant, restarts, problem.seed))
         parents, undecided = orient(bic, sample, significant)
         significant = replace(significant, parents=parents)
     findings = check_parents(problem, bic, significant.parents)
@@ -88,7 +92,6 @@ def pair_evidence(problem: Problem, scorer: Scorer, restarts: int, always_score:
     is_delayed = unflatten(significant.parents)[1:].any(axis=0)
     testimony = Testimony(
         margin=(fitted.margin * ~problem.own_past)[:d, :d],
-        near_miss=near_misses(bic, significant.parents)[:d, :d],
         undecided=(undecided & ~is_delayed)[:d, :d],
         doubt=np.max([finding.doubt for finding in findings], axis=0)[:d],
         n_factors=problem.n_factors,
@@ -100,27 +103,6 @@ def pair_evidence(problem: Problem, scorer: Scorer, restarts: int, always_score:
         testimony = replace(testimony, scorer=odds.of_pairs(runtime))
     resemblance = _resemblance(may_hold, significant.parents & (bic.constraints.role != FORCED))
     return PairEvidence(bic, significant, fitted, (*findings, resemblance), testimony)
-
-
-def near_misses(bic: GaussianBICScore, parents: np.ndarray) -> np.ndarray:
-    """Return for each unlinked (effect, cause) pair the most that one delayed edge would gain, over an edge's cost.
-
-    That gain is −n log(1 − ρ²), where ρ is the edge's partial correlation given the effect's parents.
-    """
-    d = bic.n_vars
-    result = np.zeros_like(parents[:, :d], np.float32)
-    for effect, is_parent in enumerate(parents):
-        columns = np.flatnonzero(is_parent)
-        coefficients, residual_variance, precision = bic.regress(effect, columns)
-        held, cov = bic.neighbourhood(effect)
-        n_causes = int(held.searchsorted(d))
-        with_parents = cov[held.searchsorted(columns), n_causes:]
-        covariances = cov[held.searchsorted(effect), n_causes:] - coefficients @ with_parents
-        remaining = cov.diagonal()[n_causes:] - np.einsum("pc,pc->c", precision @ with_parents, with_parents)
-        squares = covariances**2 / (remaining.clip(TINY) * residual_variance)
-        largest = squares.reshape(-1, n_causes).max(axis=0, initial=0.0)
-        result[effect, held[:n_causes]] = -bic.count * np.log1p(-largest.clip(max=0.99)) / bic.penalty
-    return result * ~linked_pairs(parents)
 
 
 def _resemblance(may_hold: bool, parents: np.ndarray) -> Finding:

@@ -72,7 +72,7 @@ def link_prior(problem: Problem, options: LinkOptions, restarts: int = SEARCH_RE
         penalty = max(bic.penalty * options.sparsity, LEAST_GAIN)
         return LinkPrior(problem, replace(bic, penalty=penalty))
     scorer = load_scorer(options.scorer)
-    evidence = pair_evidence(problem, scorer, restarts)
+    evidence = pair_evidence(problem, scorer, restarts, options.sparsity)
     links = link_probabilities(problem, evidence, scorer.calibration, options.sparsity)
 
     bic = evidence.bic

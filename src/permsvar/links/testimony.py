@@ -17,8 +17,6 @@ class Testimony:
 
     #: What each significant link lowers the BIC by. Zero where there is none.
     margin: np.ndarray
-    #: For the other pairs, what the cause's best lag would gain, as a share of an edge's cost.
-    near_miss: np.ndarray
     #: The significant links that act within the step alone, and whose direction no test decides.
     undecided: np.ndarray
     #: From 0 to 1 for each variable: how badly its residuals fail their checks.
@@ -66,7 +64,6 @@ class Testimony:
         return {
             "absent": is_absent,
             "absent_log_variables": is_absent * np.log(self.n_vars / 10),
-            "absent_near_miss": is_absent * self.near_miss.clip(max=1),
             "absent_reverse_significant": is_absent & is_significant.T,
             "absent_scorer": is_absent * self.fit_is_right,
             "significant": is_decided,
