@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from permsvar.preprocessing import imputation
 from permsvar.preprocessing.imputation import impute_unmeasured
 from permsvar.reading import read_series
 from permsvar.series.gaps import plan_gaps
@@ -80,3 +81,22 @@ def test_no_unit_offset_or_order_changes_a_draw(fault, unit, offset):
     plain, _ = impute_unmeasured(read_series(frame), 0)
     changed, _ = impute_unmeasured(read_series(unit * frame.iloc[:, ::-1] + offset), 0)
     np.testing.assert_allclose((changed.read()[:, ::-1] - offset) / unit, plain.read(), atol=1e-3)
+
+
+def test_the_rounds_that_a_small_share_of_gaps_saves_would_change_nothing(monkeypatch):
+    """The twin runs every round, whatever is missing. Both are random, so the twin's seeds give the yardstick."""
+
+    def drawn(seed):
+        return impute_unmeasured(series, seed)[0].read()[is_gap, 1]
+
+    frame = river(0, 3000)
+    is_gap = np.isin(np.arange(3000) % 100, range(50, 53))
+    series = read_series(frame.assign(flow=frame["flow"].mask(is_gap)))
+    few = np.array([drawn(seed) for seed in range(6)])
+    monkeypatch.setattr(imputation, "TOLERANCE", 0)
+    every = np.array([drawn(seed) for seed in range(6)])
+
+    assert not np.array_equal(few, every)
+    truth = frame["flow"].to_numpy()[is_gap]
+    assert np.std(few - truth) == pytest.approx(np.std(every - truth), rel=0.05)
+    assert few.std() == pytest.approx(every.std(), rel=0.05)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from permsvar.preprocessing.arx import MAX_ROWS
 from permsvar.preprocessing.inputs import TIME_CONSTANTS, Input, Response
 
 
@@ -26,6 +27,7 @@ def test_a_response_is_the_delayed_input_through_its_filters():
     delayed = (np.append(np.zeros(9), values[:-9]) - values.mean()) / values.std()
     columns = Response(Input.of(values), 9).columns(np.arange(len(values)))
     np.testing.assert_allclose(columns[:, 0], delayed, atol=1e-6)
+    np.testing.assert_allclose(np.diff(columns[9:, 1]) * MAX_ROWS, delayed[10:], atol=1e-6)
     for column, time_constant in zip(columns[:, 2:].T, TIME_CONSTANTS, strict=True):
         expected = lfilter([1], [1, -np.exp(-1 / time_constant)], np.diff(delayed, prepend=delayed[0]))
         np.testing.assert_allclose(column, expected, atol=1e-6)

@@ -15,7 +15,7 @@ from permsvar.datamodules.device import TorchDevice
 from permsvar.problem import Problem
 from permsvar.series import moments as moments_module
 from permsvar.series.series import Series
-from permsvar.series.windows import lagged_view
+from permsvar.series.windows import lagged_view, split_runs
 from permsvar.simulation.svar import simulate_svar
 
 
@@ -52,6 +52,21 @@ def test_weighted_moments_match_too_however_often_the_weights_change(lag, lastin
     windows = plain_windows((values - values.mean(axis=0)) / values.std(axis=0), (50,), lag)
     counts = plain_windows(weights[:, None], (50,), lag)[:, 0]
     np.testing.assert_allclose(moments.covariance(), np.cov(windows.T, aweights=counts, bias=True), atol=1e-10)
+
+
+@given(st.integers(0, 4), st.floats(0.6, 0.9), st.integers(0, 999))
+def test_the_moments_of_most_windows_come_from_those_of_all_and_the_rest(lag, share, seed):
+    rng = np.random.default_rng(seed)
+    series = Series(rng.normal(size=(200, 3)), ("a", "b", "c"), (50, 170), weights=rng.uniform(0.1, 3, 200))
+    problem = Problem.of(series, lag)
+    earlier = tuple(split_runs(problem.runs, lag, share)[0])
+    direct = replace(Problem.of(series, lag), only_runs=earlier).moments
+    assert problem.moments.count > direct.count
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delattr("permsvar.problem.problem.compute_moments")
+        by_difference = replace(problem, only_runs=earlier).moments
+    assert by_difference.count == direct.count
+    np.testing.assert_allclose(by_difference.covariance(), direct.covariance(), atol=1e-12)
 
 
 def t_statistics(moments):

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import acf
 
-from permsvar.stats.autoregression import ar_residuals, lag1_autocorrelation, prewhiten
+from permsvar.stats.autoregression import ar1_filter, ar_residuals, lag1_autocorrelation, prewhiten
 
 
 @pytest.fixture
@@ -50,3 +50,11 @@ def test_residuals_are_those_of_least_squares_on_complete_windows(values, order)
         expected = present - past @ np.linalg.lstsq(past, present)[0]
         np.testing.assert_array_equal(np.flatnonzero(known[:, v]) + order, rows[complete])
         np.testing.assert_allclose(residuals[known[:, v], v], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("coefficient", [-0.5, 0.0, 0.98])
+def test_the_ar1_filter_is_that_of_scipy(coefficient):
+    shocks = np.random.default_rng(0).normal(size=300)
+    expected = lfilter([1], [1, -coefficient], shocks)
+    np.testing.assert_allclose(ar1_filter(shocks, coefficient), expected, atol=1e-12)
+    np.testing.assert_array_equal(shocks, np.random.default_rng(0).normal(size=300))

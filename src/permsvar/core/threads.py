@@ -12,8 +12,13 @@ from threadpoolctl import ThreadpoolController
 from permsvar.core.jit import is_interpreting
 from permsvar.core.runtime import Runtime, T
 
-#: With more variables than this, work on a sample is heavy enough for `spread` to use threads.
+#: With more variables or more rows than these, work on a sample is heavy enough for threads to pay.
 HEAVY_VARIABLES = 100
+HEAVY_ROWS = 10_000
+
+
+def is_heavy(n_rows: int, n_vars: int) -> bool:
+    return n_rows > HEAVY_ROWS or n_vars > HEAVY_VARIABLES
 
 
 def thread_count() -> int:
@@ -53,3 +58,8 @@ def parallel_map(work: Callable[[int], T], count: int, runtime: Runtime, stage: 
         if pool:
             pool.shutdown(cancel_futures=True)
     return list(chain.from_iterable(runtime.process_group.gather(results)))
+
+
+def side_by_side(*jobs: Callable[[], T], heavy: bool) -> list[T]:
+    """Return the results of independent jobs, in their order. They run within this process."""
+    return parallel_map(lambda number: jobs[number](), len(jobs), Runtime(), "jobs", heavy)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from permsvar.core.threads import HEAVY_VARIABLES, parallel_map
+from permsvar.core.threads import is_heavy, parallel_map
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.regression.blocks import block_count, sandwich_meats
@@ -58,7 +58,7 @@ def weight_covariances(problem: Problem, sample: Sample, equations: Equations, w
         columns, sums = equations.moments(effect)
         return _prepare_sandwich(problem, sample, columns, sums, weights[effect, columns[:-1]])
 
-    sandwiches = parallel_map(prepare, d, problem.runtime, "confidence/persistence", heavy=d > HEAVY_VARIABLES)
+    sandwiches = parallel_map(prepare, d, problem.runtime, "confidence/persistence", is_heavy(problem.n_windows, d))
     meats = sandwich_meats(
         problem,
         columns=[sandwich.columns for sandwich in sandwiches],

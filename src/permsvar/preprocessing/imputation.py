@@ -26,7 +26,9 @@ from permsvar.series.windows import lagged_view, stretches, window_starts
 from permsvar.stats.bic import GaussianBICScore, edge_penalty
 from permsvar.stats.parents import unflatten
 
-ROUNDS = 20
+#: The rounds go on until this share of the starting values' error is left, but there are at most MAX_ROUNDS.
+TOLERANCE = 0.01
+MAX_ROUNDS = 20
 #: The VAR has at most this lag and this many columns, and is fitted on this many windows at most.
 MAX_LAG = 8
 MAX_COLUMNS = 300
@@ -123,11 +125,23 @@ def _stochastic_em(table: _Table, rng: np.random.Generator) -> None:
     is_free = np.isin(table.origins, (Origin.FILLED, Origin.DRAWN))
     is_censored = np.isin(table.origins, (Origin.BELOW_LIMIT, Origin.ABOVE_LIMIT))
     limits = table.values[is_censored]
-    for _ in range(ROUNDS):
+    # A censored spell moves by one Gibbs sweep a round, which is slow however short the spell is.
+    for _ in range(MAX_ROUNDS if is_censored.any() else _rounds_needed(table)):
         model = _fit(table)
         _draw_jointly(table, model, is_free, rng)
         if is_censored.any():
             _draw_beyond_limits(table, model, is_censored, limits, rng)
+
+
+def _rounds_needed(table: _Table) -> int:
+    """Return the least k with fᵏ ≤ TOLERANCE, where f is the share of the windows that hold an unmeasured value.
+
+    A round of EM multiplies the error by the fraction of missing information (Dempster, Laird and Rubin, 1977), and f
+    bounds that.
+    """
+    is_unmeasured = (table.origins != Origin.MEASURED).any(axis=1, keepdims=True)
+    share = lagged_view(is_unmeasured, table.lag)[table.starts].any(axis=1).mean()
+    return next((k for k in range(1, MAX_ROUNDS) if share**k <= TOLERANCE), MAX_ROUNDS)
 
 
 def _fit(table: _Table) -> _VAR:

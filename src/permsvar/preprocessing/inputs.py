@@ -12,10 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from permsvar.core.runtime import Runtime
+from permsvar.core.threads import is_heavy, parallel_map
 from permsvar.preprocessing.arx import MAX_ROWS, ARXFit
 from permsvar.series.columns import sample_columns
 from permsvar.series.kinds import BRIEF, STEPWISE, is_of_kind
 from permsvar.series.series import Series
+from permsvar.stats.autoregression import ar1_filter
 
 #: Responses are sought to so many inputs, those that switch least, and are dated on so many switches of each.
 MAX_INPUTS = 64
@@ -27,6 +30,8 @@ MAX_DEAD_TIME = 100
 #: The time constants, in rows, of which a response is a mixture.
 TIME_CONSTANTS = (4, 16, 64)
 SETTLING_ROWS = TIME_CONSTANTS[1]
+#: (time constant, row): exp(−t / τ), rounded so that it ends in zeros. Numbers near zero are slow to multiply.
+_DECAY = np.exp(-np.arange(22 * max(TIME_CONSTANTS)) / np.array(TIME_CONSTANTS)[:, None]).round(9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +60,24 @@ class Input:
     def is_rare(self) -> bool:
         return len(self.switches) <= FEW_SWITCHES
 
-    @cached_property
-    def filtered(self) -> np.ndarray:
-        """(row, filter): the values, their running sum, and how far each first-order lag of them is behind."""
-        from scipy.signal import lfilter
+    def filtered(self, rows: np.ndarray) -> np.ndarray:
+        """Return (row, filter): the values, their running sum, and how far each first-order lag of them is behind."""
+        sums, shortfalls = self._at_starts
+        spells = np.searchsorted(self.rows, rows, side="right") - 1
+        elapsed = rows - self.rows[spells]
+        values = self.levels[spells]
+        running_sum = sums[spells] + values * (elapsed + 1)
+        behind = shortfalls.take(spells, axis=1) * _DECAY.take(elapsed, axis=1, mode="clip")
+        return np.vstack([values, running_sum / MAX_ROWS, behind]).T
 
-        values = self.levels.repeat(np.diff(self.rows, append=self.n_rows))
-        jumps = np.diff(values, prepend=values[0])
-        behind = [lfilter([1], [1, -np.exp(-1 / time_constant)], jumps) for time_constant in TIME_CONSTANTS]
-        # Rounded, as numbers that decay to nearly nothing are slow to multiply.
-        return np.column_stack([values, values.cumsum() / MAX_ROWS, *np.round(behind, 9)]).astype(np.float32)
+    @cached_property
+    def _at_starts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sum of the values before each spell, and (time constant, spell) how far behind each lag starts it."""
+        lengths = np.diff(self.rows)
+        sums = np.append(0.0, np.cumsum(self.levels[:-1] * lengths))
+        jumps = np.diff(self.levels, prepend=self.levels[0])
+        decays = _DECAY.take(lengths, axis=1, mode="clip")
+        return sums, np.stack([ar1_filter(jumps, decay) for decay in decays])
 
 
 @dataclass(frozen=True)
@@ -77,7 +90,7 @@ class Response:
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         """Return (row, regressor). Unlike a deterministic term's, these are by row and not by tick."""
-        return self.input.filtered.take((rows - self.dead_time).clip(0), axis=0).astype(float)
+        return self.input.filtered((rows - self.dead_time).clip(0))
 
 
 def input_mask(series: Series) -> np.ndarray:
@@ -135,26 +148,30 @@ def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[
     roots = np.linalg.cholesky(gram + (1e-9 * gram[:, :1, :1] + 1e-30) * np.eye(gram.shape[1]))
     basis = (windows @ np.linalg.inv(roots).mT).swapaxes(0, 1)
     constant = root_weights / (np.linalg.norm(root_weights, axis=0) + 1e-300)
-    vectors = np.concatenate([root_weights[..., None], constant[..., None], basis], axis=2) * root_weights[..., None]
-    sums_before = np.concatenate([np.zeros((1, *vectors.shape[1:])), vectors.cumsum(axis=0)])
-    weights_before = sums_before[..., 0].copy()
-    sums_before = sums_before[..., 1:].copy()
+    vectors = np.concatenate([constant[..., None], basis], axis=2)
+    vectors *= root_weights[..., None]
+    sums_before = _sums_before(vectors)
+    weights_before = _sums_before(root_weights**2)
 
     dead_times = np.arange(longest_dead_time(n_rows) + 2)
-    gains = np.zeros((len(inputs), len(dead_times) - 1, len(sample.counts)))
-    for gain, one in zip(gains, inputs, strict=True):
-        # An input that switches very often is scored on its first switches alone.
-        bounds = np.append(one.switches, n_rows)[:MAX_SWITCHES]
-        levels = one.levels[: len(bounds)]
+
+    def gains_of(number: int) -> np.ndarray:
+        """Return (dead time, column) for one input. One that switches very often is scored on its first switches."""
+        bounds = np.append(inputs[number].switches, n_rows)[:MAX_SWITCHES]
+        levels = inputs[number].levels[: len(bounds)]
+        jumps = np.diff(levels)
         places = np.searchsorted(sample.rows, bounds + dead_times[:, None])  # (dead time, spell): where each ends
-        products = _combined(sums_before, places, -np.diff(levels, append=0.0))
+        at_switches = _combined(sums_before, places[:, :-1], jumps)
+
+        products = levels[-1] * sums_before[places[:, -1]] - at_switches
         squares = _combined(weights_before, places, -np.diff(levels**2, append=0.0))
-        gain += _gains(products[:-1], squares[:-1])
+        of_level = _gains(products[:-1], squares[:-1])
         # In a persistent column, a response shows in the jump more than in the level.
-        products = _combined(sums_before, places[:, :-1], np.diff(levels))
-        squares = _combined(weights_before, places[:, :-1], np.diff(levels) ** 2)
-        gain += _gains(np.diff(products, axis=0), np.diff(squares, axis=0))
-    gains *= sample.counts
+        squares = _combined(weights_before, places[:, :-1], jumps**2)
+        of_jump = _gains(np.diff(at_switches, axis=0), np.diff(squares, axis=0))
+        return (of_level + of_jump) * sample.counts
+
+    gains = np.stack(parallel_map(gains_of, len(inputs), Runtime(), "responses", is_heavy(n_rows, len(inputs))))
 
     best: dict[Response, float] = {}
     for by_input in gains.transpose(2, 0, 1):
@@ -162,6 +179,13 @@ def best_responses(fit: ARXFit, inputs: list[Input], n_rows: int) -> list[tuple[
         response = Response(inputs[place], int(dead_time))
         best[response] = max(best.get(response, 0.0), float(by_input.max()))
     return sorted(((gain, response) for response, gain in best.items()), key=lambda pair: -pair[0])
+
+
+def _sums_before(values: np.ndarray) -> np.ndarray:
+    """Return the sum of the first k rows, for k from 0 to all of them."""
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=sums[1:])
+    return sums
 
 
 def _gains(products: np.ndarray, squares: np.ndarray) -> np.ndarray:

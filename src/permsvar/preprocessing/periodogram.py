@@ -29,7 +29,7 @@ def periodogram_peaks(values: np.ndarray, weights: np.ndarray | None) -> list[fl
         return []
     # Padded to twice as many frequencies, so that a peak between two loses little.
     n_fft = 2 * BAND_WIDTH * fft.next_fast_len(ceil(n_rows / BAND_WIDTH), real=True)
-    power = _periodogram(np.nan_to_num(values), weights, n_fft)
+    power = _periodogram(values, weights, n_fft)
     ratios = _over_local_median(power)  # entry j is at the frequency (j + 1) / n_fft
     ratios[:, :5] = 0.0  # under three periods in the series is a trend
 
@@ -55,8 +55,11 @@ def _periodogram(values: np.ndarray, weights: np.ndarray | None, n_fft: int) -> 
     taper = np.hanning(len(values) - 1)
     if weights is not None:
         taper = taper * weights[1:] ** 0.5
-    tapered = prewhiten(values).T * taper
-    return np.square(np.abs(fft.rfft(tapered.astype(np.float32), n_fft)))
+    power = np.empty((values.shape[1], n_fft // 2 + 1), np.float32)
+    for v, column in enumerate(values.T):  # one at a time, so that it stays in the cache
+        tapered = prewhiten(np.nan_to_num(column)) * taper
+        power[v] = np.square(np.abs(fft.rfft(tapered.astype(np.float32), n_fft)))
+    return power
 
 
 def _over_local_median(power: np.ndarray) -> np.ndarray:

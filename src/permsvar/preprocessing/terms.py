@@ -224,8 +224,9 @@ class _TermSearch:
 
     def _fitted_values(self, terms: list[Term | Response], coefficients: np.ndarray) -> np.ndarray:
         """Return (row, column): the terms' regressors times their (column, regressor) coefficients."""
+        by_regressor = np.ascontiguousarray(coefficients.T)  # NumPy gives a strided matrix to no BLAS
         parts = np.array_split(np.arange(len(self.ticks)), len(self.ticks) // MAX_ROWS + 1)
-        return np.concatenate([regressors_of(terms, self.ticks, rows) @ coefficients.T for rows in parts])
+        return np.concatenate([regressors_of(terms, self.ticks, rows) @ by_regressor for rows in parts])
 
     def _known_periods(self) -> dict[float, float]:
         wanted = self.options.setting("cycles")

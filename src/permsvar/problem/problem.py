@@ -1,7 +1,7 @@
 """What a method is given."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,9 +17,10 @@ from permsvar.series.fingerprint import content_id
 from permsvar.series.gaps import GapPlan, plan_gaps
 from permsvar.series.kinds import STEPWISE, column_kinds
 from permsvar.series.local_moments import compute_local_moments
-from permsvar.series.moments import Moments, compute_moments
+from permsvar.series.moments import Moments, compute_moments, moments_by_difference
 from permsvar.series.scale import Scale
 from permsvar.series.series import Series
+from permsvar.series.windows import other_runs
 
 
 class ChangePoint(NamedTuple):
@@ -159,7 +160,16 @@ class Problem:
             candidates = [np.flatnonzero(row) for row in allowed]
             arguments = (self.filled, self.runs, self.lags, candidates, self.runtime)
             return self.once("local moments", lambda: compute_local_moments(*arguments))
-        return self.shared("moments", lambda: compute_moments(self.filled, self.runs, self.lags, self.runtime))
+        return self.shared("moments", self._dense_moments)
+
+    def _dense_moments(self) -> Moments:
+        """Where the moments of all windows are known and these are most of them, take the others away."""
+        whole = self._computed.get(replace(self, only_runs=None)._key("moments"))
+        if whole is not None and whole.count / 2 < self.n_windows < whole.count:
+            left_out = other_runs(self.gaps.runs, self.runs, self.max_lag)
+            if moments := moments_by_difference(whole, self.filled, left_out, self.lags, self.runtime):
+                return moments
+        return compute_moments(self.filled, self.runs, self.lags, self.runtime)
 
     @cached_property
     def event_columns(self) -> tuple[int, ...]:

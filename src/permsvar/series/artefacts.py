@@ -49,7 +49,7 @@ def find_artefacts(series: Series, columns: Sequence[int]) -> WithoutArtefacts:
             continue
         if (tolerance := _interpolation_tolerance(column)) and series.kinds.get(series.names[index]) != "store":
             tolerances[index] = tolerance
-        longest_ordinary[index] = BEYOND_CHANCE * quantile(column.spells[1], 0.95)
+        longest_ordinary[index] = BEYOND_CHANCE * quantile(column.spell_lengths, 0.95)
 
     spells = _long_spells(series, longest_ordinary)
     stuck = {}

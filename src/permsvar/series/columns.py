@@ -37,8 +37,15 @@ class Column:
     @cached_property
     def spells(self) -> tuple[np.ndarray, np.ndarray]:
         """The rank of the level, and the length, of each run of equal values."""
-        starts = np.flatnonzero(np.diff(self.values, prepend=np.nan) != 0)
-        return np.searchsorted(self.tally[0], self.values[starts]), np.diff(starts, append=len(self.values))
+        return np.searchsorted(self.tally[0], self.values[self._spell_starts]), self.spell_lengths
+
+    @property
+    def spell_lengths(self) -> np.ndarray:
+        return np.diff(self._spell_starts, append=len(self.values))
+
+    @cached_property
+    def _spell_starts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.values, prepend=np.nan) != 0)
 
     def changes(self, span: int, order: int = 1) -> np.ndarray:
         """Return the differences of this order over `span` rows, within the stretches."""

@@ -40,7 +40,7 @@ def with_indicators(series: Series, ordered: Collection[str] = ()) -> tuple[Seri
     indicated = np.concatenate([codes[name][1:] for name in levels])
 
     def read_columns(start: int, stop: int) -> np.ndarray:
-        rows = series.read(start, stop)[:, coding.owner]
+        rows = series.read(start, stop).take(coding.owner, axis=1)
         values = rows[:, indicators]
         rows[:, indicators] = np.where(np.isnan(values), np.nan, values == indicated)
         return rows
@@ -111,7 +111,10 @@ def _codes_by_frequency(series: Series, names: Collection[str]) -> dict[str, lis
     for start, rows in series.chunks() if counts else ():
         rows = series.selected(start, rows)
         for v, counter in counts.items():
-            counter.update(rows[~np.isnan(rows[:, v]), v].tolist())
+            measured = rows[~np.isnan(rows[:, v]), v]
+            codes, firsts, tally = np.unique(measured, return_index=True, return_counts=True)
+            by_appearance = firsts.argsort()
+            counter.update(dict(zip(codes[by_appearance].tolist(), tally[by_appearance].tolist(), strict=True)))
             if len(counter) > MAX_LEVELS:
                 raise InputError(
                     f"{series.names[v]} has over {MAX_LEVELS} different values, too many for a category: "

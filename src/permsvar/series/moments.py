@@ -6,7 +6,7 @@ those by at most the inverse of the covariance's least eigenvalue. So the result
 enough, and a series with random walks or with columns that determine each other is multiplied in double precision.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -39,6 +39,8 @@ class Moments:
     local: list[tuple[np.ndarray, np.ndarray]] | None = None
     #: Whether the products were taken in single precision.
     is_single: bool = False
+    #: The sum of the windows' row weights.
+    total_weight: float = 0.0
 
     @property
     def n_vars(self) -> int:
@@ -90,6 +92,23 @@ def compute_moments(series: Series, runs: list[tuple[int, int]], lags: np.ndarra
         if _is_well_conditioned(moments.covariance(), LEAST_EIGENVALUE):
             return moments
     return _accumulate(series, runs, lags, runtime, center, scale, np.float64)
+
+
+def moments_by_difference(
+    whole: Moments, series: Series, left_out: list[tuple[int, int]], lags: np.ndarray, runtime: Runtime
+) -> Moments | None:
+    """Return the moments of the `whole`'s windows but those in `left_out`. None if its precision is not enough."""
+    precision = np.float32 if whole.is_single else np.float64
+    part = _accumulate(series, left_out, lags, runtime, whole.center, whole.scale, precision)
+    total_weight = whole.total_weight - part.total_weight
+    rest = replace(
+        whole,
+        gram=(whole.total_weight * whole.gram - part.total_weight * part.gram) / total_weight,
+        mean=(whole.total_weight * whole.mean - part.total_weight * part.mean) / total_weight,
+        count=whole.count - part.count,
+        total_weight=total_weight,
+    )
+    return rest if not whole.is_single or _is_well_conditioned(rest.covariance(), LEAST_EIGENVALUE) else None
 
 
 def _pilot_covariance(series: Series, runs: list[tuple[int, int]], max_lag: int, scale: np.ndarray) -> np.ndarray:
@@ -147,7 +166,8 @@ def _accumulate(
     gram, total = sums.total()
     gram = process_group.sum(gram)
     gram /= weights.sum()
-    return Moments(gram, process_group.sum(total) / weights.sum(), count, center, scale, is_single=is_single)
+    mean = process_group.sum(total) / weights.sum()
+    return Moments(gram, mean, count, center, scale, is_single=is_single, total_weight=weights.sum())
 
 
 class _Windows:

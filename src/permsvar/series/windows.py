@@ -60,6 +60,13 @@ def window_starts(runs: list[tuple[int, int]], max_lag: int) -> np.ndarray:
     return np.concatenate([np.empty(0, np.int64), *(np.arange(start, stop - max_lag) for start, stop in runs)])
 
 
+def other_runs(runs: list[tuple[int, int]], part: list[tuple[int, int]], max_lag: int) -> list[tuple[int, int]]:
+    """Return the runs that hold those windows of `runs` which are not in `part`."""
+    starts = np.setdiff1d(window_starts(runs, max_lag), window_starts(part, max_lag))
+    is_start = np.bincount(starts) > 0
+    return [(first, last + max_lag) for first, last in true_runs(is_start).tolist()]
+
+
 def pieces(runs: list[tuple[int, int]], max_lag: int, size: int) -> Iterator[tuple[int, int]]:
     """Cut runs into (start, stop) rows of at most `size` windows each. Every window is in exactly one."""
     for start, stop in runs:

@@ -1,6 +1,7 @@
 """Autoregressive filters, which take a series' own persistence out before it is compared with anything else."""
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 
 
 def lag1_autocorrelation(values: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -26,6 +27,13 @@ def prewhiten(values: np.ndarray, coefficients: np.ndarray | None = None, axis: 
     return np.moveaxis(filtered, 0, axis)
 
 
+def ar1_filter(shocks: np.ndarray, coefficients: np.ndarray | float) -> np.ndarray:
+    """Return x_t = φ_t·x_(t−1) + shock_t, from rest, by solving that bidiagonal system. There is a φ for each step."""
+    bands = np.zeros((2, len(shocks)), order="F")
+    bands[1, :-1] = -coefficients
+    return dtbsv(1, bands, shocks, lower=True, diag=True)
+
+
 def ar_residuals(values: np.ndarray, order: int, segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Fit x_t = φ_1·x_(t−1) + … + φ_p·x_(t−p) + e_t to each column by least squares, with no constant.
 
@@ -33,16 +41,16 @@ def ar_residuals(values: np.ndarray, order: int, segments: np.ndarray) -> tuple[
     Return the residuals from row `order` on, and where they are known. One that would need a missing value, or a row
     of another segment, is unknown and 0.
     """
-    n_rows = len(values)
-    present = values[order:]
-    past = np.stack([values[order - lag : n_rows - lag] for lag in range(1, order + 1)])  # (lag, row, column)
+    n_rows, n_columns = values.shape
     same_segment = segments[order:] == segments[:-order]
-    known = ~np.isnan(sum(past, present)) & same_segment[:, None]
-    present = np.where(known, present, 0.0)
-    past = np.where(known, past, 0.0)
-
     ridge = 1e-9 * n_rows * np.eye(order)
-    gram = np.einsum("atv,btv->vab", past, past) + ridge
-    cross = np.einsum("atv,tv->va", past, present)
-    coefficients = np.linalg.solve(gram, cross[..., None])[..., 0]
-    return present - np.einsum("atv,va->tv", past, coefficients), known
+    residuals = np.empty((n_columns, n_rows - order))
+    known = np.empty(residuals.shape, bool)
+    for v, column in enumerate(values.T):  # one at a time, so that its lags stay in the cache
+        windows = np.stack([column[order - lag : n_rows - lag] for lag in range(order + 1)])
+        known[v] = ~np.isnan(windows).any(axis=0) & same_segment
+        windows[:, ~known[v]] = 0.0
+        gram = windows @ windows.T
+        coefficients = np.linalg.solve(gram[1:, 1:] + ridge, gram[1:, 0])
+        residuals[v] = np.append(1.0, -coefficients) @ windows
+    return residuals.T, known.T

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from permsvar.core.threads import HEAVY_VARIABLES, parallel_map
+from permsvar.core.threads import is_heavy, parallel_map
 from permsvar.problem.sample import Sample
 from permsvar.stats.bic import GaussianBICScore, ridged_inverse
 from permsvar.stats.coincidence import beyond_coincidence
@@ -73,7 +73,7 @@ def prune_by_robust_test(bic: GaussianBICScore, sample: Sample, found: Structure
                 droppable = droppable[~failed]
         return columns
 
-    pruned = parallel_map(prune_equation, bic.n_vars, bic.runtime, "flukes", heavy=bic.n_vars > HEAVY_VARIABLES)
+    pruned = parallel_map(prune_equation, bic.n_vars, bic.runtime, "flukes", is_heavy(*sample.rows.shape))
     return replace(found, parents=bic.mask(pruned))
 
 

@@ -60,5 +60,7 @@ def _moving_average(sums: np.ndarray, span: int) -> np.ndarray:
     offsets = np.arange(n_rows) - span // 2
     starts = np.maximum(offsets, 0)
     stops = np.minimum(offsets + span, n_rows)
-    totals = sums[stops] - sums[starts]
-    return (totals / (stops - starts)[:, None]).astype(np.float32)
+    totals = sums.take(stops, axis=0)
+    totals -= sums.take(starts, axis=0)
+    totals /= (stops - starts)[:, None]
+    return totals.astype(np.float32)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from permsvar.core.threads import is_heavy, side_by_side
 from permsvar.links.features.asymmetry import asymmetries
 from permsvar.links.features.bands import band_statistics
 from permsvar.links.features.blocks import blockwise_innovations, blockwise_levels
@@ -18,25 +19,27 @@ from permsvar.links.features.volatility import nonlinear_dependence, volatility_
 
 def series_statistics(views: Views, is_state: np.ndarray) -> tuple[Statistics, Statistics]:
     """Return the statistics of the pairs and those of single variables. Some pairs include the latent factors, last."""
-    band_pairs, band_variances = band_statistics(views.raw_ranks)
-    switching_pairs, switching_effects = switching_statistics(views.raw, is_state, views.ends)
-    store_pairs, store_effects = store_statistics(views.raw, views.ends)
-    of_pairs = {
-        **_second_moments(views),
-        **_higher_moments(views),
-        **_named("raw_ranks", band_pairs),
-        **_blockwise(views),
-        **_significance(views),
-        **_named("raw", switching_pairs, store_pairs),
-    }
-    of_variables = {
-        **_persistence(views),
-        **_distribution(views),
-        **_named("raw_ranks", band_variances),
-        **_named("raw", switching_effects, store_effects),
-        "adjusted.correlation_with_raw": (views.adjusted * views.raw).mean(axis=0),
-    }
+    families = side_by_side(
+        lambda: (_second_moments(views), _persistence(views)),
+        lambda: (_higher_moments(views), _distribution(views)),
+        lambda: _both_named("raw", switching_statistics(views.raw, is_state, views.ends)),
+        lambda: _both_named("raw", store_statistics(views.raw, views.ends)),
+        lambda: _both_named("raw_ranks", band_statistics(views.raw_ranks)),
+        lambda: (_significance(views), {}),
+        lambda: (_blockwise(views), {}),
+        heavy=is_heavy(*views.raw.shape),
+    )
+    of_pairs: Statistics = {}
+    of_variables: Statistics = {"adjusted.correlation_with_raw": (views.adjusted * views.raw).mean(axis=0)}
+    for pair_statistics, variable_statistics in families:
+        of_pairs |= pair_statistics
+        of_variables |= variable_statistics
     return of_pairs, of_variables
+
+
+def _both_named(view: str, family: tuple[Statistics, Statistics]) -> tuple[Statistics, Statistics]:
+    of_pairs, of_variables = family
+    return _named(view, of_pairs), _named(view, of_variables)
 
 
 def _named(view: str, *families: Statistics) -> Statistics:

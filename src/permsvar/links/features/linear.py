@@ -34,7 +34,8 @@ class LaggedMoments:
     def __init__(self, values: np.ndarray, ends: np.ndarray | None = None) -> None:
         if ends is None:
             ends = np.arange(AR_ORDER, len(values))
-        windows = np.hstack([values[ends - lag] for lag in range(AR_ORDER + 1)])
+        windows = np.ascontiguousarray(values).take(ends[:, None] - np.arange(AR_ORDER + 1), axis=0)
+        windows = windows.reshape(len(ends), -1)
         windows -= windows.mean(axis=0)
         self.n_vars = values.shape[1]
         self.n_windows = len(ends)
@@ -43,10 +44,8 @@ class LaggedMoments:
         variables = np.arange(self.n_vars)
         self._own_past = variables[:, None] + self.n_vars * np.arange(1, AR_ORDER + 1)  # (variable, lag) columns
         coefficients, self._ar_variance = self._regress(variables, self._own_past)
-        coefficients = coefficients.astype(np.float32)
-        present, *past = np.hsplit(windows, AR_ORDER + 1)
-        predictions = sum(lagged * coefficients[:, k] for k, lagged in enumerate(past))
-        residuals = present - predictions
+        ar_filter = np.vstack([np.ones(self.n_vars), -coefficients.T]).astype(np.float32)  # (lag, variable)
+        residuals = np.einsum("tkv,kv->tv", windows.reshape(len(ends), *ar_filter.shape), ar_filter)
         self.innovation_variance = residuals.var(axis=0).astype(float) + 1e-7
         self.innovations = z_scores(residuals)
 

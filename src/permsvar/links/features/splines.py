@@ -66,7 +66,10 @@ def _linear_b_splines(values: np.ndarray) -> np.ndarray:
     width = np.ptp(values, axis=0) + 1e-9
     position = (values - values.min(axis=0)) / width * (N_KNOTS - 1)
     knots = np.arange(N_KNOTS, dtype=np.float32)
-    return np.maximum(1 - np.abs(position.T[:, None] - knots[:, None]), 0)
+    hats = np.ascontiguousarray(position.T)[:, None] - knots[:, None]
+    np.abs(hats, out=hats)
+    np.subtract(1, hats, out=hats)
+    return np.maximum(hats, 0, out=hats)
 
 
 def _absolute_errors(basis: np.ndarray, coefficients: np.ndarray, effects: np.ndarray) -> np.ndarray:

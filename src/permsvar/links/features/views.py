@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from permsvar.core.threads import is_heavy, side_by_side
 from permsvar.links.features.linear import LaggedMoments
 from permsvar.links.features.marginals import skewness
 from permsvar.links.features.moments import cross_moment, z_scores
@@ -51,20 +52,23 @@ class Views:
         self.signs = _canonical_signs(unsigned)
 
         self.adjusted = adjusted * self.signs
-        self.adjusted_ranks = _ranks(self.adjusted)
-        self.adjusted_moments = LaggedMoments(np.hstack([self.adjusted, z_scores(factors)]), ends)
-        self.adjusted_rank_moments = LaggedMoments(self.adjusted_ranks, ends)
-
         self.raw = self.adjusted if raw is None else unsigned * self.signs
-        self.raw_ranks = self.adjusted_ranks if raw is None else _ranks(self.raw)
-        self.raw_differences = z_scores(np.diff(self.raw, axis=0))
-        has_nuisance = raw is not None or factors.shape[1] > 0
-        self.raw_moments = LaggedMoments(self.raw, ends) if has_nuisance else self.adjusted_moments
+        side_by_side(self._take_ranks, lambda: self._take_innovations(factors), heavy=is_heavy(*adjusted.shape))
 
+    def _take_ranks(self) -> None:
+        self.adjusted_ranks = _ranks(self.adjusted)
+        self.adjusted_rank_moments = LaggedMoments(self.adjusted_ranks, self.ends)
+        self.raw_ranks = self.adjusted_ranks if self.raw is self.adjusted else _ranks(self.raw)
+        self.coarse_moments = LaggedMoments(_coarse(self.raw_ranks))
+        self.raw_differences = z_scores(np.diff(self.raw, axis=0))
+
+    def _take_innovations(self, factors: np.ndarray) -> None:
+        self.adjusted_moments = LaggedMoments(np.hstack([self.adjusted, z_scores(factors)]), self.ends)
+        has_nuisance = self.raw is not self.adjusted or factors.shape[1] > 0
+        self.raw_moments = LaggedMoments(self.raw, self.ends) if has_nuisance else self.adjusted_moments
         self.innovations = self.raw_moments.innovations
         self.innovation_ranks = _ranks(self.innovations)
         self.innovation_rank_moments = LaggedMoments(self.innovation_ranks)
-        self.coarse_moments = LaggedMoments(_coarse(self.raw_ranks))
 
 
 def _canonical_signs(values: np.ndarray) -> np.ndarray:

@@ -31,6 +31,10 @@ _DIGITS = {"year": 4, "doy": 3, "quarter": 1}
 #: The share of the rows that a reading must give a date, and of the steps that must be even if no name vouches for it.
 VALID, EVEN = 0.85, 0.6
 PROBE_ROWS = 1000
+#: A column that no name vouches for must be among so many first or last ones. No more than MAX_COLUMNS are tried.
+FIRST_COLUMNS = 10
+LAST_COLUMNS = 6
+MAX_COLUMNS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,17 +97,39 @@ def _parts_of(name: str, place: int | None, values: np.ndarray, chosen: str | No
             yield _Part(name, place, fields, 2 if sure else trust)
 
 
-def _candidates(table: Table, chosen: str | None) -> list[_Part]:
-    head, width = np.asarray(table.values[:PROBE_ROWS], np.float64), len(table.names)
+def _candidates(table: Table, chosen: str | None, has_date: bool) -> list[_Part]:
+    """Return every way to read a column as part of a time."""
+    head = np.asarray(table.values[:PROBE_ROWS], np.float64)
+    width = len(table.names)
     places: list[int] = []
+    any_named = False
     for place, name in enumerate(table.names):
-        free = (place < 10 or place >= width - 6) and not is_key_name(name) and not is_occasion_name(name)
-        if len(places) < 24 and (
-            part_hints(name) or is_time_name(name) or name == chosen or (free and turns_over(head[:, place]))
-        ):
+        is_named = bool(part_hints(name)) or is_time_name(name) or name == chosen
+        is_near_edge = place < FIRST_COLUMNS or place >= width - LAST_COLUMNS
+        is_free = is_near_edge and not is_key_name(name) and not is_occasion_name(name)
+        if len(places) < MAX_COLUMNS and (is_named or (is_free and turns_over(head[:, place]))):
             places.append(place)
+            any_named |= is_named
     columns = np.asarray(load(pick_columns(table.values, places)) if places else head[:, :0], np.float64).T
-    parts = [p for i, values in zip(places, columns, strict=True) for p in _parts_of(table.names[i], i, values, chosen)]
+
+    other_parts = _other_parts(table, chosen)
+    if not (has_date or any_named or other_parts or _may_spell_time(columns)):
+        return []
+    parts: list[_Part] = []
+    for place, values in zip(places, columns, strict=True):
+        parts += _parts_of(table.names[place], place, values, chosen)
+    return parts + other_parts
+
+
+def _may_spell_time(columns: np.ndarray) -> bool:
+    """Apply to all columns at once what `_merit` asks of nameless ones: a whole year, or a change in most rows."""
+    changes = (np.diff(columns) != 0).any(axis=0)
+    return bool((columns > 99).any() or 2 * changes.sum() > len(changes))
+
+
+def _other_parts(table: Table, chosen: str | None) -> list[_Part]:
+    """Return the parts in columns that are no variables: clock times, names of months, and the like."""
+    parts: list[_Part] = []
     for name, column in table.others.items():
         if column.dtype.kind == "m" and column.max() <= pd.Timedelta(days=1):
             parts.append(_Part(name, None, {"hour": column.dt.total_seconds().to_numpy() / 3600}, 2))
@@ -188,7 +214,8 @@ def _carried_on(reading: Reading, table: Table) -> Reading:
 
 def read_parts(table: Table, date: str | None, chosen: str | None) -> Reading | None:
     """Return the best reading that starts with the column of dates `date`, if given, and that uses `chosen`."""
-    start, parts = Reading(), _candidates(table, chosen)
+    start = Reading()
+    parts = _candidates(table, chosen, has_date=date is not None)
     if date is not None:
         days = (table.others[date] - pd.Timestamp(0).as_unit("s")).dt.total_seconds().to_numpy() / DAY
         start = start.then(_Part(date, None, {"date": days}, 2))

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from permsvar.core.threads import HEAVY_VARIABLES, parallel_map
+from permsvar.core.threads import is_heavy, parallel_map
 from permsvar.graph.estimate import Finding
 from permsvar.problem import Problem
 from permsvar.regression.checks.autocorrelation import check_autocorrelation
@@ -49,6 +49,6 @@ def check_residuals(problem: Problem, residuals: Residuals) -> tuple[Finding, ..
     ]
     if residuals.is_linear:
         checks.append(partial(check_linearity, inputs))
-    heavy = residuals.n_vars > HEAVY_VARIABLES
+    heavy = is_heavy(*residuals.sample.rows.shape)
     findings = parallel_map(lambda k: checks[k](), len(checks), problem.runtime, "checks/each", heavy=heavy)
     return tuple(findings)
