@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from permsvar.experiments.calibration import Labelled, calibrate
-from permsvar.links import testimony
 from permsvar.links.calibration import UNCALIBRATED, both_ways
+from permsvar.links.covariates import Covariates
 
 PAIRS = ~np.eye(10, dtype=bool)
 
 
 def distrusted(scorer):
-    """Return the testimony of a system whose tests found nothing, and count for nothing."""
+    """Return the covariates of a system whose tests found nothing, and count for nothing."""
     nothing = np.zeros((10, 10))
-    return testimony.Testimony(nothing, nothing > 0, np.ones(10), 0, False, -9.0, 9.0, scorer)
+    return Covariates(nothing, nothing > 0, np.ones(10), 0, False, -9.0, 9.0, scorer)
 
 
 @given(st.floats(0.01, 0.99), st.floats(0.01, 0.99), st.floats(0.01, 100))
@@ -33,7 +33,7 @@ def test_calibration_undoes_overconfidence():
     truths = (rng.random(odds.shape) < expit(odds)) & PAIRS
     sets = [Labelled(str(k), distrusted(2 * odds[k] + 1), truths[k], PAIRS) for k in range(80)]
     errors = {
-        name: np.abs(model.probabilities(sets[0].testimony) - expit(odds[0]))[PAIRS].mean()
+        name: np.abs(model.probabilities(sets[0].covariates) - expit(odds[0]))[PAIRS].mean()
         for name, model in {"before": UNCALIBRATED, "after": calibrate(sets)}.items()
     }
     assert errors["after"] < 0.015 < 0.08 < errors["before"]

@@ -12,7 +12,7 @@ import pytest
 from scipy.signal import lfilter
 
 from permsvar import PermSVAR
-from permsvar.datamodules.examples import features_of, problem_of
+from permsvar.datamodules.examples import default_problem, features_of
 from permsvar.links.features.names import FEATURE_NAMES
 from permsvar.series.series import Series
 
@@ -110,7 +110,7 @@ def features(system):
     values = simulate(system)
     n_vars = values.shape[1]
     series = Series(values, tuple(f"x{v}" for v in range(n_vars)))
-    return features_of(problem_of(series, "auto")).of(np.arange(n_vars))
+    return features_of(default_problem(series, "auto")).of(np.arange(n_vars))
 
 
 def probabilities(system):

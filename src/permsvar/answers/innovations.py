@@ -10,8 +10,9 @@ from permsvar.answers.background import of_table
 from permsvar.answers.reading import Observations, read_table
 from permsvar.answers.scales import changes, differenced, transformed, warn_outside_range
 from permsvar.answers.shapes import labelled, shaped_like, with_rows_of
-from permsvar.answers.variance import by_cause, cause_names, unused_name
+from permsvar.answers.variance import by_cause, cause_names
 from permsvar.core.errors import InputError
+from permsvar.core.words import unused_name
 from permsvar.graph.drivers import recall_course, with_drivers
 from permsvar.graph.model import Model, open_mechanism
 from permsvar.graph.system import System, lag_matrices

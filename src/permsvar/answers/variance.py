@@ -17,6 +17,7 @@ from permsvar.answers.arguments import as_steps, check_linear, durations
 from permsvar.answers.scales import differenced
 from permsvar.answers.shapes import labelled
 from permsvar.core.errors import InputError
+from permsvar.core.words import unused_name
 from permsvar.graph.drivers import with_drivers
 from permsvar.graph.model import Model
 from permsvar.graph.system import System
@@ -29,12 +30,6 @@ def cause_names(model: Model) -> list[str]:
     """Return the variables' names, and one for the latent factors if there are any."""
     names = list(model.variables.names)
     return [*names, unused_name(UNMEASURED, names)] if model.drivers else names
-
-
-def unused_name(name: str, taken: list[str]) -> str:
-    while name in taken:
-        name += "'"
-    return name
 
 
 def by_cause(model: Model, parts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Wording for notes and messages."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 #: Names that one sentence lists before it counts the rest.
 LISTED = 20
@@ -47,3 +47,10 @@ def duration(steps: float, step_seconds: float | None) -> str:
         if seconds >= size and (seconds % size == 0 or seconds >= 3 * size):
             return f"{seconds / size:.3g} {unit}{'' if seconds == size else 's'}"
     return f"{seconds:.3g} second{'' if seconds == 1 else 's'}"
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Add primes to a name until it is free."""
+    while name in taken:
+        name += "'"
+    return name

@@ -23,7 +23,7 @@ LAGS: tuple[MaxLag, ...] = ("auto", "auto", 3, "auto", 6, "auto", 1)
 NO_PAIR = -1
 
 
-def problem_of(series: Series, max_lag: MaxLag, has_strangers: bool = False) -> Problem:
+def default_problem(series: Series, max_lag: MaxLag, has_strangers: bool = False) -> Problem:
     """Preprocess a series as a fit with the defaults does.
 
     A stranger, a variable that was moved in time, is still tied to the rest at the delay of its move. So beside one,
@@ -31,14 +31,14 @@ def problem_of(series: Series, max_lag: MaxLag, has_strangers: bool = False) -> 
     """
     problem = preprocess(series, ProblemSettings(max_lag=max_lag), Runtime(), nuisance=NuisanceOptions())
     if has_strangers and problem.lone_lags:
-        return problem_of(series, len(problem.lags) - len(problem.lone_lags) - 1)
+        return default_problem(series, len(problem.lags) - len(problem.lone_lags) - 1)
     return problem
 
 
 def simulated_problem(seed: int, mechanism: str | None = None) -> tuple[Problem, np.ndarray]:
     """Return a simulated system's problem, and its (effect, cause) truth."""
     series, truth, has_strangers = draw_system(seed, mechanism)
-    return problem_of(series, LAGS[seed % len(LAGS)], has_strangers), truth
+    return default_problem(series, LAGS[seed % len(LAGS)], has_strangers), truth
 
 
 def column_truth(problem: Problem, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from permsvar.links.calibration import UNCALIBRATED, Calibration, both_ways
-from permsvar.links.testimony import Terms, Testimony
+from permsvar.links.covariates import Covariates, Terms
 
 #: The precision of the Gaussian prior that holds each coefficient to its uncalibrated value.
 SHRINKAGE = 0.3
@@ -28,11 +28,11 @@ CLEAN = "(clean)"
 
 
 class Labelled(NamedTuple):
-    """A data set's testimony, and its (effect, cause) truth."""
+    """A data set's covariates, and its (effect, cause) truth."""
 
     #: What the recordings of one system share.
     system: str
-    testimony: Testimony
+    covariates: Covariates
     truth: np.ndarray
     #: The pairs that could be links.
     pairs: np.ndarray
@@ -58,7 +58,7 @@ def calibrate(sets: Sequence[Labelled]) -> Calibration:
 
 def _fit_hurdle(sets: Sequence[Labelled], weights: np.ndarray) -> np.ndarray:
     """Labelled sets were chosen for their links, so the prior odds of none are set, and not learned."""
-    design = np.array([list(one.testimony.related_terms().values()) for one in sets], float)
+    design = np.array([list(one.covariates.related_terms().values()) for one in sets], float)
     has_links = np.array([one.truth.any() for one in sets])
     if not has_links.all():
         unrelated_odds = weights[~has_links].sum() / weights[has_links].sum()
@@ -70,7 +70,7 @@ def _fit_test_expert(clean: Sequence[Labelled]) -> np.ndarray:
     """This expert speaks where the linear model holds, so it learns from those systems alone."""
     is_link = _by_pair(clean, [one.truth for one in clean])
     weights = _by_pair(clean, [min(10 / len(one.truth), 1) for one in clean])
-    return _logistic_regression(_design(clean, Testimony.test_terms), is_link, weights, UNCALIBRATED.test)
+    return _logistic_regression(_design(clean, Covariates.test_terms), is_link, weights, UNCALIBRATED.test)
 
 
 def _logistic_regression(design: np.ndarray, labels: np.ndarray, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -84,11 +84,11 @@ def _logistic_regression(design: np.ndarray, labels: np.ndarray, weights: np.nda
 
 def _fit_mixture(start: Calibration, sets: Sequence[Labelled], weights: np.ndarray) -> Calibration:
     """Fit the gate and the scorer's expert, given the tests' expert."""
-    gate_design = _design(sets, Testimony.gate_terms)
-    scorer_design = _design(sets, Testimony.scorer_terms)
+    gate_design = _design(sets, Covariates.gate_terms)
+    scorer_design = _design(sets, Covariates.scorer_terms)
     signs = np.where(_by_pair(sets, [one.truth for one in sets]), 1.0, -1.0)
     # Each expert's probability of what was observed.
-    by_test = expit(signs * (_design(sets, Testimony.test_terms) @ start.test))
+    by_test = expit(signs * (_design(sets, Covariates.test_terms) @ start.test))
 
     def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         gate, scorer = np.split(coefficients, [len(start.gate)])
@@ -107,8 +107,8 @@ def _fit_mixture(start: Calibration, sets: Sequence[Labelled], weights: np.ndarr
 
 
 def _fit_association(margins: Calibration, sets: Sequence[Labelled], weights: np.ndarray) -> np.ndarray:
-    design = _design(sets, Testimony.association_terms)
-    probabilities = [margins.probabilities(one.testimony) for one in sets]
+    design = _design(sets, Covariates.association_terms)
+    probabilities = [margins.probabilities(one.covariates) for one in sets]
     forward = _by_pair(sets, probabilities)
     backward = _by_pair(sets, [matrix.T for matrix in probabilities])
     outcome = _by_pair(sets, [2 * one.truth + one.truth.T for one in sets])
@@ -145,7 +145,7 @@ def _by_pair(sets: Sequence[Labelled], values: Sequence[np.ndarray | float]) -> 
     return np.concatenate([np.broadcast_to(matrix, one.truth.shape)[one.pairs] for one, matrix in matrices])
 
 
-def _design(sets: Sequence[Labelled], terms: Callable[[Testimony], Terms]) -> np.ndarray:
+def _design(sets: Sequence[Labelled], terms: Callable[[Covariates], Terms]) -> np.ndarray:
     """Return the (pair, term) design matrix."""
-    by_term = zip(*(terms(one.testimony).values() for one in sets), strict=True)
+    by_term = zip(*(terms(one.covariates).values() for one in sets), strict=True)
     return np.array([_by_pair(sets, values) for values in by_term], float).T

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from permsvar.core.errors import InputError
-from permsvar.datamodules.examples import column_truth, problem_of, simulated_problem
+from permsvar.datamodules.examples import column_truth, default_problem, simulated_problem
 from permsvar.datasets.dataset import pair_matrix
 from permsvar.datasets.downloads import data_root
 from permsvar.datasets.options import SUBSETS, SourceOptions
@@ -37,14 +37,14 @@ def system_of(subset: str) -> str:
 
 
 def labelled_sets(scorer: Scorer, root: str | None) -> dict[str, Labelled]:
-    """Return the testimony on each labelled set, and on its twin without links: its columns moved apart in time."""
+    """Return the covariates of each labelled set, and on its twin without links: its columns moved apart in time."""
     sets = {}
     for options in labelled_sources(root):
         dataset = load_dataset(options)
         truth = pair_matrix(dataset.truth or (), dataset.series.names)
         system = system_of(dataset.label)
-        sets[dataset.label] = _labelled(system, problem_of(dataset.series, "auto"), truth, scorer)
-        twin = problem_of(moved_apart(dataset.series), "auto", has_strangers=True)
+        sets[dataset.label] = _labelled(system, default_problem(dataset.series, "auto"), truth, scorer)
+        twin = default_problem(moved_apart(dataset.series), "auto", has_strangers=True)
         sets[f"{dataset.label}, moved apart"] = _labelled(system, twin, np.zeros_like(truth), scorer)
     return sets
 
@@ -58,7 +58,7 @@ def moved_apart(series: Series) -> Series:
 
 
 def simulated_sets(scorer: Scorer, seeds: Iterable[int]) -> Iterator[Labelled]:
-    """Yield the testimony on each simulated system. One that permsvar would refuse is left out."""
+    """Yield the covariates of each simulated system. One that permsvar would refuse is left out."""
     for seed in seeds:
         mechanism = MECHANISMS[seed % len(MECHANISMS)]
         try:
@@ -68,5 +68,5 @@ def simulated_sets(scorer: Scorer, seeds: Iterable[int]) -> Iterator[Labelled]:
 
 
 def _labelled(system: str, problem: Problem, truth: np.ndarray, scorer: Scorer) -> Labelled:
-    testimony = pair_evidence(problem, scorer, SEARCH_RESTARTS, always_score=True).testimony
-    return Labelled(system, testimony, *column_truth(problem, truth))
+    covariates = pair_evidence(problem, scorer, SEARCH_RESTARTS, always_score=True).covariates
+    return Labelled(system, covariates, *column_truth(problem, truth))

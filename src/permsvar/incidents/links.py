@@ -114,13 +114,8 @@ def given_links(edges: object, names: Sequence[str]) -> Links:
 
 
 def _listed_links(path: str | os.PathLike[str], names: Sequence[str]) -> Links:
-    """Read a file of edges. Its reader calls them the truth, which here they need not be."""
-    try:
-        listed = read_truth(path, names)
-    except InputError as error:
-        raise InputError(str(error).replace("truth file", "file of edges")) from error
-    notes = tuple(note.replace(" of the truth", " of the edges", 1) for note in listed.notes)
-    return replace(given_links(listed.pairs, names), notes=notes)
+    listed = read_truth(path, names, subject="graph")
+    return replace(given_links(listed.pairs, names), notes=listed.notes)
 
 
 def links_of(edges: object, normal: Record) -> Links:

@@ -1,11 +1,11 @@
-"""The calibrated model, from the testimony to each link's probability.
+"""The calibrated model, from the covariates to each link's probability.
 
 It is a hurdle model over a mixture of two logistic experts (Jacobs et al. 1991):
 
     p = r · (g · p_test + (1 − g) · p_scorer)
 
 r is the chance that the system has any link, and g the chance that the pair's test of significance can be taken at its
-word. Each of the four is a logistic regression on terms of the `Testimony`. A fifth regression gives the odds ratio
+word. Each of the four is a logistic regression on terms of the `Covariates`. A fifth regression gives the odds ratio
 between a pair's two directions, as in the bivariate logistic model (Palmgren 1989).
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import expit
 
-from permsvar.links.testimony import Terms, Testimony
+from permsvar.links.covariates import Covariates, Terms
 
 
 class Calibration(NamedTuple):
@@ -26,25 +26,25 @@ class Calibration(NamedTuple):
     scorer: np.ndarray
     association: np.ndarray
 
-    def chance_of_links(self, testimony: Testimony) -> float:
+    def chance_of_links(self, covariates: Covariates) -> float:
         """Return r."""
-        return float(expit(_predictor(self.related, testimony.related_terms())))
+        return float(expit(_predictor(self.related, covariates.related_terms())))
 
-    def adequacy(self, testimony: Testimony) -> np.ndarray:
+    def adequacy(self, covariates: Covariates) -> np.ndarray:
         """Return g for each (effect, cause) pair."""
-        return expit(_predictor(self.gate, testimony.gate_terms()))
+        return expit(_predictor(self.gate, covariates.gate_terms()))
 
-    def probabilities(self, testimony: Testimony) -> np.ndarray:
+    def probabilities(self, covariates: Covariates) -> np.ndarray:
         """Return p for each (effect, cause) pair. Where the scorer was not asked, the tests stand alone."""
-        mixture = expit(_predictor(self.test, testimony.test_terms()))
-        if testimony.scorer is not None:
-            by_scorer = expit(_predictor(self.scorer, testimony.scorer_terms()))
-            mixture = by_scorer + self.adequacy(testimony) * (mixture - by_scorer)
-        return self.chance_of_links(testimony) * mixture
+        mixture = expit(_predictor(self.test, covariates.test_terms()))
+        if covariates.scorer is not None:
+            by_scorer = expit(_predictor(self.scorer, covariates.scorer_terms()))
+            mixture = by_scorer + self.adequacy(covariates) * (mixture - by_scorer)
+        return self.chance_of_links(covariates) * mixture
 
-    def odds_ratios(self, testimony: Testimony) -> np.ndarray:
+    def odds_ratios(self, covariates: Covariates) -> np.ndarray:
         """Return each pair's odds ratio. It is under 1 where the two directions are rival readings of one link."""
-        return np.exp(_predictor(self.association, testimony.association_terms()))
+        return np.exp(_predictor(self.association, covariates.association_terms()))
 
 
 #: The coefficients before any fit, to which a fit on few systems stays near. The scorer is taken at its word, and a

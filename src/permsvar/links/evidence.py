@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from permsvar.graph.estimate import Finding
+from permsvar.links.covariates import Covariates
 from permsvar.links.features.table import FittedLinks, PairFeatures
 from permsvar.links.groups import GROUP_WINDOWS, Odds
 from permsvar.links.network import WHOLE
 from permsvar.links.scorer import Scorer
-from permsvar.links.testimony import Testimony
 from permsvar.problem import Problem
 from permsvar.problem.sample import Sample
 from permsvar.regression.checks import check_parents
@@ -42,7 +42,7 @@ class PairEvidence:
     significant: Structure
     fitted: FittedLinks
     findings: tuple[Finding, ...]
-    testimony: Testimony
+    covariates: Covariates
 
 
 def constrained_score(problem: Problem) -> GaussianBICScore:
@@ -90,19 +90,19 @@ def pair_evidence(
     fitted = FittedLinks.of(bic, significant.parents, problem.lags)
 
     is_delayed = unflatten(significant.parents)[1:].any(axis=0)
-    testimony = Testimony(
+    covariates = Covariates(
         margin=(fitted.margin * ~problem.own_past)[:d, :d],
         undecided=(undecided & ~is_delayed)[:d, :d],
-        doubt=np.max([finding.doubt for finding in findings], axis=0)[:d],
+        misfit=np.max([finding.doubt for finding in findings], axis=0)[:d],
         n_factors=problem.n_factors,
-        has_terms=problem.deterministic is not None and problem.deterministic.has_shape,
+        has_deterministic_terms=problem.deterministic is not None and problem.deterministic.has_shape,
         fit_is_right=float(fit_is_right),
         any_link=float(any_link),
     )
-    if always_score or d <= WHOLE or scorer.calibration.adequacy(testimony).mean() < TESTS_SUFFICE:
-        testimony = replace(testimony, scorer=odds.of_pairs(runtime))
+    if always_score or d <= WHOLE or scorer.calibration.adequacy(covariates).mean() < TESTS_SUFFICE:
+        covariates = replace(covariates, scorer=odds.of_pairs(runtime))
     resemblance = _resemblance(may_hold, significant.parents & (bic.constraints.role != FORCED))
-    return PairEvidence(bic, significant, fitted, (*findings, resemblance), testimony)
+    return PairEvidence(bic, significant, fitted, (*findings, resemblance), covariates)
 
 
 def _resemblance(may_hold: bool, parents: np.ndarray) -> Finding:

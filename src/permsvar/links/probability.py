@@ -17,7 +17,7 @@ from permsvar.series.series import Series
 from permsvar.stats.parents import flatten, linked_pairs, unflatten
 from permsvar.stats.stepwise import FORCED
 
-#: Nothing is certain, unless the user says so.
+#: No estimate is certain. `build_graph` gives 1 to the links that the user requires.
 SURE = 0.999
 #: However poor the best graph would be, a pair below this is no link.
 LEAST = 0.2
@@ -86,10 +86,10 @@ def link_probabilities(
     problem: Problem, evidence: PairEvidence, calibration: Calibration, sparsity: float
 ) -> LinkProbabilities:
     """Give each pair its probability, and find how far that lies above or below the cut."""
-    testimony = evidence.testimony
-    d = testimony.n_vars
+    covariates = evidence.covariates
+    d = covariates.n_vars
     measured = np.s_[:d, :d]
-    outcomes = Outcomes.of(calibration.probabilities(testimony).clip(max=SURE), calibration.odds_ratios(testimony))
+    outcomes = Outcomes.of(calibration.probabilities(covariates).clip(max=SURE), calibration.odds_ratios(covariates))
 
     outcomes = _allow_for_measurement(outcomes, problem.original or problem.series)
 
@@ -100,10 +100,10 @@ def link_probabilities(
     is_possible = np.any(problem.constraints.allowed[:, :d, :d], axis=0) & ~problem.own_past[measured]
     is_required = linked_pairs(evidence.bic.constraints.role == FORCED)[measured] & is_possible
     outcomes = outcomes.given(if_present=bayes_factors * is_possible, if_absent=1.0 * ~is_required)
-    probabilities = np.where(is_required, 1.0, outcomes.probabilities.clip(max=SURE))
-    either_way = np.where(is_required | is_required.T, 1.0, (1 - outcomes.neither).clip(0, SURE))
+    probabilities = outcomes.probabilities.clip(max=SURE)
+    either_way = (1 - outcomes.neither).clip(0, SURE)
 
-    cut = decision_cut(outcomes, 1 - calibration.chance_of_links(testimony))
+    cut = decision_cut(outcomes, 1 - calibration.chance_of_links(covariates))
     log_odds_over_cut = logit(probabilities.clip(1e-9, 1 - 1e-9)) - logit(cut) - SPARSITY_POWER * np.log(sparsity)
 
     scores = 0.001 * evidence.fitted.overall
@@ -112,7 +112,7 @@ def link_probabilities(
     return LinkProbabilities(
         probabilities=probabilities,
         either_way=either_way,
-        adequacy=calibration.adequacy(testimony),
+        adequacy=calibration.adequacy(covariates),
         log_odds_over_cut=log_odds_over_cut,
         scores=scores,
         undecided=np.tile(is_open, len(problem.lags)),

@@ -13,7 +13,7 @@ import numpy as np
 
 from permsvar.core.errors import InputError
 from permsvar.core.pairs import PairArray
-from permsvar.core.words import listing
+from permsvar.core.words import listing, unused_name
 
 #: A category's value as the user wrote it.
 Level = str | float
@@ -66,9 +66,7 @@ class Coding:
         for variable, level in zip(self.owner, self.column_levels, strict=True):
             name = self.names[variable]
             if level is not None:
-                name = f"{name}={level}"
-                while name in taken:
-                    name += "'"
+                name = unused_name(f"{name}={level}", taken)
                 taken.add(name)
             names.append(name)
         return tuple(names)

@@ -175,5 +175,5 @@ def _may_have_unit_root(bic: GaussianBICScore, effect: int, variables: np.ndarra
     count = len(variables)
     cov = bic.among(effect, np.append(variables, variables + bic.n_vars))
     variance_product = cov.diagonal()[:count] * cov.diagonal()[count:]
-    rho = cov.diagonal(count) / np.sqrt(variance_product + 1e-300)
+    rho = cov.diagonal(count) / np.sqrt(np.abs(variance_product) + 1e-300)  # rounding may leave a variance below 0
     return bic.count * (1 - rho) < UNIT_ROOT_LIMIT

@@ -12,7 +12,7 @@ Terms = dict[str, np.ndarray | float]
 
 
 @dataclass(frozen=True, eq=False)
-class Testimony:
+class Covariates:
     """What the tests and the scorer say, as plain arrays over the measured columns, indexed (effect, cause)."""
 
     #: What each significant link lowers the BIC by. Zero where there is none.
@@ -20,10 +20,10 @@ class Testimony:
     #: The significant links that act within the step alone, and whose direction no test decides.
     undecided: np.ndarray
     #: From 0 to 1 for each variable: how badly its residuals fail their checks.
-    doubt: np.ndarray
+    misfit: np.ndarray
     #: The number of latent factors, and whether a cycle, curve or shift was removed.
     n_factors: int
-    has_terms: bool
+    has_deterministic_terms: bool
     #: The scorer's log-odds that a linear fit gets this system right, and that it has any link at all.
     fit_is_right: float
     any_link: float
@@ -50,10 +50,10 @@ class Testimony:
         return {
             "intercept": 1.0,
             "scorer": log_expit(self.fit_is_right),  # it levels off, so that it cannot outweigh failed checks
-            "mean_doubt": np.sqrt(self.doubt.mean()),
-            "pair_doubt": np.zeros_like(self.margin, float) + self.doubt[:, None] + self.doubt,
+            "mean_misfit": np.sqrt(self.misfit.mean()),
+            "pair_misfit": np.zeros_like(self.margin, float) + self.misfit[:, None] + self.misfit,
             "latent_factors": float(self.n_factors),
-            "deterministic_terms": float(self.has_terms),
+            "deterministic_terms": float(self.has_deterministic_terms),
         }
 
     def test_terms(self) -> Terms:
