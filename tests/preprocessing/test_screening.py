@@ -57,6 +57,14 @@ def test_screening_gives_the_graph_of_all_pairs(monkeypatch):
     assert [note for note in graph.notes if "screened for candidate causes" in note]
 
 
+def test_a_smoothed_column_casts_no_doubt_on_links_far_from_it(screens):
+    frame = frame_of(simulate_svar(70, 1500, 1, density=0.008, noise="laplace"))
+    frame["smooth"] = pd.Series(np.random.default_rng(1).normal(size=1500)).rolling(7, 1, center=True).mean()
+    graph = PermSVAR(1, options=QUICK).fit(frame).graph_
+    assert [note for note in graph.notes if "smooth may have been smoothed" in note]
+    assert graph.summary.query("selected")["probability"].median() > 0.8
+
+
 def test_local_moments_are_parts_of_the_whole_moments():
     rng = np.random.default_rng(0)
     series = simulate_svar(40, 3000, 2).series

@@ -15,7 +15,7 @@ from permsvar.graph.model import Diagnostic
 from permsvar.report.cautions import cautions
 from permsvar.report.notes import sort_notes
 from permsvar.report.pairs import strongest_pairs
-from permsvar.report.terminal import doubt_lines
+from permsvar.report.terminal import answer_lines, doubt_lines
 from permsvar.report.wording import flag
 
 
@@ -57,6 +57,29 @@ def test_a_delay_beyond_the_lags_is_cured_by_the_advice(discover):
     columns = {"rain": rain, "flow": flow + np.roll(rain, 1) + 0.5 * np.roll(rain, 6)}
     advice = cure(discover(columns, "--max-lag 2"), "A longer delay: rain → flow after 6 steps")
     assert "Warnings" not in discover(columns, advice)
+
+
+def test_the_advice_on_a_curve_draws_it_and_a_flat_one_is_explained(discover):
+    heat, flow = noise(2)
+    columns = {"heat": heat, "flow": flow + 3 * np.roll(heat, 1).clip(0)}
+    advice = cure(discover(columns, "--max-lag 1"), "Not a straight line: heat → flow")
+    assert advice == "--method nonlinear --require heat,flow"
+    printed = discover(columns, f"--max-lag 1 {advice} --target flow")
+    assert "Not a straight line" not in printed
+    # From its 1% to its 99% quantile, heat ends about 2.3 above the knee.
+    assert float(re.search(r"flow moves by ([\d.]+), along a learned curve", printed)[1]) == pytest.approx(7, rel=0.2)
+
+    model = CausalGraph.load("out/graph.npz")._model
+    flat = model.mechanism | {key: 0 * model.mechanism[key] for key in ("curves", "products", "output")}
+    assert "heat moves flow only together with another" in answer_lines(replace(model, mechanism=flat), None, "flow")[1]
+
+
+def test_the_advice_on_a_shared_drift_removes_a_link_that_it_made(discover):
+    first, second, steps = noise(3, 3000)
+    drift = 0.03 * steps.cumsum()
+    columns = {"a": first + drift, "b": second + drift}
+    advice = cure(discover(columns, "--max-lag 1 --trend none --shifts none"), "Perhaps a shared drift")
+    assert "found no link" in discover(columns, advice)
 
 
 def test_shared_bursts_fail_a_check_but_are_no_warning(discover):

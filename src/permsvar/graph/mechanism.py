@@ -63,6 +63,7 @@ class Mechanism:
         z = self.arrays["quantiles"][causes]
         slots = self.inputs[effects] == (lags * len(self.center) + causes)[:, None]
         y = self._evaluate(slots[..., None] * z[:, None], effects)
+        y = y - y[:, :1]  # so that a flat response is exactly 0, which rounding in the mean would spoil
         return self.center[causes, None] + self.scale[causes, None] * z, y - y.mean(axis=1, keepdims=True)
 
     def _evaluate(self, z: np.ndarray, effects: np.ndarray) -> np.ndarray:

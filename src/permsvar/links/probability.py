@@ -71,9 +71,9 @@ class Outcomes:
         total = neither + one_way + one_way.T + both
         return Outcomes(neither / total, one_way / total, both / total)
 
-    def discounted(self, doubt: np.ndarray) -> "Outcomes":
+    def discounted(self, share: np.ndarray) -> "Outcomes":
         """Give this share of each pair's chance of a link to another explanation."""
-        kept = (1 - doubt).clip(1 - SURE)
+        kept = (1 - share).clip(1 - SURE)
         return Outcomes(1 - kept * (1 - self.neither), kept * self.one_way, kept * self.both)
 
     def undirected(self, pairs: np.ndarray) -> "Outcomes":
@@ -130,11 +130,12 @@ def _allow_for_measurement(outcomes: Outcomes, series: Series) -> Outcomes:
     is_smoothed = np.isin(series.names[:d], series.smoothed)
     is_lone_event = lone_events(series)[:d]
     ones = np.full_like(outcomes.neither, 1.0)
-    doubt = ones * is_lone_event[:, None] * is_lone_event
+    spurious = ones * is_lone_event[:, None] * is_lone_event
+    either_way = 1 - outcomes.neither  # before a row is taken, so that a pair that was screened out reads as 0
     for mediator in np.flatnonzero(is_smoothed):
-        linked = np.where(np.arange(d) == mediator, 0.0, 1 - outcomes.neither[mediator])
-        doubt = np.maximum(doubt, np.minimum(ones * linked[:, None], linked) / 2)
-    return outcomes.discounted(doubt).undirected(is_smoothed[:, None] | is_smoothed)
+        linked = np.where(np.arange(d) == mediator, 0.0, either_way[mediator])
+        spurious = np.maximum(spurious, np.minimum(ones * linked[:, None], linked) / 2)
+    return outcomes.discounted(spurious).undirected(is_smoothed[:, None] | is_smoothed)
 
 
 def _reversal_margins(problem: Problem, penalty: float) -> np.ndarray:

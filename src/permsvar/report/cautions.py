@@ -156,9 +156,14 @@ class _CaseFinder:
         return _one_a_pair(cases)
 
     def curved(self) -> list[Case]:
-        cure = f"Fit curves with {flag('method', 'nonlinear')}."
-        found = violations(self.model, "curvature")
-        return _one_a_pair([case for each in found for case in self._on_link_or_missing(each, cure)])
+        """The nonlinear method selects by a stricter test, so the cure keeps a link that was found."""
+        cases: list[Case] = []
+        for found in violations(self.model, "curvature"):
+            flags = flag("method", "nonlinear")
+            if (found.cause, found.effect) in self.links:
+                flags += f" {flag('require', self.names[found.cause], self.names[found.effect])}"
+            cases += self._on_link_or_missing(found, f"Fit its curve with {flags}.")
+        return _one_a_pair(cases)
 
     def late(self) -> list[Case]:
         cases: list[Case] = []

@@ -142,6 +142,8 @@ def _size(model: Model, pair: Pair, edge: Edge) -> str:
         else:
             effect = f"the step-to-step change of {effect}"
     where = " near the medians" if near_medians(model, edge.cause_column, edge.effect_column) else ""
+    if edge.swing == 0:
+        return f"{cause} moves {effect} only together with another cause, so its own curve is flat"
     if edge.swing is not None:
         swing = number(edge.swing * model.slope[edge.effect_column])
         return f"over the usual range of {cause}, {effect} moves by {swing}{where}, along a learned curve"
