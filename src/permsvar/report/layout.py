@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from permsvar.graph.model import Model
 from permsvar.report.pairs import Comparison, Pair
@@ -65,7 +64,7 @@ def _separate(points: np.ndarray, gap: float) -> np.ndarray:
     """Move points that would hide each other just `gap` apart."""
     points = points + 1e-6 * gap * np.random.default_rng(0).standard_normal(points.shape)
     for _ in range(40):
-        i, j = KDTree(points).query_pairs(0.99 * gap, output_type="ndarray").T
+        i, j = _close_pairs(points, 0.99 * gap)
         if not len(i):
             break
         offset = points[i] - points[j]
@@ -73,6 +72,20 @@ def _separate(points: np.ndarray, gap: float) -> np.ndarray:
         np.add.at(points, i, push)
         np.add.at(points, j, -push)
     return points
+
+
+def _close_pairs(points: np.ndarray, gap: float) -> np.ndarray:
+    """Return (2, pair): the points within `gap` of each other, by a sweep along x. `scipy.spatial` is slow to load."""
+    order = points[:, 0].argsort()
+    ordered = points[order]
+    pairs = [np.empty((2, 0), int)]
+    for ahead in range(1, len(points)):
+        offsets = ordered[ahead:] - ordered[:-ahead]
+        if offsets[:, 0].min() > gap:
+            break
+        close = np.flatnonzero(np.hypot(*offsets.T) <= gap)
+        pairs.append(order[[close, close + ahead]])
+    return np.hstack(pairs)
 
 
 @lru_cache(1)  # a run's page and its picture ask for the same
