@@ -143,7 +143,7 @@ def _size(model: Model, pair: Pair, edge: Edge) -> str:
             effect = f"the step-to-step change of {effect}"
     where = " near the medians" if near_medians(model, edge.cause_column, edge.effect_column) else ""
     if edge.swing == 0:
-        return f"{cause} moves {effect} only together with another cause, so its own curve is flat"
+        return f"the curve is flat, as {cause} moves {effect} only together with another cause"
     if edge.swing is not None:
         swing = number(edge.swing * model.slope[edge.effect_column])
         return f"over the usual range of {cause}, {effect} moves by {swing}{where}, along a learned curve"
