@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice
+from math import ceil
 
 import numpy as np
+from scipy.special import expit, logit
 
 from permsvar.core.runtime import Runtime
 from permsvar.core.threads import parallel_map
@@ -18,6 +20,8 @@ GROUP_SIZE = 44
 OVERLAP = 3
 #: The windows that groups are scored on: as many as the longest system that the scorer learned from.
 GROUP_WINDOWS = 6000
+#: The verdicts on a wide system as a whole come from so many groups at most.
+MAX_SPEAKING_GROUPS = 4
 
 
 class Odds:
@@ -36,13 +40,18 @@ class Odds:
         self._score = score
 
     def of_whole(self, runtime: Runtime) -> np.ndarray:
-        """Return the log-odds that the fit is right, and that there are links. Two groups speak for a wide system."""
+        """Return the log-odds that the fit is right, and that there are links.
+
+        A few groups speak for a wide system. Its fit is right if it is in each of them, so their chances multiply.
+        """
         if self.d <= WHOLE:
             _, verdicts = self._score(tuple(range(self.d)))
             return verdicts
-        groups = list(islice(_overlapping_groups(self.affinity), 2))
+        n_groups = min(ceil(self.d / WHOLE), MAX_SPEAKING_GROUPS)
+        groups = list(islice(_overlapping_groups(self.affinity), n_groups))
         scores = parallel_map(lambda k: self._score(groups[k]), len(groups), runtime, "probability/whole")
-        return np.mean([verdicts for _, verdicts in scores], axis=0)
+        fit_is_right, any_link = np.transpose([verdicts for _, verdicts in scores]).astype(float)
+        return np.array([logit(expit(fit_is_right).prod()), any_link.mean()])
 
     def of_pairs(self, runtime: Runtime) -> np.ndarray:
         """Return the log-odds of each (effect, cause) link: in a wide system, a weighted mean over its groups."""

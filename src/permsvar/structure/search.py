@@ -49,6 +49,8 @@ def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) ->
 
     A variable is now offered its same-step neighbours' parents, which it needs if their edge is to turn round.
     """
+    # In a wide system a restart moves few of the variables, and yet repeats the descent over all these candidates.
+    restarts = 0 if bic.n_vars > WIDE else restarts // 2
     for number in range(DEEPER_ROUNDS):
         same_step = found.parents[:, : bic.n_vars]
         candidates = found.parents.copy()
@@ -56,7 +58,7 @@ def deepen(bic: GaussianBICScore, found: Structure, restarts: int, seed: int) ->
         candidates |= bic.choose(precedence(found.order), "search/widen", leniency=0.4)
         space = build_space(bic, candidates)
         before = found if found.penalty == bic.penalty else parents_given(bic, space, found.order)
-        order = _best_order(bic, space, found.order, restarts // 2, seed + number)
+        order = _best_order(bic, space, found.order, restarts, seed + number)
         found = parents_given(bic, space, order)
         if found.score > before.score - bic.penalty:
             return min(found, before, key=lambda structure: structure.score)
