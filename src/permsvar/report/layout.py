@@ -78,7 +78,7 @@ def _close_pairs(points: np.ndarray, gap: float) -> np.ndarray:
     """Return (2, pair): the points within `gap` of each other, by a sweep along x. `scipy.spatial` is slow to load."""
     order = points[:, 0].argsort()
     ordered = points[order]
-    pairs = [np.empty((2, 0), int)]
+    pairs: list[np.ndarray] = [np.empty((2, 0), int)]
     for ahead in range(1, len(points)):
         offsets = ordered[ahead:] - ordered[:-ahead]
         if offsets[:, 0].min() > gap:
