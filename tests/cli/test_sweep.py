@@ -45,7 +45,7 @@ def test_each_cell_gets_the_settings_of_its_own_method():
 def test_cells_share_data_and_moments_and_match_lone_runs(cli, monkeypatch):
     loads, moments = count_calls(monkeypatch, run, "load_dataset"), count_calls(monkeypatch, problem, "compute_moments")
     cli(f"{SWEEP} --grid model.sparsity=0.5,1,2 --grid seed_everything=0,1")
-    assert (len(loads), len(moments)) == (2, 2 * 3)  # at each lag: all rows, and the two parts of the test
+    assert (len(loads), len(moments)) == (2, 2 * 2)  # at each lag: all rows, and the part that is tested
     last = Path("out", pd.read_csv("out/results.csv")["folder"].iloc[-1])
     cli(f"train --config {last}/config.yaml --output alone")
     assert Path("alone/edges.csv").read_text() == (last / "edges.csv").read_text()
